@@ -1,0 +1,1 @@
+"""The algorithms that ship with lrbench. Use them by name; these modules are not public."""

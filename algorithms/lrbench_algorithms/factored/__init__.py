@@ -1,0 +1,1 @@
+"""Methods that move the factors of any smooth low-rank task."""

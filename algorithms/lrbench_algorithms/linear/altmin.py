@@ -1,0 +1,84 @@
+"""Alternating least squares."""
+
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+import lrbench
+from lrbench import Factors
+from lrbench.arrays import Array, Rng, gram
+from lrbench.operators.row_solves import solve_rows
+from lrbench.tasks import Completion, Sensing, tally
+from lrbench_algorithms.krylov import conjugate_gradients
+from lrbench_algorithms.starts import Start, initial_point
+
+# (own, other) ↦ the best `own` factor while `other` is held.
+Refit: TypeAlias = Callable[[Array, Array], Array]
+
+
+def _by_rows(task: Completion, entries: tuple[Array, Array, Array]) -> Refit:
+    def refit(own: Array, other: Array) -> Array:
+        tally(2)
+        own = own.copy()
+        solve_rows(*entries, other, task.ridge, own)
+        return own
+
+    return refit
+
+
+def _by_krylov(task: Sensing, tol: float, *, right: bool) -> Refit:
+    def measure(own: Array, other: Array) -> Array:
+        return task.operator.forward(other, own) if right else task.operator.forward(own, other)
+
+    def pull(weights: Array, other: Array) -> Array:
+        matrix = task.operator.adjoint(weights)
+        return matrix.adjoint_times(other) if right else matrix.times(other)
+
+    def refit(own: Array, other: Array) -> Array:
+        expected = task.smoothness * gram(other) + task.ridge * np.eye(task.rank)
+        inverse = np.linalg.pinv(expected, hermitian=True)
+        correction = conjugate_gradients(
+            lambda d: pull(measure(d, other), other) + task.ridge * d,
+            pull(task.values - measure(own, other), other) - task.ridge * own,
+            tol=tol,
+            steps=100,
+            precondition=lambda residual: residual @ inverse,
+        )
+        refitted: Array = own + correction
+        return refitted
+
+    return refit
+
+
+@lrbench.algorithm(
+    solves=Sensing,
+    tune={"inner_tol": [0.3, 0.1, 0.01], "start": ["spectral", "power"]},
+    reference="Chi, Lu and Chen 2019, sections 7.1.1 and 7.1.3",
+)
+def altmin(
+    task: Sensing, rng: Rng, *, inner_tol: float = 0.1, start: Start = "spectral"
+) -> Iterator[Factors]:
+    """Alternating least squares.
+
+    U ← argmin F(U, V), then V ← argmin F(U, V). A PSD task has one factor, so it takes Heron's
+    step U ← (U + argmin_W F(W, U))/2.
+
+    For sampled entries each row is solved exactly, in O(mr² + nr³) an iteration. Otherwise
+    preconditioned conjugate gradients cut each subproblem's residual by `inner_tol`.
+    """
+    left, right = task.factors(initial_point(task, rng, start))
+    yield Factors(left, right)
+    if isinstance(task, Completion):
+        fit_left = _by_rows(task, (*task.operator.pattern, task.values))
+        fit_right = fit_left if task.psd else _by_rows(task, task.operator.by_column(task.values))
+    else:
+        fit_left = _by_krylov(task, inner_tol, right=False)
+        fit_right = _by_krylov(task, inner_tol, right=True)
+    while True:
+        if task.psd:
+            left = right = task.project((left + fit_left(left, left)) / 2)
+        else:
+            left = fit_left(left, right)
+            right = fit_right(right, left)
+        yield Factors(left, right)

@@ -1,0 +1,98 @@
+"""scipy's L-BFGS on the factors, with no compiled code of ours."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize, sparse
+
+import lrbench
+from lrbench.arrays import Array, Rng, inner, norm
+from lrbench.operators.partial import power_svd, top_eigh
+from lrbench.tasks import Completion, Implicit, LowRank, tally
+from lrbench_algorithms.steps import Objective
+
+_CACHED_NUMBERS = 1 << 15  # gathered blocks of this many numbers stay in the processor's cache
+
+
+def plain_completion(task: Completion, rng: Rng) -> tuple[Objective, Array]:
+    """The objective with its gradient, and a spectral start, in numpy and scipy.sparse alone."""
+    rows, cols = task.rows.astype(np.intp), task.cols.astype(np.intp)
+    starts = np.searchsorted(rows, np.arange(task.shape[0] + 1)).astype(np.int32)
+    matrix = sparse.csr_array((task.values.copy(), task.cols, starts), shape=task.shape)
+    flipped = matrix.T  # shares its numbers with `matrix`
+    chunk = max(1, _CACHED_NUMBERS // task.rank)
+
+    def times(block: Array) -> Array:
+        tally()
+        return np.asarray(matrix @ block)
+
+    def adjoint_times(block: Array) -> Array:
+        tally()
+        return np.asarray(flipped @ block.conj()).conj()
+
+    def objective(x: Array) -> tuple[float, Array]:
+        tally(2)
+        left, right = task.factors(x)
+        residual, conjugate = matrix.data, right.conj()
+        for first in range(0, len(rows), chunk):
+            part = slice(first, first + chunk)
+            pairs = left.take(rows[part], axis=0), conjugate.take(cols[part], axis=0)
+            np.einsum("ij,ij->i", *pairs, out=residual[part])
+        residual -= task.values
+        parts = matrix @ right, (flipped @ left.conj()).conj()
+        gradient = parts[0] + parts[1] if task.psd else np.vstack(parts)
+        value = 0.5 * inner(residual, residual)
+        if task.ridge:
+            value += 0.5 * task.point_ridge * inner(x, x)
+            gradient += task.point_ridge * x
+        return value, gradient
+
+    observed = Implicit(task.shape, task.dtype, times, adjoint_times)
+    if task.psd:
+        values, basis = top_eigh(observed, task.rank, rng, tol=1e-3)
+    else:
+        left, values, right = power_svd(observed, task.rank, rng, passes=3)
+        basis = np.vstack([left, right])
+    return objective, np.ascontiguousarray(basis * np.sqrt(np.abs(values) / task.smoothness))
+
+
+@lrbench.algorithm(
+    solves=LowRank,
+    tune={"memory": [3, 5, 10, 20]},
+    reference="scipy.optimize.minimize with method L-BFGS-B; Liu and Nocedal 1989",
+)
+def scipy_lbfgs(
+    task: LowRank, rng: Rng, report: Callable[[object], None], *, memory: int = 5
+) -> None:
+    """scipy's L-BFGS on the factors, from a spectral start.
+
+    For sampled entries the gradient is written in numpy and scipy.sparse: cache-sized gathers, and
+    one CSR matrix whose numbers are overwritten. Other tasks supply their own. The variables and
+    the objective are scaled to size 1, since scipy's line search assumes it.
+    """
+    objective: Objective
+    if isinstance(task, Completion):
+        objective, start = plain_completion(task, rng)
+    else:
+        objective, start = task.value_and_gradient, task.spectral_start(rng)
+    report(task.factors(start))
+    unit = 0.25 * norm(start) or 1.0  # scipy's first step has length 1
+    height = task.smoothness * unit**4
+
+    def point(flat: Array) -> Array:
+        return (unit * flat).view(task.dtype).reshape(start.shape)
+
+    def scaled(flat: Array) -> tuple[float, Array]:
+        value, gradient = objective(point(flat))
+        return value / height, (gradient * (unit / height)).ravel().view(float)
+
+    optimize.minimize(
+        scaled,
+        start.ravel().view(float) / unit,
+        jac=True,
+        method="L-BFGS-B",
+        callback=lambda flat: report(
+            lrbench.Deferred(lambda: task.factors(task.project(point(flat))))
+        ),
+        options={"maxcor": memory, "ftol": 0, "gtol": 0, "maxiter": 2**30, "maxfun": 2**30},
+    )

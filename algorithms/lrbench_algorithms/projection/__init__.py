@@ -1,0 +1,1 @@
+"""Methods that move the matrix and project it back to low rank."""

@@ -1,0 +1,44 @@
+"""Singular value projection."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import lrbench
+from lrbench.arrays import Array, Rng
+from lrbench.operators.partial import top_eigh, top_svd
+from lrbench.tasks import Implicit, LowRank
+from lrbench_algorithms.projection.thresholding import Decompose, project_gradient
+from lrbench_algorithms.steps import Rule, StepSize
+
+
+def lanczos(task: LowRank, rng: Rng) -> Decompose:
+    """The rank-r decomposition by Lanczos, started in the span of the current iterate."""
+
+    def decompose(matrix: Implicit, x: Array) -> tuple[Array, Array]:
+        guess = task.factors(x).right.sum(axis=1)
+        if task.psd:
+            values, vectors = top_eigh(matrix, task.rank, rng, tol=1e-10, guess=guess)
+            return vectors, values
+        left, values, right = top_svd(matrix, task.rank, rng, tol=1e-10, guess=guess)
+        return np.vstack([left, right]), values
+
+    return decompose
+
+
+@lrbench.algorithm(
+    solves=LowRank,
+    tune={"step": [0.5, 0.75, 1.0, 1.25], "rule": ["adaptive", "fixed"]},
+    reference="Jain, Meka and Dhillon 2010; Chi, Lu and Chen 2019, section 7.2",
+)
+def svp(
+    task: LowRank, rng: Rng, *, step: float = 0.75, rule: Rule = "adaptive"
+) -> Iterator[lrbench.Factors]:
+    """Singular value projection: gradient steps on the matrix, cut back to rank r.
+
+    X ← P_r(X − η∇f(X)) from X = 0, where η starts at step/L for the task's smoothness L. With a
+    ridge the kept values shrink by η·ridge.
+
+    An iteration costs one Lanczos decomposition of a low-rank matrix plus ∇f; neither is formed.
+    """
+    yield from project_gradient(task, lanczos(task, rng), StepSize(step / task.smoothness, rule))

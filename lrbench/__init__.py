@@ -1,0 +1,51 @@
+"""A benchmark suite for low-rank recovery.
+
+The names in `__all__`, `lrbench.tasks` and `lrbench.plots` are the public interface. They load on
+first use, so that the command line starts without numpy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from lrbench.errors import InputError, Skip
+    from lrbench.estimates import Deferred, Factors, relative_error
+    from lrbench.instance import Instance
+    from lrbench.plugins import Promise, algorithm, problem
+
+_HOMES = {
+    "Deferred": "estimates",
+    "Factors": "estimates",
+    "InputError": "errors",
+    "Instance": "instance",
+    "Promise": "plugins",
+    "Skip": "errors",
+    "algorithm": "plugins",
+    "problem": "plugins",
+    "relative_error": "estimates",
+}
+
+__all__ = [
+    "Deferred",
+    "Factors",
+    "InputError",
+    "Instance",
+    "Promise",
+    "Skip",
+    "algorithm",
+    "problem",
+    "relative_error",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name in _HOMES:
+            globals()[name] = getattr(import_module(f"lrbench.{_HOMES[name]}"), name)
+            return globals()[name]
+        if name in ("tasks", "plots"):
+            return import_module(f"lrbench.{name}")
+        raise AttributeError(f"module 'lrbench' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "tasks", "plots"]

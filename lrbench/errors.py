@@ -1,0 +1,34 @@
+"""The exceptions that carry a message for the user."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and the fix; commands exit with status 2."""
+
+
+class Skip(Exception):
+    """Raised by an algorithm or a problem that cannot run here: the row is `skipped`."""
+
+
+def require(condition: object, message: str) -> None:
+    """Raise `InputError(message)` unless `condition` holds."""
+    if not condition:
+        raise InputError(message)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `known`, or lists them where they are few."""
+    names = sorted(known)
+    if near := difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.5):
+        return f"Did you mean '{near[0]}'?"
+    return f"Choose from: {', '.join(names)}." if 0 < len(names) <= 16 else ""
+
+
+def describe(error: BaseException) -> str:
+    """An exception as one short line."""
+    text = " ".join(str(error).split())[:500]
+    if isinstance(error, InputError | Skip):
+        return text
+    return f"{type(error).__name__}: {text}" if text else type(error).__name__

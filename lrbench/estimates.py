@@ -1,0 +1,67 @@
+"""What algorithms yield, and how far it is from the truth."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs
+
+from lrbench.arrays import Array, norm
+
+
+class Factors(NamedTuple):
+    """The matrix `left @ right.conj().T`, with `left` (n₁, k) and `right` (n₂, k).
+
+    A PSD estimate UUᴴ is `Factors(u, u)`. The width k need not be the task's rank.
+    """
+
+    left: Array
+    right: Array
+
+    def dense(self) -> Array:
+        """The full matrix."""
+        matrix: Array = self.left @ self.right.conj().T
+        return matrix
+
+
+class Deferred(NamedTuple):
+    """An iterate that `convert()` puts into the task's form, off the clock.
+
+    For changing another library's layout into ours, or for a read-out that real use would do only
+    once. Work that brings the estimate closer to the answer belongs on the clock.
+    """
+
+    convert: Callable[[], Any]
+
+
+def triangle(block: Array) -> Array:
+    """The factor R of a QR decomposition of `block`."""
+    packed: Array = get_lapack_funcs("geqrf", (block,))(block)[0]
+    return np.triu(packed[: min(block.shape)])
+
+
+def frobenius(matrix: Factors) -> float:
+    """‖left rightᴴ‖_F, by QR: Gram matrices would lose half the digits where terms cancel."""
+    left, right = matrix
+    if 4 * left.shape[1] >= min(len(left), len(right)):
+        return norm(matrix.dense())
+    return norm(triangle(left) @ triangle(right).conj().T)
+
+
+def distance(a: Factors, b: Factors) -> float:
+    """‖a − b‖_F in O(nk²)."""
+    return frobenius(Factors(np.hstack([a.left, -b.left]), np.hstack([a.right, b.right])))
+
+
+def relative_error(truth: Factors) -> Callable[[Factors], float]:
+    """The function estimate ↦ ‖estimate − truth‖_F / ‖truth‖_F, accurate to 1e-13."""
+    size = frobenius(truth) or 1.0
+    return lambda estimate: distance(estimate, truth) / size
+
+
+def compact_svd(matrix: Factors) -> tuple[Array, Array, Array]:
+    """(P, s, Q) with matrix = P diag(s) Qᴴ and s falling, in O(nk²)."""
+    left, left_r = np.linalg.qr(matrix.left)
+    right, right_r = np.linalg.qr(matrix.right)
+    p, s, qh = np.linalg.svd(left_r @ right_r.conj().T, full_matrices=False)
+    return left @ p, s, right @ qh.conj().T

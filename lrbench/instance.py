@@ -1,0 +1,50 @@
+"""What a problem makes: a task for the solver, and the means to judge its answers."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from lrbench.arrays import Array
+from lrbench.tasks.base import Task
+
+
+@dataclass(frozen=True)
+class Instance:
+    """A task, with what only the problem knows. No solver sees anything here but `task`.
+
+    Each function takes an estimate in the form that `task.accept` returns.
+
+    Attributes:
+        error: Relative distance from the truth, or gap to a reference value or certified bound.
+            None where there is none: runs are then ranked by `score`.
+        score: The problem's own figure, such as a held-out RMSE or an objective value.
+        score_name: What tables call the score.
+        maximize: Whether a higher score is better.
+        held_out: Whether `score` uses data that the solver is denied. Stall detection and tuning
+            then follow `task.objective`, so that such data never picks an iterate or an option.
+        facts: Columns for the runs table: parameters that the problem worked out (`m` from
+            `oversampling`), and `dof`, the degrees of freedom.
+        metrics: More columns, from the last iterate.
+        pictures: Named images of the last iterate, for the report: (h, w) or (h, w, 3) arrays.
+            A complex image is drawn as its amplitude and its phase.
+        reference_pictures: The same for the truth, or for the raw data.
+        summary: One line on what was read from a file.
+        warnings: What the user should know about the data.
+        writers: For `lrbench solve`: file suffix → function that writes an estimate to a path.
+    """
+
+    task: Task
+    error: Callable[[Any], float] | None = None
+    score: Callable[[Any], float] | None = None
+    _: KW_ONLY
+    score_name: str = "score"
+    maximize: bool = False
+    held_out: bool = False
+    facts: Mapping[str, float | str] = field(default_factory=dict)
+    metrics: Callable[[Any], Mapping[str, float]] | None = None
+    pictures: Callable[[Any], Mapping[str, Array]] | None = None
+    reference_pictures: Callable[[], Mapping[str, Array]] | None = None
+    summary: str = ""
+    warnings: Sequence[str] = ()
+    writers: Mapping[str, Callable[[Any, Path], None]] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""Matrix-free operators and the compiled kernels behind them."""

@@ -1,0 +1,193 @@
+"""The decorators that make a function an algorithm or a problem."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, overload
+
+from lrbench.settings import Setting, settings_of
+
+if TYPE_CHECKING:
+    from lrbench.instance import Instance
+
+
+@dataclass(frozen=True)
+class Promise:
+    """What `lrbench check` holds a method to, where that is less than it asks of the others.
+
+    Attributes:
+        because: Why the method, by its nature, promises less.
+        error: The error that it reaches on an easy instance; None for valid iterates only.
+        scale_free: Whether it still does when the data are scaled by 1e6 or 1e-6.
+        repeatable: Whether one seed gives one sequence of iterates.
+    """
+
+    because: str
+    error: float | None = 1e-6
+    scale_free: bool = True
+    repeatable: bool = True
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plugin:
+    """A function with its declarations. Calling the plug-in calls the function."""
+
+    kind: ClassVar[str]
+    function: Callable[..., Any]
+    reference: str = ""
+    requires: tuple[str, ...] = ()
+    extra: str = ""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self.function(*args, **kwargs)
+
+    @property
+    def name(self) -> str:
+        """The name that it goes by where no entry point gives it one."""
+        return self.function.__name__.replace("_", "-")
+
+    @property
+    def description(self) -> str:
+        return inspect.getdoc(self.function) or ""
+
+    @cached_property
+    def settings(self) -> dict[str, Setting]:
+        return settings_of(self.function)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Algorithm(Plugin):
+    """What `@lrbench.algorithm` returns."""
+
+    kind = "algorithm"
+    solves: tuple[type, ...]
+    tune: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    promise: Promise | Callable[[Any], Promise | None] | None = None
+
+    @cached_property
+    def style(self) -> str:
+        """How it gives up its iterates: `yield`, `report` or `iterations`."""
+        parameters = inspect.signature(self.function).parameters.values()
+        names = [p.name for p in parameters if p.kind is not p.KEYWORD_ONLY]
+        return names[2] if names[2:] in (["report"], ["iterations"]) else "yield"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem(Plugin):
+    """What `@lrbench.problem` returns."""
+
+    kind = "problem"
+    makes: type | None = None
+    family: str = ""
+    tol: float | None = None
+    easy: Mapping[str, Any] = field(default_factory=dict)
+    quick: Sequence[Mapping[str, Any]] = ({},)
+
+
+def _tuple(value: Any) -> tuple[Any, ...]:
+    return tuple(value) if isinstance(value, list | tuple) else (value,)
+
+
+def algorithm(
+    *,
+    solves: type | Sequence[type],
+    tune: Mapping[str, Sequence[Any]] | None = None,
+    reference: str = "",
+    requires: str | Sequence[str] = (),
+    extra: str = "",
+    promise: Promise | Callable[[Any], Promise | None] | None = None,
+) -> Callable[[Callable[..., Any]], Algorithm]:
+    """Declare an algorithm. Its keyword-only arguments are its options.
+
+    The function has one of three forms:
+
+        def f(task, rng, *, ...)              yields its start, then each iterate
+        def f(task, rng, report, *, ...)      calls report(estimate) likewise
+        def f(task, rng, iterations, *, ...)  returns the estimate after that many iterations
+
+    Args:
+        solves: The task class, or classes, that it runs on.
+        tune: Option → the values that `--tune` may try.
+        reference: Where the method is defined.
+        requires: Modules to import off the clock. Without them the row is `skipped`.
+        extra: The extra of the plug-in's package that installs those modules.
+        promise: What `lrbench check` should expect, or a function from the task to that.
+    """
+
+    def declare(function: Callable[..., Any]) -> Algorithm:
+        declared = Algorithm(
+            function=function,
+            solves=_tuple(solves),
+            tune=dict(tune or {}),
+            reference=reference,
+            requires=_tuple(requires),
+            extra=extra,
+            promise=promise,
+        )
+        if not all(isinstance(task, type) for task in declared.solves):
+            raise TypeError("solves= takes task classes, such as lrbench.tasks.Completion")
+        if unknown := set(declared.tune) - set(declared.settings):
+            raise TypeError(f"tune= names {sorted(unknown)}, which are not keyword-only arguments")
+        return declared
+
+    return declare
+
+
+@overload
+def problem(function: Callable[..., "Instance"], /) -> Problem: ...
+@overload
+def problem(
+    *,
+    makes: type | None = ...,
+    family: str = ...,
+    tol: float | None = ...,
+    easy: Mapping[str, Any] | None = ...,
+    quick: Sequence[Mapping[str, Any]] = ...,
+    reference: str = ...,
+    requires: str | Sequence[str] = ...,
+    extra: str = ...,
+) -> Callable[[Callable[..., "Instance"]], Problem]: ...
+def problem(
+    function: Callable[..., "Instance"] | None = None,
+    /,
+    *,
+    makes: type | None = None,
+    family: str = "",
+    tol: float | None = None,
+    easy: Mapping[str, Any] | None = None,
+    quick: Sequence[Mapping[str, Any]] = ({},),
+    reference: str = "",
+    requires: str | Sequence[str] = (),
+    extra: str = "",
+) -> Problem | Callable[[Callable[..., "Instance"]], Problem]:
+    """Declare a problem: `def f(rng, *, ...) -> Instance`, its parameters keyword-only.
+
+    It refuses bad parameters with `InputError`. A parameter named `path`, or annotated `Path`,
+    names a file or folder whose content is part of each run's identity.
+
+    Args:
+        makes: The class of its tasks, for listings.
+        family: The overall table that it counts in; by default its task's class.
+        tol: Its tolerance where the user gives none; by default 1e-6.
+        easy: Parameters of a small instance that every sound method solves, for `lrbench check`.
+        quick: Parameters of the small sizes at which it joins the `quick` suite.
+        reference: Where the problem is defined.
+        requires: Modules without which its rows are `skipped`.
+        extra: The extra of the plug-in's package that installs those modules.
+    """
+
+    def declare(function: Callable[..., "Instance"]) -> Problem:
+        return Problem(
+            function=function,
+            makes=makes,
+            family=family,
+            tol=tol,
+            easy=dict(easy or {}),
+            quick=tuple(quick),
+            reference=reference,
+            requires=_tuple(requires),
+            extra=extra,
+        )
+
+    return declare if function is None else declare(function)

@@ -1,0 +1,28 @@
+"""The root of the task classes."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+
+class Task:
+    """All that a solver may know: data and operators, never the truth.
+
+    The harness makes every array that a task holds read-only. Whatever a task derives from its data
+    for solvers' sake should be computed on first use, so that the solver that needs it pays for it.
+    All three methods are optional.
+    """
+
+    def accept(self, estimate: Any) -> Any:
+        """`estimate` in the one form that errors and scores take; ValueError for a wrong shape."""
+        return estimate
+
+    def objective(self, estimate: Any) -> float:
+        """How good an accepted estimate is, from the task alone; lower is better.
+
+        `lrbench.solve` stops when this no longer changes.
+        """
+        raise NotImplementedError
+
+    def rescaled(self, factor: float) -> tuple[Self, Callable[[Any], Any]]:
+        """The task with its data times `factor`, and the map from its answers back to ours."""
+        raise NotImplementedError

@@ -1,0 +1,88 @@
+"""Least squares on linear measurements of a low-rank matrix."""
+
+import copy
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+
+from lrbench.arrays import Array, frozen, inner
+from lrbench.errors import require
+from lrbench.estimates import Factors
+from lrbench.operators.implicit import Implicit
+from lrbench.operators.measurements import Measurements
+from lrbench.tasks.low_rank import LowRank
+
+
+class Sensing(LowRank):
+    """f(X) = ½‖A(X) − values‖².
+
+    Attributes:
+        operator: A.
+        values: The measurements, of shape (m,).
+    """
+
+    def __init__(
+        self,
+        operator: Measurements,
+        values: Any,
+        rank: int,
+        *,
+        psd: bool = False,
+        ridge: float = 0.0,
+    ) -> None:
+        super().__init__(operator.shape, rank, psd=psd, dtype=operator.dtype, ridge=ridge)
+        self.operator, self.values = operator, frozen(values)
+        require(
+            self.values.shape == (operator.size,),
+            f"the operator takes {operator.size} measurements, but values has shape "
+            f"{self.values.shape}.",
+        )
+        require(np.isfinite(self.values).all(), "values holds NaN or infinity: leave those out.")
+
+    @property
+    def smoothness(self) -> float:
+        return self.operator.gain
+
+    def residual(self, matrix: Factors) -> Array:
+        """A(X) − values."""
+        residual: Array = self.operator.forward(*matrix) - self.values
+        return residual
+
+    def adjoint(self, weights: Array) -> Implicit:
+        """A*(weights), or its Hermitian part where the task is PSD."""
+        matrix = self.operator.adjoint(weights)
+        return 0.5 * (matrix + matrix.H) if self.psd and not self.operator.hermitian else matrix
+
+    def loss(self, matrix: Factors) -> float:
+        residual = self.residual(matrix)
+        return 0.5 * inner(residual, residual)
+
+    def loss_gradient(self, matrix: Factors) -> tuple[float, Implicit]:
+        residual = self.residual(matrix)
+        return 0.5 * inner(residual, residual), self.adjoint(residual)
+
+    def loss_hessian(self, matrix: Factors) -> Callable[[Factors], Implicit]:
+        return lambda direction: self.adjoint(self.operator.forward(*direction))
+
+    def back_projection(self) -> Implicit:
+        return (1 / self.smoothness) * self.adjoint(self.values)
+
+    def _loss_quartic(self, x: Array, direction: Array) -> tuple[float, float, float, float]:
+        r = self.residual(self.factors(x))
+        a = self.operator.forward(*self.tangent(x, direction))
+        b = self.operator.forward(*self.factors(direction))
+        return inner(r, a), 0.5 * inner(a, a) + inner(r, b), inner(a, b), 0.5 * inner(b, b)
+
+    def quartic(self, x: Array, direction: Array) -> Array:
+        coefficients = np.array(self._loss_quartic(x, direction))
+        if self.ridge:
+            coefficients[0] += self.point_ridge * inner(x, direction)
+            coefficients[1] += self._penalty(direction)
+        return coefficients
+
+    def rescaled(self, factor: float) -> tuple[Self, Callable[[Factors], Factors]]:
+        scaled = copy.copy(self)
+        scaled.values, scaled.ridge = frozen(factor * self.values), factor * self.ridge
+        root = factor**0.5
+        return scaled, lambda estimate: Factors(estimate.left / root, estimate.right / root)

@@ -1,0 +1,1 @@
+"""Matrix completion, generated and from files."""

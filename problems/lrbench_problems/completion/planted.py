@@ -1,0 +1,133 @@
+"""Completion of a planted matrix."""
+
+from typing import Literal
+
+import numpy as np
+
+import lrbench
+from lrbench import Factors, Instance
+from lrbench.arrays import Array, Rng
+from lrbench.errors import require
+from lrbench.tasks import Completion
+from lrbench_problems import planting
+from lrbench_problems.completion.patterns import Grid, Pattern, observed
+
+_CHUNK = 1 << 14
+
+
+def entries_of(matrix: Factors, rows: Array, cols: Array) -> Array:
+    """matrix[rows, cols], a chunk at a time so that nothing of size m × rank is made."""
+    right = matrix.right.conj()
+    out = np.empty(len(rows), np.result_type(*matrix))
+    for first in range(0, len(rows), _CHUNK):
+        part = slice(first, first + _CHUNK)
+        out[part] = np.einsum(
+            "ij,ij->i", matrix.left.take(rows[part], 0), right.take(cols[part], 0)
+        )
+    return out
+
+
+def _instance(
+    rng: Rng,
+    truth: Factors,
+    *,
+    psd: bool,
+    fit_rank: int | None,
+    m: int | None,
+    oversampling: float | None,
+    noise: float,
+    pattern: Pattern,
+) -> Instance:
+    shape, rank = (len(truth.left), len(truth.right)), truth.left.shape[1]
+    told = planting.fitted_rank(shape, rank, fit_rank)
+    grid, dof = Grid(shape, psd), planting.degrees_of_freedom(shape, rank, psd=psd)
+    count = planting.sample_count(dof, m, oversampling, default=6, most=grid.size)
+    require(count <= 10**9, f"{count} samples are past the limit of 10⁹: give fewer.")
+    rows, cols = observed(rng, grid, count, pattern, rank)
+    values = planting.with_noise(rng, entries_of(truth, rows, cols), noise)
+    task = Completion(shape, told, rows, cols, values, psd=psd)
+    return Instance(
+        task,
+        error=lrbench.relative_error(truth),
+        score=lambda estimate: (2 * task.loss(estimate) / len(task.values)) ** 0.5,
+        score_name="fit RMS",
+        facts=planting.sample_facts(dof, count) | {"n2": shape[1], "fit_rank": told},
+    )
+
+
+@lrbench.problem(
+    makes=Completion,
+    family="completion",
+    easy={"n": 40, "n2": 30, "rank": 2, "oversampling": 6},
+    quick=[{"n": 60, "rank": 2, "oversampling": 6}, {"n": 150, "rank": 3, "oversampling": 6}],
+    reference="Chi, Lu and Chen 2019, section 4.3; Zheng 2017, chapter 4",
+)
+def completion(
+    rng: Rng,
+    *,
+    n: int = 200,
+    n2: int | None = None,
+    rank: int = 3,
+    fit_rank: int | None = None,
+    m: int | None = None,
+    oversampling: float | None = None,
+    kappa: float = 1.0,
+    noise: float = 0.0,
+    pattern: Pattern = "uniform",
+    field: Literal["real", "complex"] = "real",
+) -> Instance:
+    """Recover an n × n2 matrix of low rank from m of its entries.
+
+    The entries are distinct; oversampling is 6 unless given. `pattern` is `uniform`; `covered`
+    (uniform, then mended so that every row and column has `rank` entries); `power-law` (entry
+    (i, j) drawn with weight 1/√(ij)); or `band` (the entries nearest the diagonal).
+    """
+    shape = (n, n if n2 is None else n2)
+    dtype = complex if field == "complex" else float
+    truth = planting.planted_matrix(rng, shape, rank, kappa=kappa, dtype=dtype)
+    return _instance(
+        rng,
+        truth,
+        psd=False,
+        fit_rank=fit_rank,
+        m=m,
+        oversampling=oversampling,
+        noise=noise,
+        pattern=pattern,
+    )
+
+
+@lrbench.problem(
+    makes=Completion,
+    family="completion",
+    easy={"n": 40, "rank": 2, "oversampling": 7},
+    quick=[{"n": 60, "rank": 2, "oversampling": 7}, {"n": 150, "rank": 3, "oversampling": 7}],
+    reference="Chi, Lu and Chen 2019, section 4.3",
+)
+def completion_psd(
+    rng: Rng,
+    *,
+    n: int = 200,
+    rank: int = 3,
+    fit_rank: int | None = None,
+    m: int | None = None,
+    oversampling: float | None = None,
+    kappa: float = 1.0,
+    noise: float = 0.0,
+    pattern: Pattern = "uniform",
+) -> Instance:
+    """Recover an n × n PSD matrix of low rank from m entries of its upper triangle.
+
+    The task holds each entry and its mirror image. The other parameters are those of `completion`.
+    """
+    truth = planting.planted_matrix(rng, (n, n), rank, kappa=kappa, psd=True)
+    return _instance(
+        rng,
+        truth,
+        psd=True,
+        fit_rank=fit_rank,
+        m=m,
+        oversampling=oversampling,
+        noise=noise,
+        pattern=pattern,
+    )
