@@ -1,6 +1,6 @@
 """Matrix completion."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -90,6 +90,14 @@ class Completion(Sensing):
         self.rows, self.cols = frozen(rows, np.int32), frozen(cols, np.int32)
         entries = Entries(shape, self.rows, self.cols, values.dtype, int(rank))
         super().__init__(entries, values, rank, psd=psd, ridge=ridge)
+
+    @classmethod
+    def from_data(cls, data: Any, rank: int, *, psd: bool = False, ridge: float = 0.0) -> Self:
+        """The task for an array with NaN, a masked array, a DataFrame or a scipy.sparse matrix."""
+        from lrbench.tasks.observed import observed_entries
+
+        shape, rows, cols, values = observed_entries(data)
+        return cls(shape, rank, rows, cols, values, psd=psd, ridge=ridge)
 
     def _fused(self, *points: Array) -> Lanes | None:
         """The kernels' token, where they serve these points. They check no bounds, so this does."""
