@@ -1,0 +1,1 @@
+"""Recovery of a planted matrix from linear measurements other than its entries."""

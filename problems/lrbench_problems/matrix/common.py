@@ -1,0 +1,41 @@
+"""What the problems with linear measurements share."""
+
+from collections.abc import Callable, Mapping
+from typing import Literal, TypeAlias
+
+import lrbench
+from lrbench import Factors, Instance
+from lrbench.errors import require
+from lrbench.tasks import Sensing
+
+Field: TypeAlias = Literal["real", "complex"]
+
+MOST_BYTES = 8 * 2**30
+
+
+def dtype_of(field: Field) -> type:
+    return complex if field == "complex" else float
+
+
+def check_memory(numbers: float, what: str, fix: str, field: Field = "real") -> None:
+    """Refuse, before it is allocated, an array that would pass the limit."""
+    size = numbers * (16 if field == "complex" else 8)
+    require(
+        size <= MOST_BYTES,
+        f"{what} would take {size / 2**30:.3g} GiB, past the limit of {MOST_BYTES >> 30}: {fix}.",
+    )
+
+
+def planted_instance(
+    task: Sensing,
+    truth: Factors | Callable[[Factors], float],
+    facts: Mapping[str, float | str],
+) -> Instance:
+    """An instance scored by its fit; `truth` is the planted matrix, or the error itself."""
+    return Instance(
+        task,
+        error=lrbench.relative_error(truth) if isinstance(truth, Factors) else truth,
+        score=lambda estimate: (2 * task.loss(estimate) / len(task.values)) ** 0.5,
+        score_name="fit RMS",
+        facts={**facts, "fit_rank": task.rank},
+    )

@@ -1,0 +1,98 @@
+"""Operators that act on the whole matrix: the identity, and stored measurement matrices."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from lrbench.arrays import Array
+from lrbench.tasks import Implicit, Measurements, tally
+
+
+class Vectorised(Measurements):
+    """An operator that needs X itself. It forms X and A*(w), one n₁ × n₂ array each."""
+
+    @abstractmethod
+    def _measure(self, matrix: Array) -> Array:
+        """A(matrix)."""
+
+    @abstractmethod
+    def _spread(self, weights: Array) -> Array:
+        """A*(weights)."""
+
+    def forward(self, left: Array, right: Array) -> Array:
+        return self.forward_dense(left @ right.conj().T)
+
+    def forward_dense(self, matrix: Array) -> Array:
+        if matrix.shape != self.shape:
+            raise ValueError(f"expected a matrix of shape {self.shape}, not {matrix.shape}")
+        tally()
+        return self._measure(matrix)
+
+    def adjoint(self, weights: Array) -> Implicit:
+        if weights.shape != (self.size,):
+            raise ValueError(f"expected {self.size} weights, not shape {weights.shape}")
+        tally()
+        return Implicit.of(self._spread(weights))
+
+
+class Everything(Vectorised):
+    """X ↦ all its entries, row by row."""
+
+    gain = 1.0
+
+    def __init__(self, shape: tuple[int, int], dtype: DTypeLike) -> None:
+        self.shape, self.size, self.dtype = shape, shape[0] * shape[1], np.dtype(dtype)
+
+    def _measure(self, matrix: Array) -> Array:
+        return matrix.flatten()
+
+    def _spread(self, weights: Array) -> Array:
+        return weights.reshape(self.shape).copy()
+
+
+class Stored(Vectorised):
+    """X ↦ rows·vec(X), for an (m, n₁n₂) array whose entries have variance 1."""
+
+    def __init__(self, shape: tuple[int, int], rows: Array) -> None:
+        self.shape, self.rows, self.size, self.dtype = shape, rows, len(rows), rows.dtype
+        self.gain = float(self.size)
+
+    def _measure(self, matrix: Array) -> Array:
+        measured: Array = self.rows @ matrix.ravel()
+        return measured
+
+    def _spread(self, weights: Array) -> Array:
+        spread: Array = (weights.conj() @ self.rows).conj().reshape(self.shape)
+        return spread
+
+
+class StoredSymmetric(Vectorised):
+    """X ↦ ⟨Aᵢ, X⟩ for real symmetric Aᵢ, of which only the upper triangles are kept.
+
+    Row i of `rows`, a dense or a CSR array, lists that triangle of Aᵢ row by row, with the diagonal
+    divided by √2. For the Gaussian orthogonal ensemble its entries are standard normal, and a share
+    `density` of them is kept.
+    """
+
+    hermitian = True
+
+    def __init__(self, n: int, rows: Any, density: float) -> None:
+        self.shape, self.rows, self.size, self.dtype = (n, n), rows, rows.shape[0], np.dtype(float)
+        self.columns = rows.T  # shares its numbers with `rows`
+        self.gain = 2 * density * self.size
+        i, j = np.triu_indices(n)
+        self.upper, self.lower, self.diagonal = i * n + j, j * n + i, np.flatnonzero(i == j)
+
+    def _measure(self, matrix: Array) -> Array:
+        packed = matrix.take(self.upper) + matrix.take(self.lower)
+        packed[self.diagonal] *= 0.5**0.5
+        return np.asarray(self.rows @ packed)
+
+    def _spread(self, weights: Array) -> Array:
+        packed = self.columns @ weights
+        packed[self.diagonal] *= 2**0.5
+        flat = np.empty(self.shape[0] ** 2)
+        flat[self.upper] = flat[self.lower] = packed
+        return flat.reshape(self.shape)

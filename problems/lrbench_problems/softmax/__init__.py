@@ -1,0 +1,1 @@
+"""Multinomial regression of low rank: the fastText model."""
