@@ -1,0 +1,1 @@
+"""Phase retrieval, from Gaussian measurements to a microscope."""

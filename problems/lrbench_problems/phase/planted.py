@@ -1,0 +1,81 @@
+"""What the generated phase retrieval problems share: noise, outliers, error and score."""
+
+from collections.abc import Callable
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from lrbench import Factors, Instance
+from lrbench.arrays import Array, Rng, norm
+from lrbench.errors import require
+from lrbench.tasks.phase import PhaseRetrieval
+from lrbench_problems import planting
+
+NoiseModel: TypeAlias = Literal["gaussian", "poisson"]
+
+
+def measured(rng: Rng, field: Array, noise: float, model: NoiseModel, outliers: float) -> Array:
+    """|field|², with noise `noise` times as large in root mean square, and a share of outliers.
+
+    An outlier is drawn uniformly from 0 to 100 times the mean intensity.
+    """
+    require(0 <= outliers < 1, f"outliers={outliers:g} is a share: give 0 or more, and under 1.")
+    clean = np.abs(field) ** 2
+    if model == "poisson" and noise > 0:
+        photon = noise**2 * np.mean(clean**2) / clean.mean()
+        require(
+            clean.max() < 1e18 * photon,
+            f"noise={noise:g} means more photons than can be counted: give 0, or 1e-8 or more.",
+        )
+        values = photon * rng.poisson(clean / photon)
+    else:
+        values = planting.with_noise(rng, clean, noise).copy()
+    spoiled = rng.choice(len(values), round(outliers * len(values)), replace=False)
+    values[spoiled] = rng.uniform(0, 100 * clean.mean(), len(spoiled))
+    return np.asarray(values)
+
+
+def aligned(x: Array, truth: Array) -> Array:
+    """`x` times the global phase that brings it nearest to `truth`."""
+    overlap = np.vdot(x, truth)
+    turned: Array = x * (overlap / abs(overlap)) if 0 < abs(overlap) < np.inf else x
+    return turned
+
+
+def amplitude_misfit(field: Array, amplitudes: Array) -> float:
+    """‖|field| − amplitudes‖ / ‖amplitudes‖."""
+    return norm(np.abs(field) - amplitudes) / (norm(amplitudes) or 1.0)
+
+
+def planted_instance(
+    task: PhaseRetrieval,
+    truth: Array,
+    dof: int,
+    *,
+    knowable: Callable[[Array], Array] = lambda x: x,
+    image: Callable[[Array], Array] | None = None,
+) -> Instance:
+    """The instance whose answer is `truth`, judged on the `knowable` part of a signal."""
+    size = norm(truth)
+
+    def signal(estimate: Factors) -> Array:
+        return aligned(knowable(task.signal(estimate)), truth)
+
+    def overlap(estimate: Factors) -> dict[str, float]:
+        x = signal(estimate)
+        return {"overlap": float(abs(np.vdot(x / (norm(x) or 1.0), truth / size)) ** 2)}
+
+    def score(estimate: Factors) -> float:
+        field = task.operator.forward(task.signal(estimate))
+        return amplitude_misfit(field, np.sqrt(np.maximum(task.values, 0.0)))
+
+    return Instance(
+        task,
+        error=lambda estimate: norm(signal(estimate) - truth) / size,
+        score=score,
+        score_name="amplitude misfit",
+        facts=planting.sample_facts(dof, len(task.values)),
+        metrics=overlap,
+        pictures=(lambda estimate: {"object": image(signal(estimate))}) if image else None,
+        reference_pictures=(lambda: {"object": image(truth)}) if image else None,
+    )
