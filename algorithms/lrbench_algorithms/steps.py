@@ -32,11 +32,11 @@ class StepSize:
     """A step length that is `fixed`, or `adaptive`.
 
     The adaptive rule halves a step that would raise the objective and lengthens one that lowers it
-    by 5%, so it costs about one extra evaluation in fourteen.
+    by 5%, up to `longest`, so it costs at most about one extra evaluation in fourteen.
     """
 
-    def __init__(self, length: float, rule: Rule) -> None:
-        self.length, self.rule = length, rule
+    def __init__(self, length: float, rule: Rule, *, longest: float = math.inf) -> None:
+        self.length, self.rule, self.longest = length, rule, longest
 
     def take(
         self, value: float, attempt: Callable[[float], tuple[float, _State]]
@@ -48,7 +48,8 @@ class StepSize:
             if self.rule == "fixed":
                 return reached, state
             if reached <= value + slack:
-                self.length *= 1.05 if reached < value - slack else 1.0
+                if reached < value - slack:
+                    self.length = min(1.05 * self.length, self.longest)
                 return reached, state
             self.length /= 2
         return None
@@ -68,15 +69,29 @@ def descend(
     The direction defaults to the gradient, the projection to the task's. It ends when no step
     changes x.
     """
+    direction = direction or (lambda _, gradient: gradient)
+    return descend_along(task, objective, direction, x, size, project=project)
+
+
+def descend_along(
+    task: LowRank,
+    objective: Callable[[Array], tuple[float, _State]],
+    direction: Callable[[Array, _State], Array],
+    x: Array,
+    size: StepSize,
+    *,
+    project: Callable[[Array], Array] | None = None,
+) -> Iterator[Factors]:
+    """`descend`, for an objective whose gradient takes any form that `direction` reads."""
     onto = project or task.project
     yield task.factors(x)
     value, gradient = objective(x)
     while True:
-        along = gradient if direction is None else direction(x, gradient)
+        along = direction(x, gradient)
 
         def attempt(
             length: float, x: Array = x, along: Array = along
-        ) -> tuple[float, tuple[Array, Array]]:
+        ) -> tuple[float, tuple[Array, _State]]:
             moved = onto(x - length * along)
             reached, slope = objective(moved)
             return reached, (moved, slope)

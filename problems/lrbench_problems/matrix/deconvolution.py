@@ -38,8 +38,8 @@ def blind_deconvolution(
 
     The message is spread by a known complex Gaussian code. With several `sources` their
     convolutions are added (demixing), and their strengths fall geometrically by `kappa`. The error
-    is that of the products hₛxₛᴴ, so it is blind to each source's own scale and phase. Oversampling,
-    over the complex degrees of freedom, is 6 unless given.
+    is that of the products hₛxₛᴴ, so it is blind to each source's own scale and phase.
+    Oversampling, over the complex degrees of freedom, is 6 unless given.
     """
     shape = (n, n if n2 is None else n2)
     told = planting.fitted_rank(shape, 1, fit_rank)

@@ -97,7 +97,7 @@ class Noiselets(Vectorised):
             index.min() >= 0 and index.max() < self.length for index in (places, kept)
         ):
             raise ValueError(f"expected a place for each entry, and indices below {self.length}")
-        # c(a + b) = c(a)·c(b)·(−1)^(ab), and complementing each k of odd weight gives (−1)^(|j||k|).
+        # c(a + b) = c(a)·c(b)·(−1)^(ab); complementing each k of odd weight gives (−1)^(|j||k|).
         half = (self.length.bit_length() - 1) // 2
         weight = np.bitwise_count(places).astype(np.int8)
         odd = weight & 1

@@ -3,7 +3,7 @@
 A product is named by two bit masks: a qubit carries I, X, Z or Y where its bits in (`flips`,
 `phases`) are 00, 10, 01 or 11. With |j| the number of set bits, column j of the product holds
 i^|flips & phases|·(−1)^|j & phases| in row j ^ flips, and nothing else. Products with the same
-flips read the same n entries of X, a *diagonal*, and differ only in the signs that they sum it with.
+flips read the same n entries of X, a *diagonal*, and differ only in the signs of their sums.
 """
 
 import numpy as np

@@ -1,0 +1,1 @@
+"""Gradient descent in the nuclear and the spectral norm (Hsieh et al. 2018)."""
