@@ -42,6 +42,13 @@ class Entries(Measurements):
         starts = np.searchsorted(self.rows, np.arange(self.shape[0] + 1, dtype=np.int32))
         return frozen(starts, np.uint32), self.cols.view(np.uint32)
 
+    @cached_property
+    def column_counts(self) -> Array:
+        """The number of entries in each column."""
+        counts = np.zeros(self.shape[1], np.int32)
+        entry_kernels.count(self.pattern[1], counts)
+        return frozen(counts, np.int32)
+
     def by_column(self, values: Array) -> tuple[Array, Array, Array]:
         """(starts, rows, values) of the conjugate transpose, as the kernels take them."""
         flipped = self.sparse(values).tocsc()

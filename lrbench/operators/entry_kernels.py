@@ -105,3 +105,10 @@ def transpose_times(
         u = load(block, i, width)
         for k in range(starts[i], starts[i + 1]):
             store(out, cols[k], fma(data[k], u, load(out, cols[k], width)))
+
+
+@kernel
+def count(cols: Array, counts: Array) -> None:
+    """counts += how often each column occurs; `np.bincount` would first widen the indices."""
+    for j in cols:
+        counts[j] += 1

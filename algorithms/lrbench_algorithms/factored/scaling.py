@@ -3,7 +3,7 @@
 import numpy as np
 
 from lrbench.arrays import Array, gram
-from lrbench.tasks import LowRank
+from lrbench.tasks import Completion, LowRank
 
 
 def _inverse(factor: Array, smoothness: float, ridge: float) -> Array:
@@ -13,8 +13,37 @@ def _inverse(factor: Array, smoothness: float, ridge: float) -> Array:
     return np.linalg.inv(matrix)
 
 
-def precondition(task: LowRank, x: Array, gradient: Array, ridge: float) -> Array:
-    """∇_U·(L·VᴴV + ridge·I)⁻¹ on top of ∇_V·(L·UᴴU + ridge·I)⁻¹, for the smoothness L."""
+def sampling_weights(task: Completion) -> Array:
+    """For each row of a point, its number of entries (at least 1) over its factor's mean."""
+    counts = [np.diff(task.operator.pattern[0])]
+    if not task.psd:
+        counts.append(task.operator.column_counts)
+    return np.concatenate([np.maximum(c, 1) * (len(c) / len(task.values)) for c in counts])
+
+
+def _weighted(task: LowRank, x: Array, gradient: Array, ridge: float, weights: Array) -> Array:
+    def scale(block: Array, own: Array, other: Array) -> Array:
+        spectrum, axes = np.linalg.eigh(task.smoothness * gram(other))
+        shift = (ridge + 1e-15 * spectrum[-1]) or 1.0
+        return np.asarray((block @ axes / (own * np.abs(spectrum) + shift)) @ axes.conj().T)
+
+    weights = weights[:, None]
+    slopes, own, spread = map(task.factors, (gradient, weights, x * np.sqrt(weights)))
+    if task.psd:
+        return 0.5 * scale(gradient, weights, spread.left)
+    return np.vstack(list(map(scale, slopes, own, spread[::-1])))
+
+
+def precondition(
+    task: LowRank, x: Array, gradient: Array, ridge: float, weights: Array | None = None
+) -> Array:
+    """∇_U·(L·VᴴV + ridge·I)⁻¹ on top of ∇_V·(L·UᴴU + ridge·I)⁻¹, for the smoothness L.
+
+    With `sampling_weights` w, row i takes wᵢ·Σⱼ wⱼvⱼᴴvⱼ for VᴴV: what its own entries would give on
+    average, if rows and columns were drawn independently.
+    """
+    if weights is not None:
+        return _weighted(task, x, gradient, ridge, weights)
     if task.psd:
         scaled: Array = gradient @ (0.5 * _inverse(x, task.smoothness, ridge))
         return scaled

@@ -1,0 +1,181 @@
+"""The array work of `scaled-cg` for real sampled entries, in single precision."""
+
+import math
+
+import numpy as np
+
+from lrbench.arrays import Array, Rng, gram, norm
+from lrbench.operators import group_kernels
+from lrbench.operators.groups import aligned, bands, padded_width
+from lrbench.operators.simd import lanes
+from lrbench.operators.threads import spread
+from lrbench.tasks import Completion, tally
+from lrbench_algorithms.factored import row_kernels
+from lrbench_algorithms.factored.scaling import sampling_weights
+from lrbench_algorithms.factored.walks import Turn
+from lrbench_algorithms.steps import minimise_quartic
+
+_ROUNDING = 2.0**-24
+
+
+def _zeros(shape: tuple[int, ...], dtype: type = np.float32) -> Array:
+    array = aligned(shape, dtype)
+    array.fill(0)
+    return array
+
+
+def _principal_axes(block: Array) -> tuple[Array, Array]:
+    """The singular values of `block`, kept off zero, and its right singular vectors."""
+    squares, axes = np.linalg.eigh(gram(block))
+    return np.sqrt(np.maximum(squares, 1e-12 * squares[-1] or 1.0)), axes
+
+
+class FusedWalk:
+    """A `Walk` that keeps the point in double precision, and all else in single.
+
+    The residual is carried from step to step, so its rounding errors shrink with the steps. When
+    those of earlier, longer steps begin to count, it is worked out afresh in double precision:
+    the limit is as accurate as if all were double.
+
+    So that data of any scale fit the narrow range of single precision, it holds the point in
+    multiples of `root`, the residual of `unit`, and directions of unit/root.
+    """
+
+    resolution = 1e-13
+
+    def __init__(self, task: Completion) -> None:
+        self.task, (count, rank) = task, task.point_shape
+        width, offset = padded_width(rank), 0 if task.psd else task.shape[0]
+        self.width, self.bands = lanes(width), bands(task.operator, offset, width)
+        self.threads = range(len(self.bands))
+        self.unit = norm(task.values) / math.sqrt(len(task.values)) or 1.0
+        self.root = math.sqrt(self.unit)
+        self.weights = sampling_weights(task)
+        self.double = _zeros((count + 1, width), np.float64)
+        self.single, self.direction, self.scaled = _zeros((3, count + 1, width))
+        self.parts = _zeros((len(self.bands), count + 1, width))
+        sides = [(0, count)] if task.psd else [(0, offset), (offset, count)]
+        cuts = np.linspace(*zip(*sides, strict=True), len(self.bands) + 1).astype(np.int64)
+        self.spans = np.stack([cuts[:-1], cuts[1:]], axis=2)
+        self.grams = [_zeros((len(sides), rank, width), np.float64) for _ in self.threads]
+        self.frames = _zeros((len(sides), 2 * rank + 2, width))
+        self.pending: tuple[float, float] | None = None  # the step that the residual has to take
+        self.drift, self.misfit = 0.0, math.inf  # norms of the residual's error, and of itself
+
+    def _pull(self, thread: int, to_left: bool = True, to_right: bool = True) -> None:
+        band, out = self.bands[thread], self.parts[thread]
+        group_kernels.pull(
+            band.rows, band.cols, band.r, self.single, out, to_left, to_right, self.width
+        )
+
+    def power_start(self, rng: Rng) -> Array:
+        """The start `power`, on these kernels."""
+        task, blank = self.task, len(self.single) - 1
+        left, right = slice(task.shape[0]), slice(task.shape[0], blank)
+
+        def product(block: Array, source: slice, target: slice) -> Array:
+            tally()
+            self.single[source, : task.rank] = block
+            spread(lambda k: self._pull(k, target is left, target is right), self.threads)
+            image: Array = self.parts[:, target].sum(axis=0)[:, : task.rank].astype(float)
+            self.parts[:, target] = 0
+            return image
+
+        def orthonormal(block: Array) -> Array:
+            values, axes = _principal_axes(block)
+            return np.asarray(block @ (axes / values))
+
+        spread(
+            lambda b: group_kernels.pack(b.cols, b.sources, blank, task.values, 1 / self.unit, b.r),
+            self.bands,
+        )
+        basis = rng.standard_normal((task.shape[1], task.rank))
+        for _ in range(2):
+            basis = orthonormal(product(orthonormal(product(basis, right, left)), left, right))
+        image = product(basis, right, left)
+        values, axes = _principal_axes(image)
+        axes *= self.root / math.sqrt(task.smoothness)
+        return np.vstack([image @ (axes / np.sqrt(values)), basis @ (axes * np.sqrt(values))])
+
+    def place(self, x: Array) -> None:
+        """Start from the point x."""
+        self.double[:-1, : self.task.rank] = x
+        self._move(0.0)
+
+    def _move(self, length: float) -> None:
+        self.x = np.empty(self.task.point_shape)
+
+        def move(k: int) -> float:
+            step = self.spans[k], self.double, length, self.direction
+            copies = 1 / self.root, self.single, self.weights, self.grams[k], self.x
+            return row_kernels.move(*step, *copies, self.width)
+
+        self.size = sum(spread(move, self.threads))
+
+    def evaluate(self) -> float:
+        if self.drift > 0.25 * self.misfit:
+            self.refresh()
+        if self.pending is None and 0 < self.misfit < math.inf:
+            unit = self.misfit / math.sqrt(len(self.task.values))
+            self.direction *= self.unit / unit
+            self.scaled *= self.unit / unit
+            self.unit = unit
+
+        def evaluate(k: int) -> float:
+            rows, cols, sources, r, a, b = self.bands[k]
+            if self.pending is None:
+                data = self.task.values, self.double, 1 / self.unit
+                group_kernels.residual(rows, cols, sources, *data, r, self.width)
+                squares = group_kernels.advance(r, r, r, 0.0, 0.0)
+            else:
+                squares = group_kernels.advance(r, a, b, *self.pending)
+            self._pull(k)
+            return squares
+
+        tally(2 if self.pending is None else 1)
+        self.misfit = self.unit * math.sqrt(sum(spread(evaluate, self.threads)))
+        return 0.5 * self.misfit**2
+
+    def turn(self, ridge: float) -> Turn:
+        task, rank, frames = self.task, self.task.rank, self.frames
+        twice = 2 if task.psd else 1
+        # Each factor is preconditioned by the other's Gram matrix.
+        grams = sum(self.grams[1:], self.grams[0])[::-1, :, :rank]
+        spectra, axes = np.linalg.eigh(grams * (twice * task.smoothness / self.root**2))
+        frames[:, :rank, :rank], frames[:, rank:-2, :rank] = axes, axes.mT
+        frames[:, -2, :rank] = np.abs(spectra)
+        frames[:, -1] = twice * ridge / self.root**2 + 1e-13 * spectra[:, -1:] + 1e-30
+        arrays = self.parts, self.single, twice * ridge / self.unit, self.weights, frames
+        sums = spread(
+            lambda spans: row_kernels.turn(spans, *arrays, self.scaled, self.direction, self.width),
+            list(self.spans),
+        )
+        return Turn(*(self.unit**2 * sum(part) for part in zip(*sums, strict=True)))
+
+    def step(self, keep: float, slope: float, ridge: float) -> tuple[float, float]:
+        tally(2)
+        x, d, width, stride = self.single, self.direction, self.width, self.unit / self.root
+        squares = sum(
+            spread(
+                lambda k: row_kernels.steer(self.spans[k], d, keep, self.scaled, width),
+                self.threads,
+            )
+        )
+        sums = spread(
+            lambda b: group_kernels.line(b.rows, b.cols, x, d, b.r, b.a, b.b, width), self.bands
+        )
+        aa, rb, ab, bb = map(sum, zip(*sums, strict=True))
+        bend = stride / self.root  # b's unit over a's
+        c2 = 0.5 * aa + bend * rb + (1 if self.task.psd else 0.5) * ridge * squares / self.root**2
+        quartic = [slope / self.unit**2, c2, bend * ab, 0.5 * bend**2 * bb]
+        length = minimise_quartic(np.array(quartic))
+        distance = abs(length) * stride * math.sqrt(squares)
+        terms = distance * math.sqrt(self.task.smoothness * self.size / self.task.rank)
+        self.drift = math.hypot(self.drift, _ROUNDING * self.misfit, _ROUNDING * terms)
+        self.pending = length, bend * length**2
+        self._move(length * stride)
+        return length, distance
+
+    def refresh(self) -> bool:
+        self.pending, self.drift = None, 0.0
+        return True

@@ -1,0 +1,67 @@
+"""Sampled entries, laid out for the kernels of `group_kernels`."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from lrbench.arrays import Array
+from lrbench.operators import group_kernels
+from lrbench.operators.entries import Entries
+from lrbench.operators.simd import GROUP
+from lrbench.operators.threads import spread, thread_count
+
+MAX_RANK = 128
+_CACHE_LINE = 64
+_TILE_BYTES = 384 << 10  # of two arrays' rows, to stay in a level 2 cache
+_SHORTEST_RUN = 32  # entries of one row in one tile, below which padding costs more than tiles save
+_THREAD_WORK = 4 << 20  # entries times width, below which waking a thread costs more than it saves
+
+
+class Band(NamedTuple):
+    """One thread's rows: their groups, and the residual r + ta + t²b along the current line."""
+
+    rows: Array
+    cols: Array
+    sources: Array
+    r: Array
+    a: Array
+    b: Array
+
+
+def padded_width(rank: int) -> int:
+    """The width that kernels are compiled for, which many ranks share."""
+    return 4 if rank <= 4 else -(-rank // 8) * 8
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Array:
+    """An uninitialised array that starts on a cache line."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + _CACHE_LINE, np.uint8)
+    skip = -raw.ctypes.data % _CACHE_LINE
+    return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
+def bands(entries: Entries, offset: int, width: int) -> list[Band]:
+    """The entries in bands of equal work, for a point whose right factor starts at row `offset`."""
+    (n1, n2), (starts, columns) = entries.shape, entries.pattern
+    tiles = max(1, min(-(-8 * width * n2 // _TILE_BYTES), entries.size // (_SHORTEST_RUN * n1)))
+    limits = np.arange(1, tiles + 1) * n2 // tiles
+    # Each thread has a gradient of its own to clear and add up, so it needs entries to match.
+    most = min(entries.size * width // _THREAD_WORK, entries.size // (4 * (n1 + n2)))
+    count = max(1, min(thread_count(), most))
+    cuts = [*np.searchsorted(starts, np.arange(count) * entries.size // count).tolist(), n1]
+
+    def band(index: int) -> Band:
+        first, last = cuts[index : index + 2]
+        room = int(starts[last] - starts[first]) // GROUP + tiles * (last - first)
+        rows, sources = np.empty((2, room), np.uint32)
+        cols, cursor = np.empty((room, GROUP), np.uint32), starts[first:last].copy()
+        used = group_kernels.arrange(
+            starts, columns, cursor, first, limits, offset, offset + n2, rows, cols, sources
+        )
+        r, a, b = aligned((3, used, GROUP))
+        return Band(rows[:used], cols[:used], sources[:used], r, a, b)
+
+    return spread(band, range(count))
