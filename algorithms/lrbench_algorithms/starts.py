@@ -8,7 +8,8 @@ from lrbench import Factors, Skip
 from lrbench.arrays import Array, Rng, gaussian, inner, norm
 from lrbench.estimates import distance
 from lrbench.operators.partial import power_svd, top_eigh, top_svd
-from lrbench.tasks import Implicit, LowRank, Sensing
+from lrbench.tasks import Implicit, LowRank
+from lrbench_algorithms.projection.thresholding import threshold
 from lrbench_algorithms.steps import StepSize
 
 Start: TypeAlias = Literal["spectral", "power", "random", "small-random", "fgd", "convex"]
@@ -16,9 +17,14 @@ Start: TypeAlias = Literal["spectral", "power", "random", "small-random", "fgd",
 _MOST_DENSE = 2048**2  # entries of a matrix that a start may form
 
 
+def has_own_start(task: LowRank) -> bool:
+    """Whether the task knows a better start than the leading part of its back-projection."""
+    return type(task).spectral_start is not LowRank.spectral_start
+
+
 def _power(task: LowRank, rng: Rng) -> Array:
     """A rough spectral start from two passes of subspace iteration."""
-    if task.psd or type(task).spectral_start is not Sensing.spectral_start:
+    if task.psd or has_own_start(task):
         # Subspace iteration cannot tell an eigenvalue's sign, nor stand in for a task's own start.
         return task.spectral_start(rng)
     left, values, right = power_svd(task.back_projection(), task.rank, rng)
@@ -31,16 +37,14 @@ def _random(task: LowRank, rng: Rng, size: float) -> Array:
     return task.project(x * (size * norm(_power(task, rng)) / norm(x)))
 
 
-def _best_fit(task: LowRank, matrix: Implicit, width: int, rng: Rng, shrink: float = 0.0) -> Array:
-    """The point of the best fit of rank `width`, PSD if the task is, its values less `shrink`."""
+def _best_fit(task: LowRank, matrix: Implicit, width: int, rng: Rng, step: float = 0.0) -> Array:
+    """The best feasible point of `width` columns, its values shrunk by step·ridge."""
     if task.psd:
         values, basis = top_eigh(matrix, width, rng, tol=1e-6)
     else:
         left, values, right = top_svd(matrix, width, rng, tol=1e-6)
         basis = np.vstack([left, right])
-    x = np.zeros((len(basis), width), task.dtype)
-    x[:, : len(values)] = basis * np.sqrt(np.maximum(values - shrink, 0))
-    return task.project(x)
+    return np.pad(threshold(task, basis, values, step), ((0, 0), (0, width - len(values))))
 
 
 def _frobenius(matrix: Implicit, rng: Rng) -> float:
@@ -78,7 +82,7 @@ def _convex(task: LowRank, rng: Rng) -> Array:
 
     def attempt(step: float) -> tuple[float, tuple[Array, Implicit, float]]:
         target = Implicit.of(task.factors(x)) + -step * slope
-        moved = _best_fit(task, target, width, rng, step * task.ridge)
+        moved = _best_fit(task, target, width, rng, step)
         loss, gradient = task.loss_gradient(task.factors(moved))
         return loss + 0.5 * task.point_ridge * inner(moved, moved), (moved, gradient, step)
 

@@ -6,9 +6,11 @@ import numpy as np
 
 import lrbench
 from lrbench.arrays import Array, Rng
+from lrbench.estimates import compact_svd
 from lrbench.operators.partial import top_eigh, top_svd
 from lrbench.tasks import Implicit, LowRank
 from lrbench_algorithms.projection.thresholding import Decompose, project_gradient
+from lrbench_algorithms.starts import has_own_start
 from lrbench_algorithms.steps import Rule, StepSize
 
 
@@ -26,6 +28,25 @@ def lanczos(task: LowRank, rng: Rng) -> Decompose:
     return decompose
 
 
+def through_own_start(task: LowRank, rng: Rng, decompose: Decompose) -> Decompose:
+    """`decompose`, except that its first answer is the task's own spectral start, if it has one.
+
+    The first step from X = 0 is the plain spectral start, which such a task knows to be poor: in
+    demixing it holds one source, and later steps may never find the rest.
+    """
+    pending = has_own_start(task)
+
+    def first_or_later(matrix: Implicit, x: Array) -> tuple[Array, Array]:
+        nonlocal pending
+        if not pending:
+            return decompose(matrix, x)
+        pending = False
+        left, values, right = compact_svd(task.factors(task.spectral_start(rng)))
+        return left if task.psd else np.vstack([left, right]), values
+
+    return first_or_later
+
+
 @lrbench.algorithm(
     solves=LowRank,
     tune={"step": [0.5, 0.75, 1.0, 1.25], "rule": ["adaptive", "fixed"]},
@@ -37,8 +58,10 @@ def svp(
     """Singular value projection: gradient steps on the matrix, cut back to rank r.
 
     X ← P_r(X − η∇f(X)) from X = 0, where η starts at step/L for the task's smoothness L. With a
-    ridge the kept values shrink by η·ridge.
+    ridge the kept values shrink by η·ridge. A task with a spectral start of its own takes that as
+    its first step.
 
     An iteration costs one Lanczos decomposition of a low-rank matrix plus ∇f; neither is formed.
     """
-    yield from project_gradient(task, lanczos(task, rng), StepSize(step / task.smoothness, rule))
+    decompose = through_own_start(task, rng, lanczos(task, rng))
+    yield from project_gradient(task, decompose, StepSize(step / task.smoothness, rule))
