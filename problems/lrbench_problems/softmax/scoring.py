@@ -11,7 +11,7 @@ from lrbench.errors import require
 from lrbench.operators.partial import top_svd
 from lrbench.tasks.softmax import TextSoftmax
 
-RIDGE = 0.01
+RIDGE = 0.03
 
 
 def text_task(counts: Any, labels: Array, classes: int, rank: int, ridge: float) -> TextSoftmax:
