@@ -1,0 +1,1 @@
+"""Methods that move on a manifold of low-rank matrices or of subspaces."""

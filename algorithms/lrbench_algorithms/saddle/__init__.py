@@ -1,0 +1,1 @@
+"""Methods that leave strict saddle points."""

@@ -1,0 +1,99 @@
+"""Negative-curvature descent, alternating with accelerated gradient descent."""
+
+import math
+from collections.abc import Generator, Iterator
+
+import lrbench
+from lrbench import Factors
+from lrbench.arrays import Array, Rng, inner, norm
+from lrbench.errors import require
+from lrbench.tasks import LowRank
+from lrbench_algorithms.krylov import lowest_pair
+from lrbench_algorithms.saddle.momentum import majorised_step
+from lrbench_algorithms.saddle.perturbation import on_sphere
+from lrbench_algorithms.sites import FactorSite, factor_start
+from lrbench_algorithms.starts import Start
+from lrbench_algorithms.steps import StepSize
+
+_STAGE_STEPS = 200
+
+
+def _along_curvature(
+    site: FactorSite, curvature: float, vector: Array, lipschitz: float
+) -> FactorSite | None:
+    """The step 2|λ|/ρ along ±vector, with ρ doubled until it gains the |λ|³/3ρ² that is due."""
+    downhill = -math.copysign(1.0, inner(vector, site.gradient)) * vector
+    length = 2 * abs(curvature) / lipschitz
+    for _ in range(20):
+        trial = site.moved(length * downhill)
+        if trial.value < site.value + curvature * length**2 / 12:
+            return trial
+        length /= 2
+    return None
+
+
+def _almost_convex(
+    site: FactorSite, weight: float, size: StepSize
+) -> Generator[Factors, None, Array]:
+    """Nesterov's method on F + weight·‖· − x‖², until its gradient has fallen 100-fold."""
+    task, centre = site.task, site.x
+
+    def value_at(z: Array) -> float:
+        return site.objective.value(z) + weight * norm(z - centre) ** 2
+
+    x, ahead, value, gradient = centre, centre, site.value, site.gradient
+    goal, run = site.slope(size.length) / 100, 0
+    for _ in range(_STAGE_STEPS):
+        if (taken := majorised_step(task, value_at, ahead, value, gradient, size)) is None:
+            break
+        x, velocity = taken[0], taken[0] - x
+        yield task.factors(x)
+        if norm(x - ahead) <= goal * size.length:
+            break
+        run = run + 1 if inner(x - ahead, velocity) > 0 else 0  # restart on turning uphill
+        ahead = x + run / (run + 3) * velocity
+        value, gradient = site.objective(ahead)
+        value += weight * norm(ahead - centre) ** 2
+        gradient += 2 * weight * (ahead - centre)
+    return x
+
+
+@lrbench.algorithm(
+    solves=LowRank,
+    tune={"lanczos_steps": [5, 10, 20, 40]},
+    reference="Carmon, Duchi, Hinder and Sidford 2018; Chi, Lu and Chen 2019, section 9.3.2",
+)
+def negative_curvature(
+    task: LowRank, rng: Rng, *, lanczos_steps: int = 20, start: Start = "spectral"
+) -> Iterator[Factors]:
+    """Steps along negative curvature, and accelerated descent where there is little.
+
+    Lanczos estimates the Hessian's lowest pair (λ, v). If λ < −√(ρ‖∇F‖)/2, for an estimate ρ of the
+    Hessian's Lipschitz constant, x ← x ∓ 2|λ|v/ρ. Otherwise F + max(−λ, 0)·‖· − x‖² is locally
+    convex, and Nesterov's method with restarts cuts its gradient 100-fold.
+
+    An iteration is one step of either kind. Each estimate costs `lanczos_steps` Hessian products,
+    and misses curvature that is weaker than about the largest over `lanczos_steps`².
+    """
+    require(lanczos_steps >= 1, "lanczos_steps must be 1 or more.")
+    site, units = factor_start(task, rng, start)
+    size = StepSize(units.step, "adaptive")
+    yield site.factors
+    while math.isfinite(site.value):
+        slope = site.slope(units.step)
+        critical = slope <= 1e-14 * units.gradient
+        curvature, vector, _ = lowest_pair(
+            site.hessian(),
+            on_sphere(site.gradient, rng, 1.0),
+            tol=0.1,
+            steps=max(lanczos_steps, 200) if critical else lanczos_steps,
+        )
+        if curvature < -math.sqrt(units.lipschitz * max(slope, 1e-16 * units.gradient)) / 2 and (
+            moved := _along_curvature(site, curvature, vector, units.lipschitz)
+        ):
+            site = moved
+            yield site.factors
+            continue
+        if critical or (x := (yield from _almost_convex(site, max(-curvature, 0), size))) is site.x:
+            return
+        site = FactorSite(site.objective, x)
