@@ -1,0 +1,191 @@
+"""Lists of row, column and value, such as ratings."""
+
+import io
+from collections.abc import Callable
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lrbench.arrays import Array
+from lrbench.errors import InputError
+from lrbench_problems.files import cells
+from lrbench_problems.files.layouts import names_a_rating, names_an_index, whole
+from lrbench_problems.files.matrix import Form, Matrix, Reading, distinct_entries, some
+from lrbench_problems.files.outline import Outline, is_blank
+from lrbench_problems.files.sheets import DOUBLE_COLON
+
+BULK_BYTES = 2**22  # below this, importing pandas costs more than it saves
+_MOST_LEVELS = 101
+
+
+class _Column(NamedTuple):
+    """Cell k is `texts[codes[k]]`, with the texts in order of first appearance."""
+
+    codes: Array
+    texts: list[str]
+
+    def first(self, code: int) -> int:
+        return int(np.argmax(self.codes == code))
+
+
+def _by_record(outline: Outline, used: list[int]) -> list[_Column]:
+    """The three columns, a record at a time: this defines what a list means."""
+    codes: list[list[int]] = [[], [], []]
+    seen: list[dict[str, int]] = [{}, {}, {}]
+    parts = list(zip(used, codes, seen, strict=True))
+    for _, record in outline.body():
+        if not is_blank(record):
+            for position, column, known in parts:
+                column.append(known.setdefault(record[position], len(known)))
+    return [_Column(np.array(column, np.int32), list(known)) for _, column, known in parts]
+
+
+def _factorised(strings: Array) -> _Column:
+    """A column of fixed-width bytes, hashed eight bytes at a time."""
+    import pandas as pd
+
+    words = strings.view(np.uint64).reshape(len(strings), -1)
+    codes, distinct = pd.factorize(words[:, 0])
+    if not words[:, 1:].any():
+        return _Column(codes, [text.decode() for text in distinct.view("S8").tolist()])
+    for word in words.T[1:]:
+        more, distinct = pd.factorize(word)
+        codes = pd.factorize(codes * len(distinct) + more)[0]
+    places = np.empty(codes.max() + 1, np.intp)
+    places[codes] = np.arange(len(codes))
+    return _Column(codes, [text.decode() for text in strings[places].tolist()])
+
+
+def _in_bulk(outline: Outline, used: list[int]) -> list[_Column] | None:
+    """The same by pandas' parser, or None if the file is irregular in any way.
+
+    Cells are fetched as bytes, which keeps leading zeros and is faster than converting them.
+    """
+    import pandas as pd
+
+    sheet, span = outline.sheet, outline.span
+    spaced = sheet.delimiter == " "
+    count = outline.width if spaced else span
+    longest = [max(len("".join(r.cells[k : k + 1]).encode()) for r in outline.sample) for k in used]
+    source = io.BytesIO(sheet.data)
+    start = sum(map(len, islice(source, outline.sample[0].line - 1)))
+    for spare in (1, 25):
+        sizes = {k: -(-(size + spare) // 8) * 8 for k, size in zip(used, longest, strict=True)}
+        source.seek(start)
+        try:
+            frame = pd.read_csv(
+                source,
+                sep=r"\s+" if spaced else sheet.delimiter,
+                header=None,
+                dtype={k: f"S{sizes.get(k, 1)}" for k in range(count)},
+                na_filter=False,
+                skipinitialspace=True,
+                quoting=3 if sheet.delimiter == DOUBLE_COLON else 0,
+            )
+        except ValueError:  # a line with too many cells, or an open quote
+            return None
+        if frame.shape[1] != count:
+            return None
+        if not np.asarray(frame[count - 1], "S1").view(np.uint8).all():
+            # pandas pads short lines, so only the separators can show that there are none.
+            separators = sheet.data.count(sheet.delimiter.encode(), start)
+            if spaced or separators != len(frame) * (count - 1):
+                return None
+        strings = [np.ascontiguousarray(frame[k], f"S{sizes[k]}") for k in used]
+        if not any(s.view(np.uint8)[s.itemsize - 1 :: s.itemsize].any() for s in strings):
+            columns = list(map(_factorised, strings))
+            return columns if all(map(str.strip, columns[0].texts)) else None
+    return None
+
+
+def _labelled(column: _Column, where: Callable[[int], str]) -> tuple[Array, list[str]]:
+    """(indices, labels), with the labels in order, so that the order of lines changes nothing."""
+    texts = [text.strip() for text in column.texts]
+    if "" in texts:
+        raise InputError(f"{where(column.first(texts.index('')))}: an id is missing.")
+    labels = sorted(set(texts))
+    try:
+        keys = np.array(labels, float)
+    except ValueError:
+        pass
+    else:
+        labels = [labels[k] for k in np.argsort(keys, kind="stable")]
+    index = {label: k for k, label in enumerate(labels)}
+    return np.array([index[text] for text in texts], np.int32)[column.codes], labels
+
+
+def _near_twins(labels: list[str], side: str) -> list[str]:
+    seen: dict[str, str] = {}
+    for label in labels:
+        twin = seen.setdefault(label.lower().removesuffix(".0").lstrip("0"), label)
+        if twin != label:
+            return [f"the {side} ids '{twin}' and '{label}' are kept apart: ids are text."]
+    return []
+
+
+def on_a_scale(values: Array) -> bool:
+    """Whether these are a few whole or half points, as ratings are."""
+    levels = np.unique(values[~np.isnan(values)])
+    return len(levels) <= _MOST_LEVELS and whole(2 * levels) and bool((abs(levels) <= 100).all())
+
+
+def read_list(outline: Outline, used: list[int], reading: Reading) -> Matrix:
+    """The matrix whose row ids, column ids and values are in the columns `used`."""
+    sheet = outline.sheet
+    bulk = _in_bulk(outline, used) if len(sheet.data) >= BULK_BYTES else None
+    row_ids, col_ids, given = bulk or _by_record(outline, used)
+
+    def line(entry: int) -> int:
+        filled = (record for record in outline.body() if not is_blank(record.cells))
+        return next(islice(filled, entry, None)).line
+
+    def where(entry: int) -> str:
+        return sheet.at(line(entry))
+
+    def twice(j: int, k: int) -> str:
+        entry = f"({row_labels[rows[j]]}, {col_labels[cols[j]]})"
+        return f"{sheet.name}, lines {line(j)} and {line(k)}: entry {entry}"
+
+    last = len(given.codes) - 1
+    ends_early = sheet.data.endswith(sheet.delimiter.encode()) and used[2] == outline.span - 1
+    if sheet.data and ends_early and given.first(given.codes[last]) == last:
+        raise InputError(f"{where(last)} ends before its value: is the file cut off?")
+    decimal = sheet.decimal or cells.decimal_mark(given.texts, sheet.delimiter, sheet.name)
+    levels = cells.numbers(given.texts, decimal, lambda code: where(given.first(code)))
+    rows, row_labels = _labelled(row_ids, where)
+    cols, col_labels = _labelled(col_ids, where)
+    shape = len(row_labels), len(col_labels)
+    entries: Any = distinct_entries(shape, rows, cols, levels[given.codes], reading, twice)
+
+    names = [outline.header[k] for k in used] if outline.header else ["", "", ""]
+    ratings = names_a_rating(names[2]) or (on_a_scale(levels) and not names_an_index(names[0]))
+    notes = [
+        "{} with rows from column {}, columns from {} and values from {}".format(
+            "a rating list" if ratings else "a list", *map(outline.name_of, used)
+        )
+    ]
+    if not (reading.layout or reading.columns or outline.header):
+        notes[0] += " (layout=table reads it as a table)"
+    if unused := [outline.name_of(k) for k in range(outline.width) if k not in used]:
+        notes.append(f"not used: column {some(unused)}")
+    order = sorted(range(3), key=used.__getitem__)
+    return Matrix(
+        name=sheet.name,
+        shape=shape,
+        rows=entries[0],
+        cols=entries[1],
+        values=entries[2],
+        row_labels=row_labels,
+        col_labels=col_labels,
+        form=Form(
+            layout="list",
+            header=[names[k] for k in order] if outline.header else (),
+            order=order,
+            delimiter=sheet.delimiter,
+            decimal=decimal,
+        ),
+        ratings=ratings,
+        notes=notes + outline.notes + ["decimal commas"] * (decimal == "comma") + entries[3],
+        warnings=_near_twins(row_labels, "row") + _near_twins(col_labels, "column"),
+    )
