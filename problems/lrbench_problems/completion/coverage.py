@@ -1,0 +1,52 @@
+"""Warnings on what the observed entries cannot determine."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from lrbench.arrays import Array
+from lrbench_problems.completion.pilot import Sample
+from lrbench_problems.files.matrix import Matrix, counted, some
+
+_SIDES = ("row", "column")
+
+
+def _lines(matrix: Matrix, side: int, which: Array) -> str:
+    given = (matrix.row_labels, matrix.col_labels)[side]
+    names = which + 1 if given is None else [given[k] for k in which]
+    return f"{counted(len(which), _SIDES[side])} ({some(names, 20)})"
+
+
+def unknowable(matrix: Matrix, sample: Sample) -> list[str]:
+    """Lines with no entry, and groups of entries that share no row or column."""
+    found = [
+        f"no observed entry in {_lines(matrix, side, empty)}: left as gaps in a table written."
+        for side, counts in enumerate(sample.counts)
+        if (empty := np.flatnonzero(counts == 0)).size
+    ]
+    n1, n2 = sample.shape
+    starts = np.r_[0, np.cumsum(sample.counts[0]), np.full(n2, len(sample))]
+    links = sparse.csr_array((np.ones(len(sample)), sample.cols + n1, starts), (n1 + n2, n1 + n2))
+    group_of_row = connected_components(links, directed=False)[1][:n1]
+    sizes = np.bincount(group_of_row, sample.counts[0]).astype(int)
+    if len(sizes := np.sort(sizes[sizes > 0])[::-1]) > 1:
+        found.append(
+            f"the entries fall into {len(sizes)} unconnected groups (of {some(sizes, 4)}) that "
+            "share no row or column: entries between the groups cannot be known."
+        )
+    return found
+
+
+def underdetermined(matrix: Matrix, training: Sample, rank: int) -> list[str]:
+    """Lines with too few entries to fix their factors, which matters where there is no ridge."""
+    thin = [
+        _lines(matrix, side, which)
+        for side, counts in enumerate(training.counts)
+        if (which := np.flatnonzero((counts > 0) & (counts < rank))).size
+    ]
+    if not thin:
+        return []
+    return [
+        f"fewer entries to fit than the rank {rank} in {' and '.join(thin)}: their gaps are not "
+        "determined; give a lower rank, or ridge=auto."
+    ]
