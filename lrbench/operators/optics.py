@@ -51,10 +51,7 @@ def _unmask(masks: Array, waves: Array, out: Array) -> None:
 
 
 class CodedDiffraction(FrameMap):
-    """Frame l is the two-dimensional DFT of masks[l]·image.
-
-    Products keep the precision of their argument, so complex64 halves their cost.
-    """
+    """Frame l is the two-dimensional DFT of masks[l]·image."""
 
     def __init__(self, masks: Any) -> None:
         self.masks = frozen(masks, complex)
@@ -66,21 +63,14 @@ class CodedDiffraction(FrameMap):
         self.frame_shape, self.image_shape = (count, height, width), (height, width)
         self.shape = (self.masks.size, height * width)
 
-    @cached_property
-    def _single_masks(self) -> Array:
-        return frozen(self.masks, np.complex64)
-
-    def _masks_for(self, vector: Array) -> Array:
-        return self._single_masks if vector.dtype == np.complex64 else self.masks
-
     def _forward(self, x: Array) -> Array:
-        waves = self._masks_for(x) * x.reshape(self.image_shape)
+        waves = self.masks * x.reshape(self.image_shape)
         return np.asarray(fft.fft2(waves, norm="ortho", overwrite_x=True)).ravel()
 
     def _adjoint(self, field: Array) -> Array:
         waves = fft.ifft2(field.reshape(self.frame_shape), norm="ortho")
-        out, flat = np.zeros(self.shape[1], waves.dtype), (-1, self.shape[1])
-        _unmask(self._masks_for(field).reshape(flat), waves.reshape(flat), out)
+        out, flat = np.zeros(self.shape[1], complex), (-1, self.shape[1])
+        _unmask(self.masks.reshape(flat), waves.reshape(flat), out)
         return out
 
     @cached_property
@@ -205,10 +195,6 @@ class Microscope(FrameMap):
     @property
     def _magnification(self) -> float:
         return float((self.shape[1] / self.pupil.size) ** 0.5)
-
-    def visible(self, x: Array) -> Array:
-        """`x` without the frequencies that no frame sees."""
-        return np.where(self.column_weights > 0, x, 0)
 
     def image(self, x: Array) -> Array:
         """The object with the spectrum `x`, scaled so that its modulus is a frame's amplitude."""

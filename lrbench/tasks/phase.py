@@ -11,6 +11,7 @@ import numpy as np
 from lrbench.arrays import Array, Rng, double, frozen, inner, norm
 from lrbench.errors import require
 from lrbench.estimates import Factors
+from lrbench.operators.counter import tally
 from lrbench.operators.fields import DenseMap, FieldMap
 from lrbench.operators.implicit import Implicit
 from lrbench.operators.optics import FrameMap, Microscope
@@ -18,7 +19,7 @@ from lrbench.operators.partial import top_eigh
 from lrbench.tasks.low_rank import LowRank
 
 # The ε of the weights (y − 1)/(y + ε). The overlap is best at 0, where Lanczos would never finish.
-OPTIMAL_OFFSET = 0.2
+OPTIMAL_OFFSET = 0.1
 
 
 def cross(a: Array, b: Array) -> Array:
@@ -187,14 +188,23 @@ class PhaseRetrieval(LowRank):
         weights: Array = (y - 1) / (y + OPTIMAL_OFFSET)
         return weights
 
+    def support_scores(self) -> Array:
+        """How closely each column's |A_j|² follows the intensities: it grows with |x_j|²."""
+        tally()
+        y = self.values / (self.level or 1.0)
+        typical = np.abs(y) < 20
+        centred = np.where(typical, y - 1, 0.0)
+        parts = self.operator.dense().view(float)
+        sums = np.einsum("i,ij,ij->j", centred, parts, parts).reshape(self.shape[0], -1)
+        scores: Array = sums.sum(axis=1) * self.operator.column_weights
+        return scores
+
     def sparse_start(self, rng: Rng) -> Array:
-        """The spectral start on the `sparsity` columns of A that follow the intensities best."""
-        count, matrix = self.sparsity or self.shape[0], self.operator.dense()
-        y = np.clip(self.values / (self.level or 1.0), 0.0, 10.0)
-        scores = (y - y.mean()) @ cross(matrix, matrix) * self.operator.column_weights
-        support, weights = largest(scores, count), self.optimal_weights()
+        """The spectral start on the `sparsity` columns of A with the best `support_scores`."""
+        support = largest(self.support_scores(), self.sparsity or self.shape[0])
+        small = PhaseRetrieval(self.operator.dense()[:, support], self.values)
         x = np.zeros(self.shape[0], self.dtype)
-        x[support] = PhaseRetrieval(matrix[:, support], self.values).leading_vector(weights, rng)
+        x[support] = small.leading_vector(self.optimal_weights(), rng)
         return x
 
     def spectral_start(self, rng: Rng) -> Array:
@@ -261,7 +271,7 @@ class Ptychography(PhaseRetrieval):
         inside = (2 * np.abs(down) < rows) & (2 * np.abs(across) < cols)
         x = np.zeros((rows, cols), complex)
         x[rows // 2 + down[inside], cols // 2 + across[inside]] = wave[inside]
-        return frozen(self.fitted(self.operator.visible(x.ravel())))
+        return frozen(self.fitted(x.ravel() * (self.operator.column_weights > 0)))
 
     @property
     def radius(self) -> float:

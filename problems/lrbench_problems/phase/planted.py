@@ -14,6 +14,13 @@ from lrbench_problems import planting
 NoiseModel: TypeAlias = Literal["gaussian", "poisson"]
 
 
+def check_size(measurements: int) -> None:
+    require(
+        measurements <= 10**8,
+        f"{measurements:,} intensities are past the limit of 10⁸: give fewer or smaller frames.",
+    )
+
+
 def measured(rng: Rng, field: Array, noise: float, model: NoiseModel, outliers: float) -> Array:
     """|field|², with noise `noise` times as large in root mean square, and a share of outliers.
 

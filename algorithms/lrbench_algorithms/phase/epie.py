@@ -1,0 +1,77 @@
+"""The extended ptychographic iterative engine."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import lrbench
+from lrbench import Factors
+from lrbench.arrays import Array, Rng, inner
+from lrbench.operators.optics import Microscope
+from lrbench.tasks.phase import Ptychography, cross
+from lrbench_algorithms.phase.kaczmarz import frame_correction
+from lrbench_algorithms.phase.starts import Start, initial_signal, lifted
+
+
+def _fix_gauge(operator: Microscope, pupil: Array, x: Array) -> None:
+    """Move to the object any factor or tilt by which `pupil` differs from the stated one.
+
+    The intensities cannot tell these from a scaled or a shifted object.
+    """
+    stated = operator.mask(0)
+    ratio = pupil * stated.conj()
+    pupil_scale = ratio.sum() / np.vdot(stated, stated)
+    if not abs(pupil_scale) > 0:
+        return
+    design = np.vstack([operator.frequencies, np.ones(len(pupil))]).T
+    tilt = np.linalg.lstsq(design, np.angle(ratio / pupil_scale))[0][:2]
+    pupil /= pupil_scale * np.exp(1j * (tilt @ operator.frequencies))
+    down, across = (
+        np.exp(1j * slope * (np.arange(side) - side // 2))
+        for slope, side in zip(tilt, operator.image_shape, strict=True)
+    )
+    x *= np.outer(pupil_scale * down, across).ravel()
+
+
+@lrbench.algorithm(
+    solves=Ptychography,
+    tune={"step": [0.1, 0.3, 1.0, 1.5], "pupil_step": [0.0, 0.1, 1.0]},
+    reference="Maiden and Rodenburg 2009; for a microscope, Ou, Zheng and Yang 2014",
+)
+def epie(
+    task: Ptychography,
+    rng: Rng,
+    *,
+    step: float = 1.0,
+    pupil_step: float = 1.0,
+    start: Start = "auto",
+) -> Iterator[Factors]:
+    """ePIE: correct the object and the pupil, one image at a time.
+
+    With O the spectrum's window, P the pupil and Δ the least change of P·O that gives the measured
+    amplitudes: O ← O + step·P̄·Δ/max|P|² and P ← P + pupil_step·Ō·Δ/max|x|². Images are taken from
+    the brightest to the darkest. The stated pupil is kept until a pass removes less than a tenth of
+    the squared misfit; `pupil_step=0` keeps it throughout, which is PIE.
+
+    An iteration is one pass, and costs as much as a forward and an adjoint product. Only the object
+    is reported, and scores use the stated pupil.
+    """
+    operator, x = task.operator, initial_signal(task, rng, start)
+    yield lifted(x.copy())
+    frames, pupil = task.amplitudes.reshape(operator.frame_shape[0], -1), operator.mask(0).copy()
+    order = np.argsort(-frames.mean(axis=1))
+    misfit, learning = np.inf, False
+    while True:
+        peak, before, misfit = cross(x, x).max() or 1.0, misfit, 0.0
+        for frame in order:
+            window = operator.window(frame)
+            part = x[window]
+            change = frame_correction(operator, pupil * part, frames[frame])
+            misfit += inner(change, change)
+            x[window] = part + step / cross(pupil, pupil).max() * pupil.conj() * change
+            if learning:
+                pupil += pupil_step / peak * part.conj() * change
+        if learning:
+            _fix_gauge(operator, pupil, x)
+        learning = learning or (pupil_step > 0 and misfit > 0.9 * before)
+        yield lifted(x.copy())

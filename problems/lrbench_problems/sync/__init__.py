@@ -1,0 +1,1 @@
+"""Synchronisation of phases and of labels."""

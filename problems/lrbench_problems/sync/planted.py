@@ -1,0 +1,114 @@
+"""Phases or labels from noisy differences between random pairs."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+import lrbench
+from lrbench import Instance
+from lrbench.arrays import Array, Rng, gaussian, norm
+from lrbench.errors import require
+from lrbench.tasks.sync import JointAlignment, PhaseSync, unit
+from lrbench_problems import planting
+
+_MOST_NUMBERS = 10**8
+
+
+def _pairs(
+    rng: Rng, n: int, m: int | None, oversampling: float | None, width: int = 1
+) -> tuple[Array, Array]:
+    """Distinct pairs i > j, uniformly at random; all of them unless a count is given."""
+    require(2 <= n <= 10**7, f"n={n} is the number of unknowns: give 2 to 10⁷.")
+    total = n * (n - 1) // 2
+    count = planting.sample_count(n - 1, m, oversampling, default=n, most=total)
+    require(
+        max(count, n) * width <= _MOST_NUMBERS,
+        f"{count:,} pairs of {n:,} unknowns are past the limit of 10⁸ numbers: give a smaller m.",
+    )
+    chosen = (
+        np.arange(total) if count == total else np.sort(rng.choice(total, count, replace=False))
+    )
+    firsts = np.arange(n) * (np.arange(n) - 1) // 2
+    rows = np.searchsorted(firsts, chosen, side="right") - 1
+    return rows, chosen - firsts[rows]
+
+
+def _warnings(n: int, rows: Array, cols: Array) -> list[str]:
+    graph = sparse.csr_array((np.ones(len(rows), bool), (rows, cols)), shape=(n, n))
+    groups = csgraph.connected_components(graph, directed=False, return_labels=False)
+    apart = f"the pairs form {groups} unconnected groups, whose offsets cannot be known."
+    return [apart] if groups > 1 else []
+
+
+@lrbench.problem(
+    makes=PhaseSync,
+    family="synchronisation",
+    easy={"n": 20},
+    quick=[{"n": 60}, {"n": 300, "oversampling": 12}],
+    reference="Chi, Lu and Chen 2019, section 6.4",
+)
+def phase_sync(
+    rng: Rng,
+    *,
+    n: int = 200,
+    m: int | None = None,
+    oversampling: float | None = None,
+    noise: float = 0.0,
+) -> Instance:
+    """Recover n phases, up to a common one, from xᵢ·conj(xⱼ) + noise·w for m pairs.
+
+    w is standard complex Gaussian. All pairs are seen, unless m or oversampling = m/(n − 1) is
+    given. With all pairs the best error is about noise/√(2n), so set the tolerance above that.
+    """
+    require(noise >= 0, f"noise={noise:g} is negative: give 0 or more.")
+    rows, cols = _pairs(rng, n, m, oversampling)
+    truth = np.exp(2j * np.pi * rng.random(n))
+    values = truth[rows] * truth[cols].conj() + noise * gaussian(rng, len(rows), complex)
+    task = PhaseSync(n, rows, cols, values)
+    return Instance(
+        task,
+        error=lambda x: norm(x * unit(np.array([np.vdot(x, truth)])) - truth) / math.sqrt(n),
+        score=lambda x: math.sqrt(task.objective(x)),
+        score_name="fit RMS",
+        facts=planting.sample_facts(n - 1, len(rows)),
+        warnings=_warnings(n, rows, cols),
+    )
+
+
+@lrbench.problem(
+    makes=JointAlignment,
+    family="synchronisation",
+    easy={"n": 20, "states": 3},
+    quick=[{"n": 60, "noise": 0.3}, {"n": 200, "oversampling": 25, "noise": 0.3}],
+    reference="Chen and Candès 2018; Chi, Lu and Chen 2019, section 6.4",
+)
+def joint_alignment(
+    rng: Rng,
+    *,
+    n: int = 200,
+    states: int = 5,
+    m: int | None = None,
+    oversampling: float | None = None,
+    noise: float = 0.0,
+) -> Instance:
+    """Recover n labels, up to a common shift, from their differences modulo `states` for m pairs.
+
+    With probability `noise` a difference is replaced by a uniformly random one. The error is the
+    share of wrong labels, so success means that all are right. Pairs are as in `phase-sync`.
+    """
+    require(0 <= noise <= 1, f"noise={noise:g} is a probability: give 0 to 1.")
+    require(2 <= states <= 1000, f"states={states} is the number of labels: give 2 to 1,000.")
+    rows, cols = _pairs(rng, n, m, oversampling, states)
+    truth = rng.integers(states, size=n)
+    spoiled, junk = rng.random(len(rows)) < noise, rng.integers(states, size=len(rows))
+    task = JointAlignment(n, states, rows, cols, np.where(spoiled, junk, truth[rows] - truth[cols]))
+    return Instance(
+        task,
+        error=lambda labels: 1 - int(np.bincount((labels - truth) % states).max()) / n,
+        score=task.objective,
+        score_name="contradicted share",
+        facts=planting.sample_facts(n - 1, len(rows)),
+        warnings=_warnings(n, rows, cols),
+    )
