@@ -75,15 +75,15 @@ class _Validation:
         """(ridge, error): the best on a path down from the ridge that leaves no factors at all."""
         pilots = self.pilots(shrinkage)
         ridge = max(pilot.grow(min(rank, self.most_rank)) for pilot in pilots)
-        best, worse, step = (ridge, np.inf), 0, 0.7
+        best, worse, step = (ridge, np.inf), 0, 0.8
         floor = 1e-9 * ridge
         while worse < 2 and ridge > floor:
             ridge *= step
             for pilot in pilots:
-                pilot.sweep(ridge, 4)
+                pilot.sweep(ridge, 3)
             error = rms(self.misses(pilots))
             # An error that falls in step with the ridge is far from its floor.
-            step = 0.4 if step**0.6 * best[1] > error > 0 and best[1] < np.inf else 0.7
+            step = 0.4 if step**0.6 * best[1] > error > 0 and best[1] < np.inf else 0.8
             best, worse = ((ridge, error), 0) if error < best[1] else (best, worse + 1)
         return best
 

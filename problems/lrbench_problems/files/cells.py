@@ -42,6 +42,8 @@ def is_gap(cell: str) -> bool:
 
 def number(cell: str, decimal: Decimal) -> float | None:
     """The value of a cell, NaN for a gap, or None for a word."""
+    if cell.isdecimal():
+        return float(cell)
     text = _tidy(cell)
     if text in GAPS:
         return math.nan

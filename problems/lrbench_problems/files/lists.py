@@ -3,33 +3,23 @@
 import io
 from collections.abc import Callable
 from itertools import islice
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from lrbench.arrays import Array
 from lrbench.errors import InputError
 from lrbench_problems.files import cells
+from lrbench_problems.files.bulk import Column, read_columns
 from lrbench_problems.files.layouts import names_a_rating, names_an_index, whole
 from lrbench_problems.files.matrix import Form, Matrix, Reading, distinct_entries, some
 from lrbench_problems.files.outline import Outline, is_blank
 from lrbench_problems.files.sheets import DOUBLE_COLON
 
-BULK_BYTES = 2**22  # below this, importing pandas costs more than it saves
+BULK_BYTES = 2**22  # below this, loading the kernels costs more than they save
 _MOST_LEVELS = 101
 
 
-class _Column(NamedTuple):
-    """Cell k is `texts[codes[k]]`, with the texts in order of first appearance."""
-
-    codes: Array
-    texts: list[str]
-
-    def first(self, code: int) -> int:
-        return int(np.argmax(self.codes == code))
-
-
-def _by_record(outline: Outline, used: list[int]) -> list[_Column]:
+def _by_record(outline: Outline, used: list[int]) -> list[Column]:
     """The three columns, a record at a time: this defines what a list means."""
     codes: list[list[int]] = [[], [], []]
     seen: list[dict[str, int]] = [{}, {}, {}]
@@ -38,68 +28,19 @@ def _by_record(outline: Outline, used: list[int]) -> list[_Column]:
         if not is_blank(record):
             for position, column, known in parts:
                 column.append(known.setdefault(record[position], len(known)))
-    return [_Column(np.array(column, np.int32), list(known)) for _, column, known in parts]
+    return [Column(np.array(column, np.int32), list(known)) for _, column, known in parts]
 
 
-def _factorised(strings: Array) -> _Column:
-    """A column of fixed-width bytes, hashed eight bytes at a time."""
-    import pandas as pd
-
-    words = strings.view(np.uint64).reshape(len(strings), -1)
-    codes, distinct = pd.factorize(words[:, 0])
-    if not words[:, 1:].any():
-        return _Column(codes, [text.decode() for text in distinct.view("S8").tolist()])
-    for word in words.T[1:]:
-        more, distinct = pd.factorize(word)
-        codes = pd.factorize(codes * len(distinct) + more)[0]
-    places = np.empty(codes.max() + 1, np.intp)
-    places[codes] = np.arange(len(codes))
-    return _Column(codes, [text.decode() for text in strings[places].tolist()])
+def _in_bulk(outline: Outline, used: list[int]) -> list[Column] | None:
+    """The same many times faster, or None if the file is irregular in any way."""
+    sheet = outline.sheet
+    start = sum(map(len, islice(io.BytesIO(sheet.data), outline.sample[0].line - 1)))
+    quotes = sheet.delimiter != DOUBLE_COLON
+    columns = read_columns(sheet.data, start, sheet.delimiter, outline.span, used, quotes=quotes)
+    return columns if columns and all(map(str.strip, columns[0].texts)) else None
 
 
-def _in_bulk(outline: Outline, used: list[int]) -> list[_Column] | None:
-    """The same by pandas' parser, or None if the file is irregular in any way.
-
-    Cells are fetched as bytes, which keeps leading zeros and is faster than converting them.
-    """
-    import pandas as pd
-
-    sheet, span = outline.sheet, outline.span
-    spaced = sheet.delimiter == " "
-    count = outline.width if spaced else span
-    longest = [max(len("".join(r.cells[k : k + 1]).encode()) for r in outline.sample) for k in used]
-    source = io.BytesIO(sheet.data)
-    start = sum(map(len, islice(source, outline.sample[0].line - 1)))
-    for spare in (1, 25):
-        sizes = {k: -(-(size + spare) // 8) * 8 for k, size in zip(used, longest, strict=True)}
-        source.seek(start)
-        try:
-            frame = pd.read_csv(
-                source,
-                sep=r"\s+" if spaced else sheet.delimiter,
-                header=None,
-                dtype={k: f"S{sizes.get(k, 1)}" for k in range(count)},
-                na_filter=False,
-                skipinitialspace=True,
-                quoting=3 if sheet.delimiter == DOUBLE_COLON else 0,
-            )
-        except ValueError:  # a line with too many cells, or an open quote
-            return None
-        if frame.shape[1] != count:
-            return None
-        if not np.asarray(frame[count - 1], "S1").view(np.uint8).all():
-            # pandas pads short lines, so only the separators can show that there are none.
-            separators = sheet.data.count(sheet.delimiter.encode(), start)
-            if spaced or separators != len(frame) * (count - 1):
-                return None
-        strings = [np.ascontiguousarray(frame[k], f"S{sizes[k]}") for k in used]
-        if not any(s.view(np.uint8)[s.itemsize - 1 :: s.itemsize].any() for s in strings):
-            columns = list(map(_factorised, strings))
-            return columns if all(map(str.strip, columns[0].texts)) else None
-    return None
-
-
-def _labelled(column: _Column, where: Callable[[int], str]) -> tuple[Array, list[str]]:
+def _labelled(column: Column, where: Callable[[int], str]) -> tuple[Array, list[str]]:
     """(indices, labels), with the labels in order, so that the order of lines changes nothing."""
     texts = [text.strip() for text in column.texts]
     if "" in texts:
@@ -156,7 +97,7 @@ def read_list(outline: Outline, used: list[int], reading: Reading) -> Matrix:
     rows, row_labels = _labelled(row_ids, where)
     cols, col_labels = _labelled(col_ids, where)
     shape = len(row_labels), len(col_labels)
-    entries: Any = distinct_entries(shape, rows, cols, levels[given.codes], reading, twice)
+    entries = distinct_entries(shape, rows, cols, levels[given.codes], reading, twice)
 
     names = [outline.header[k] for k in used] if outline.header else ["", "", ""]
     ratings = names_a_rating(names[2]) or (on_a_scale(levels) and not names_an_index(names[0]))

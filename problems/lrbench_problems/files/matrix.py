@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 import numpy as np
+from scipy import sparse
 
 from lrbench.arrays import Array
 from lrbench.errors import InputError, require
@@ -122,16 +123,18 @@ def check_shape(name: str, shape: tuple[int, int], count: int) -> None:
     )
 
 
-def _stable_order(places: Array, bound: int) -> Array:
-    """A stable argsort. Sorting the places packed with their positions is several times faster."""
-    shift = len(places).bit_length()
-    if bound.bit_length() + shift > 63:
-        return np.argsort(places, kind="stable")
-    packed = places << shift
-    packed |= np.arange(len(places))
-    packed.sort()
-    packed &= (1 << shift) - 1
-    return packed
+def _sort(shape: tuple[int, int], rows: Array, cols: Array, carried: Array) -> tuple[Array, ...]:
+    """(rows, cols, carried) by row and then column, with equal places in their given order.
+
+    A change of sparse format is a stable counting sort, in linear time, that sums nothing.
+    """
+    rows, cols = rows.astype(np.int32, copy=False), cols.astype(np.int32, copy=False)
+    each = np.arange(len(rows) + 1, dtype=np.int32)
+    by_column = sparse.csr_array((rows, cols, each), shape=(len(rows), shape[1])).tocsc()
+    parts = carried[by_column.indices], by_column.data, by_column.indptr
+    by_row = sparse.csc_array(parts, shape=shape).tocsr()
+    rows = np.repeat(np.arange(shape[0], dtype=np.int32), np.diff(by_row.indptr))
+    return rows, by_row.indices.astype(np.int32, copy=False), by_row.data
 
 
 def distinct_entries(
@@ -150,17 +153,18 @@ def distinct_entries(
     notes, gaps = [], np.isnan(values)
     if reading.missing is not None:
         gaps |= values == reading.missing
-    places = rows.astype(np.int64) * shape[1] + cols
-    rising = (places[1:] > places[:-1]).all()
-    order = np.arange(len(places)) if rising else _stable_order(places, shape[0] * shape[1])
     if gaps.any():
-        order = order[~gaps[order]]
+        rows, cols, values = rows[~gaps], cols[~gaps], values[~gaps]
         notes.append(f"{counted(int(gaps.sum()), 'entry')} without a value left out")
-    places, values = places[order], values[order]
-    again = places[1:] == places[:-1]
+    if not len(values):
+        return rows, cols, values, notes
+    listed = rows, cols
+    rows, cols, values = _sort(shape, rows, cols, values)
+    again = (cols[1:] == cols[:-1]) & (rows[1:] == rows[:-1])
     if again.any():
         clashes = np.flatnonzero(again & (values[1:] != values[:-1]))
         if clashes.size and reading.duplicates == "refuse":
+            order = _sort(shape, *listed, np.flatnonzero(~gaps))[2]
             k = clashes[np.argmin(order[clashes + 1])]
             raise InputError(
                 f"{twice(int(order[k]), int(order[k + 1]))} is given twice, as {values[k]} and "
@@ -173,9 +177,8 @@ def distinct_entries(
             kept += np.add.reduceat(values - np.repeat(kept, sizes), firsts) / sizes
         how = f"keeping the {reading.duplicates}" if clashes.size else "all equal"
         notes.append(f"{counted(int(again.sum()), 'duplicate')} merged, {how}")
-        places, values = places[firsts], kept
-    rows, cols = np.divmod(places, shape[1])
-    return rows.astype(np.int32), cols.astype(np.int32), values, notes
+        rows, cols, values = rows[firsts], cols[firsts], kept
+    return rows, cols, values, notes
 
 
 def observed_cells(table: Array, reading: Reading) -> tuple[Array, Array, Array]:
