@@ -5,10 +5,10 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from helpers import drive
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from helpers import drive
 from lrbench import InputError
 from lrbench_algorithms.factored.gd import gd
 from lrbench_algorithms.non_euclidean.spectral_gd import spectral_gd

@@ -2,9 +2,9 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from helpers import drive, errors
 from scipy import special
 
+from helpers import drive, errors
 from lrbench import Factors, InputError
 from lrbench.arrays import gaussian, inner, norm
 from lrbench.tasks.softmax import Softmax

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from helpers import drive, errors
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from helpers import drive, errors
 from lrbench import Skip
 from lrbench.arrays import gaussian, inner
 from lrbench.tasks import Completion, Sensing

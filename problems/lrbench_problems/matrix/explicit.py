@@ -22,7 +22,8 @@ class Vectorised(Measurements):
         """A*(weights)."""
 
     def forward(self, left: Array, right: Array) -> Array:
-        return self.forward_dense(left @ right.conj().T)
+        # Without the copy numpy sees UUᵀ, and takes a symmetric route that is slower for thin U.
+        return self.forward_dense(left @ right.conj().T.copy())
 
     def forward_dense(self, matrix: Array) -> Array:
         if matrix.shape != self.shape:

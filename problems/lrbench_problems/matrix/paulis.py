@@ -55,14 +55,19 @@ def _measure(
     """The signed sums over the diagonals of leftᵀ·right; an empty `right` means `left` is X."""
     n = left.shape[1]
     parts, work = np.empty((2, n)), np.empty(n // 2)
+    real, imag = parts[0], parts[1]
     for group in range(len(flips)):
         flip, first, last = flips[group], starts[group], starts[group + 1]
-        for j in range(n):
-            other = np.uint64(j) ^ flip
-            entry = 0j if len(right) else left[j, other]
-            for column in range(len(right)):
-                entry += left[column, j] * right[column, other]
-            parts[0, j], parts[1, j] = entry.real, entry.imag
+        if len(right) == 0:
+            for j in range(n):
+                entry = left[j, np.uint64(j) ^ flip]
+                real[j], imag[j] = entry.real, entry.imag
+        for column in range(len(right)):
+            own, other = left[column], right[column]
+            for j in range(n):
+                entry = own[j] * other[np.uint64(j) ^ flip]
+                real[j] = real[j] + entry.real if column else entry.real
+                imag[j] = imag[j] + entry.imag if column else entry.imag
         _signed_sums(parts, phases[first:last], odd[first:last], work, out[first:last])
 
 

@@ -201,7 +201,9 @@ def _tabled(
     worded = [
         k
         for k, column in enumerate(body)
-        if k != chosen and not all(_NUMBER.fullmatch(c) or c.lower() in _GAPS for c in column)
+        if k != chosen
+        and len(set(column)) > 1
+        and not all(_NUMBER.fullmatch(c) or c.lower() in _GAPS for c in column)
     ]
     # Another column of classes, such as the labels' names, would give the answer away.
     used = [k for k in worded if not _is_categorical(body[k])] or worded
@@ -249,7 +251,7 @@ def _corpus(examples: Sequence[_Example], layout: str, warnings: list[str], name
     classes = [spelled[key] for key in order]
     if (lone := np.flatnonzero(np.bincount(labels)[labels] == 1)).size:
         warnings.append(
-            f"classes with only one text: {lone.size:,}, the first '{classes[labels[lone[0]]][:20]}' "
+            f"classes with one text only: {lone.size:,}, first '{classes[labels[lone[0]]][:20]}' "
             f"on line {lines[lone[0]]}. If that is a header, give header=true."
         )
     return Corpus(counts, labels, np.array(lines), list(numbers), classes, layout, warnings)
