@@ -201,12 +201,10 @@ def _tabled(
     worded = [
         k
         for k, column in enumerate(body)
-        if k != chosen
-        and len(set(column)) > 1
-        and not all(_NUMBER.fullmatch(c) or c.lower() in _GAPS for c in column)
+        if k != chosen and not all(_NUMBER.fullmatch(c) or c.lower() in _GAPS for c in column)
     ]
     # Another column of classes, such as the labels' names, would give the answer away.
-    used = [k for k in worded if not _is_categorical(body[k])] or worded
+    used = [k for k in worded if len(set(body[k])) > 1 and not _is_categorical(body[k])] or worded
     require(used, f"{name} has no column of text beside its labels.")
     notes = [
         f"{_DELIMITERS[delimiter]}, {'a header' if header else 'no header'}",
