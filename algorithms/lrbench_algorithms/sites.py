@@ -41,6 +41,13 @@ class Site(ABC):
             return self.travel(-length * self.gradient) / length
         return norm(self.gradient)
 
+    def safeguarded(self, size: StepSize) -> Self:
+        """This site, or the next by a first-order step where other steps can stall.
+
+        They can on a constraint's boundary: only the projected gradient is sure to descend there.
+        """
+        return (descent_step(self, size) or self) if self.task.constrained else self
+
 
 class FactorSite(Site):
     """A point x in the space of factors."""
@@ -65,7 +72,7 @@ class FactorSite(Site):
 
 
 class Units(NamedTuple):
-    """The size of the answer and a safe gradient step, which make a method's constants scale-free."""
+    """The size of the answer and a safe gradient step, which make constants scale-free."""
 
     length: float
     step: float
@@ -111,14 +118,6 @@ def descent_step(
 
     taken = size.take(site.value, attempt)
     return None if taken is None else taken[1]
-
-
-def safeguarded(site: _Site, size: StepSize) -> _Site:
-    """`site`, after one projected gradient step if the task has a constraint.
-
-    Projecting any other direction can stall on the boundary, short of the constrained minimum.
-    """
-    return (descent_step(site, size) or site) if site.task.constrained else site
 
 
 def curvature_along(task: LowRank, matrix: Factors, direction: Factors) -> float:

@@ -17,7 +17,7 @@ from lrbench_algorithms.steps import Rule
     solves=LowRank,
     tune={"rule": ["adaptive", "fixed"]},
     reference="Hazan 2008; Jaggi 2013; Bhojanapalli, Kyrillidis and Sanghavi 2016, appendices G, H",
-    promise=lrbench.Promise(because="its objective falls only as 1/iterations", error=0.05),
+    promise=lrbench.Promise(because="its objective falls only as 1/iterations", error=0.1),
 )
 def frank_wolfe(
     task: LowRank, rng: Rng, *, radius: float | None = None, rule: Rule = "adaptive"

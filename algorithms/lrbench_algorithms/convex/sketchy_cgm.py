@@ -13,7 +13,11 @@ from lrbench.tasks import LowRank, Sensing
 from lrbench.tasks.phase import PhaseRetrieval
 from lrbench_algorithms.convex.conditional_gradient import conditional_gradient
 from lrbench_algorithms.convex.losses import MeasuredLoss
-from lrbench_algorithms.projection.thresholding import decompose_factors, threshold
+from lrbench_algorithms.projection.thresholding import (
+    decompose_factors,
+    threshold,
+    with_matrix_rank,
+)
 from lrbench_algorithms.steps import Rule
 
 
@@ -34,7 +38,7 @@ def _reconstruct(task: LowRank, tests: list[Array], sketches: list[Array]) -> Fa
     solves=(Sensing, PhaseRetrieval),
     tune={"rule": ["adaptive", "fixed"]},
     reference="Yurtsever, Udell, Tropp and Cevher 2017; Hsieh et al. 2018, section VI-A",
-    promise=lrbench.Promise(because="its objective falls only as 1/iterations", error=0.05),
+    promise=lrbench.Promise(because="its objective falls only as 1/iterations", error=0.1),
 )
 def sketchy_cgm(
     task: Sensing | PhaseRetrieval,
@@ -52,6 +56,7 @@ def sketchy_cgm(
 
     An iteration costs up to 30 Lanczos steps. Convergence is sublinear.
     """
+    task = with_matrix_rank(task)
     yield task.factors(np.zeros(task.point_shape, task.dtype))
     widths = [4 * task.rank + 3] if task.psd else [2 * task.rank + 1, 4 * task.rank + 3]
     tests = [

@@ -7,7 +7,7 @@ from lrbench.arrays import Rng
 from lrbench.tasks import LowRank
 from lrbench_algorithms.factored.balance import Balanced
 from lrbench_algorithms.factored.scaling import precondition
-from lrbench_algorithms.sites import FactorSite, descent_step, safeguarded
+from lrbench_algorithms.sites import FactorSite, descent_step
 from lrbench_algorithms.starts import Start, initial_point
 from lrbench_algorithms.steps import Rule, StepSize, natural_step
 
@@ -41,6 +41,6 @@ def scaled_gd(
         if task.constrained:
             size.length = max(size.length, step / 4)  # the boundary may have cut the last one short
         moved = descent_step(site, size, precondition(task, site.x, site.gradient, task.ridge))
-        if (moved := safeguarded(moved or site, plain)) is site:
+        if (moved := (moved or site).safeguarded(plain)) is site:
             return
         site = moved

@@ -15,9 +15,11 @@ from lrbench.arrays import Array, Rng, inner
 from lrbench.estimates import distance, frobenius
 from lrbench.tasks import Implicit, LowRank
 from lrbench_algorithms.krylov import Product
+from lrbench_algorithms.projection.rsvp import randomised
 from lrbench_algorithms.projection.thresholding import decompose_factors, shrink
 from lrbench_algorithms.sites import Site, Units, curvature_along, start_and_guess
 from lrbench_algorithms.starts import Start
+from lrbench_algorithms.steps import StepSize
 
 
 def _beyond(span: Array, block: Array) -> Array:
@@ -27,15 +29,24 @@ def _beyond(span: Array, block: Array) -> Array:
 
 
 class MatrixSite(Site):
-    """The feasible matrix of rank r nearest to `matrix`; the objective is f(X) + ridge·‖X‖_*."""
+    """A matrix, on the manifold of its own rank; the objective is f(X) + ridge·‖X‖_*.
 
-    def __init__(self, task: LowRank, matrix: Factors) -> None:
-        basis, values = decompose_factors(task, matrix)
-        self.task, self.values = task, shrink(task, basis, values, 0.0)
-        self.spans = task.factors(basis)
+    It is given by its leading vectors, stacked as a point, and its falling, feasible values.
+    """
+
+    def __init__(self, task: LowRank, basis: Array, values: Array, rng: Rng) -> None:
+        rank = max(1, np.count_nonzero(values))
+        self.task, self.rng, self.values = task, rng, values[:rank]
+        self.spans = task.factors(basis := np.ascontiguousarray(basis[:, :rank]))
         self.factors = task.factors(task.project(basis * np.sqrt(self.values)))
         loss, self.matrix_gradient = task.loss_gradient(self.factors)
         self.value = loss + task.ridge * float(self.values.sum())
+
+    @classmethod
+    def nearest(cls, task: LowRank, matrix: Factors, rank: int, rng: Rng) -> Self:
+        """The feasible matrix of at most this rank that is nearest to `matrix`."""
+        basis, values = (part[..., :rank] for part in decompose_factors(task, matrix))
+        return cls(task, basis, shrink(task, basis, values, 0.0), rng)
 
     def _parts(self, vector: Array) -> tuple[Array, Array, Array]:
         """(M, A, B) of the tangent vector nearest to this array."""
@@ -84,7 +95,7 @@ class MatrixSite(Site):
         return self._vector(self.spans.left @ turn + a / s, b / s)
 
     def hessian(self) -> Product:
-        task, slope, (p, q) = self.task, self.matrix_gradient, self.spans
+        task, slope, p = self.task, self.matrix_gradient, self.spans.left
         curvature = task.loss_hessian(self.factors)
 
         def product(vector: Array) -> Array:
@@ -105,7 +116,24 @@ class MatrixSite(Site):
     def moved(self, step: Array) -> Self:
         left, right = self.embed(step)
         left[:, : len(self.values)] += self.spans.left * self.values
-        return type(self)(self.task, Factors(left, right))
+        return self.nearest(self.task, Factors(left, right), len(self.values), self.rng)
+
+    def safeguarded(self, size: StepSize) -> Self:
+        """Near the manifold's edge a proximal gradient step, which may lower or raise the rank."""
+        task = self.task
+        full = len(self.values) == min(task.rank, *task.shape)
+        if full and self.values[-1] * task.smoothness > task.ridge:
+            return super().safeguarded(size)
+        decompose = randomised(task, self.rng, extra=5, passes=1)
+
+        def attempt(length: float) -> tuple[float, Self]:
+            target = Implicit.of(self.factors) - length * self.matrix_gradient
+            basis, values = decompose(target, task.point(self.factors))
+            trial = type(self)(task, basis, shrink(task, basis, values, length), self.rng)
+            return trial.value, trial
+
+        taken = size.take(self.value, attempt)
+        return self if taken is None else taken[1]
 
     def travel(self, step: Array) -> float:
         return distance(self.moved(step).factors, self.factors)
@@ -115,4 +143,4 @@ def matrix_start(task: LowRank, rng: Rng, start: Start | Array) -> tuple[MatrixS
     """The first site on the manifold, and its units."""
     x, guess = start_and_guess(task, rng, start)
     units = Units(frobenius(task.factors(guess)) or 1.0, 1 / task.smoothness)
-    return MatrixSite(task, task.factors(x)), units
+    return MatrixSite.nearest(task, task.factors(x), task.rank, rng), units

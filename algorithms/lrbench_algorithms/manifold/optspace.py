@@ -63,8 +63,7 @@ def _geodesic(span: Array, velocity: Array, time: float) -> Array:
     u, s, vh = np.linalg.svd(velocity - span @ (span.conj().T @ velocity), full_matrices=False)
     moved: Array = (span @ vh.conj().T * np.cos(s * time) + u * np.sin(s * time)) @ vh
     # One Newton–Schulz step, or rounding errors in the columns' lengths would compound.
-    moved = 1.5 * moved - 0.5 * moved @ (moved.conj().T @ moved)
-    return moved
+    return np.asarray(1.5 * moved - 0.5 * moved @ (moved.conj().T @ moved))
 
 
 def _trimmed_start(task: Completion, rng: Rng) -> tuple[Array, Array]:

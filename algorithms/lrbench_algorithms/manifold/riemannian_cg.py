@@ -6,7 +6,6 @@ import lrbench
 from lrbench.arrays import Array, Rng, inner, norm
 from lrbench.tasks import Implicit, LowRank
 from lrbench_algorithms.manifold.fixed_rank import MatrixSite, matrix_start
-from lrbench_algorithms.sites import safeguarded
 from lrbench_algorithms.starts import Start
 from lrbench_algorithms.steps import ROUNDING, StepSize
 
@@ -37,15 +36,15 @@ def riemannian_cg(
     multiple of the last direction, projected likewise. t minimises f along the tangent line, and is
     halved until Armijo's condition holds.
 
-    An iteration costs one gradient, one pass at rank 2r and O(nr²). It slows down if the answer's
-    rank is below r, which puts it on the manifold's edge.
+    An iteration costs one gradient, one pass at rank 2r and O(nr²). Where a ridge may lower the
+    rank, a step of `rsvp` follows. Without a ridge it is slow if the answer's rank is below r.
     """
     site, units = matrix_start(task, rng, start)
     direction, size = -site.gradient, StepSize(units.step, "adaptive")
     yield site.factors
     while norm(site.gradient) > 1e-16 * units.gradient:
         old, moved = site, _armijo(site, direction)
-        if (site := safeguarded(moved or old, size)) is old:
+        if (site := (moved or old).safeguarded(size)) is old:
             return
         yield site.factors
         gradient = site.gradient

@@ -29,7 +29,7 @@ def riemannian_trust_region(
     Hessian is exact, the manifold's curvature included. The options are those of `trust-region`.
 
     An iteration costs one gradient and up to 500 Hessian products. The curvature grows as 1/σ_r, so
-    do not use it where the answer's rank is below r.
+    without a ridge it is slow if the answer's rank is below r.
     """
     site, units = matrix_start(task, rng, start)
     yield from minimise_models(site, units, within_ball, rng, radius, inner_tol)

@@ -23,7 +23,7 @@ _UNENDING = {
 
 
 class _Scaled:
-    """The objective with its variables and its curvature scaled to 1, as pymanopt's defaults assume.
+    """The objective with variables and curvature scaled to 1, as pymanopt's defaults assume.
 
     pymanopt asks for the cost, the gradient and Hessian products separately, so what they share is
     kept for the last point.
@@ -159,15 +159,19 @@ def pymanopt_trust_region(
     *,
     radius: float = 0.25,
     inner_tol: float = 0.1,
-    precondition: bool = True,
+    precondition: bool = False,
 ) -> None:
     """pymanopt's trust regions on the factors, with exact Hessian products.
 
-    The problem is that of `pymanopt-cg`. The first radius is `radius` times the start's size, and
-    `inner_tol` is pymanopt's `kappa`.
+    The problem is that of `pymanopt-cg`, by default with no preconditioner. The first radius is
+    `radius` times the start's size, and `inner_tol` is pymanopt's `kappa`.
     """
     from pymanopt.optimizers import TrustRegions
 
     problem, start = _problem(task, rng, report, precondition)
-    optimizer = TrustRegions(kappa=inner_tol, **_UNENDING)
-    optimizer.run(problem, initial_point=start, maxinner=200, Delta0=radius, Delta_bar=8 * radius)
+    # The Hessian is singular at the answer, where the default theta=1 wastes inner iterations.
+    optimizer = TrustRegions(kappa=inner_tol, theta=0.25, **_UNENDING)
+    with np.errstate(divide="ignore", invalid="ignore"):  # its step is 0/0 at a zero gradient
+        optimizer.run(
+            problem, initial_point=start, maxinner=200, Delta0=radius, Delta_bar=8 * radius
+        )

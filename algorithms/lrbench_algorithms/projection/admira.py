@@ -9,7 +9,7 @@ from lrbench import Factors
 from lrbench.arrays import Array, Rng
 from lrbench.operators.partial import top_eigh, top_svd
 from lrbench.tasks import Implicit, Sensing
-from lrbench_algorithms.projection.thresholding import decompose_factors, shrink
+from lrbench_algorithms.projection.thresholding import decompose_factors, shrink, with_matrix_rank
 
 
 def _best_atoms(task: Sensing, proxy: Implicit, rng: Rng) -> Array:
@@ -53,6 +53,7 @@ def admira(task: Sensing, rng: Rng) -> Iterator[Factors]:
     An iteration costs a Lanczos decomposition and 3r passes over the data. It needs more samples
     than `svp`, and with noise it levels off near the least-squares fit, not at it.
     """
+    task = with_matrix_rank(task)
     basis, values = np.zeros(task.point_shape, task.dtype), np.zeros(task.rank)
     while True:
         yield (matrix := task.factors(task.project(basis * np.sqrt(values))))

@@ -9,7 +9,7 @@ from lrbench import Factors
 from lrbench.arrays import Array, Rng, gram, inner
 from lrbench.operators.partial import orthonormal
 from lrbench.tasks import Implicit, LowRank
-from lrbench_algorithms.projection.svp import lanczos
+from lrbench_algorithms.projection.svp import lanczos, through_own_start
 from lrbench_algorithms.projection.thresholding import project_gradient
 from lrbench_algorithms.sites import curvature_along
 from lrbench_algorithms.steps import Rule, StepSize
@@ -47,7 +47,7 @@ def niht(
     """
     yield from project_gradient(
         task,
-        lanczos(task, rng),
+        through_own_start(task, rng, lanczos(task, rng)),
         StepSize(step / task.smoothness, rule),
         lambda x, slope: step * _normalised_length(task, x, slope),
     )

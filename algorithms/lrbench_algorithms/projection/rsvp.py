@@ -10,6 +10,7 @@ from lrbench.arrays import Array, Rng, gaussian
 from lrbench.errors import require
 from lrbench.operators.partial import orthonormal
 from lrbench.tasks import Implicit, LowRank
+from lrbench_algorithms.projection.svp import through_own_start
 from lrbench_algorithms.projection.thresholding import (
     Decompose,
     decompose_factors,
@@ -56,5 +57,5 @@ def rsvp(
     An iteration costs 2·passes + 2 products of ∇f with r + extra columns.
     """
     require(min(extra, passes) >= 0, "extra and passes are counts: give 0 or more.")
-    size = StepSize(step / task.smoothness, rule)
-    yield from project_gradient(task, randomised(task, rng, extra, passes), size)
+    decompose = through_own_start(task, rng, randomised(task, rng, extra, passes))
+    yield from project_gradient(task, decompose, StepSize(step / task.smoothness, rule))

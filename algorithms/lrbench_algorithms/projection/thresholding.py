@@ -1,18 +1,35 @@
 """The loop of projected gradient descent on the matrix, whatever computes the projection."""
 
+import copy
 from collections.abc import Callable, Iterator
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from lrbench import Factors
 from lrbench.arrays import Array, inner, norm
 from lrbench.tasks import Implicit, LowRank
+from lrbench.tasks.deconvolution import Deconvolution
 from lrbench_algorithms.steps import StepSize
 
 # (matrix, current point) ↦ (basis, values): the leading singular or eigen vectors stacked as a
 # point, and their values.
 Decompose: TypeAlias = Callable[[Implicit, Array], tuple[Array, Array]]
+
+_Task = TypeVar("_Task", bound=LowRank)
+
+
+def with_matrix_rank(task: _Task) -> _Task:
+    """The task, with the rank that the answer has for a method that moves X from zero.
+
+    Demixing measures diagonal blocks only, so such a method stays block diagonal, and a cut to the
+    task's own rank would keep one source.
+    """
+    if not isinstance(task, Deconvolution) or task.operator.sources == 1:
+        return task
+    widened = copy.copy(task)
+    widened.rank = min(task.rank * task.operator.sources, *task.shape)
+    return widened
 
 
 def shrink(task: LowRank, basis: Array, values: Array, step: float) -> Array:

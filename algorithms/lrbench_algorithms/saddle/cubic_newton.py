@@ -49,7 +49,7 @@ def cubic_step(product: Product, gradient: Array, weight: float, tol: float) -> 
 @lrbench.algorithm(
     solves=LowRank,
     tune={"weight": [0.1, 0.3, 1.0, 3.0], "inner_tol": [0.03, 0.1, 0.3]},
-    reference="Nesterov and Polyak 2006; Cartis, Gould and Toint 2011; Chi, Lu and Chen 2019, (157)",
+    reference="Nesterov and Polyak 2006; Cartis, Gould and Toint 2011; Chi, Lu and Chen 2019, 9.3",
 )
 def cubic_newton(
     task: LowRank,

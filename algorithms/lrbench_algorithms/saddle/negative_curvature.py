@@ -16,6 +16,7 @@ from lrbench_algorithms.starts import Start
 from lrbench_algorithms.steps import StepSize
 
 _STAGE_STEPS = 200
+_NEAR = 1e-3  # a gradient this small, in its units, is near a critical point
 
 
 def _along_curvature(
@@ -68,9 +69,10 @@ def negative_curvature(
 ) -> Iterator[Factors]:
     """Steps along negative curvature, and accelerated descent where there is little.
 
-    Lanczos estimates the Hessian's lowest pair (λ, v). If λ < −√(ρ‖∇F‖)/2, for an estimate ρ of the
-    Hessian's Lipschitz constant, x ← x ∓ 2|λ|v/ρ. Otherwise F + max(−λ, 0)·‖· − x‖² is locally
-    convex, and Nesterov's method with restarts cuts its gradient 100-fold.
+    Lanczos estimates the Hessian's lowest pair (λ, v). If the gradient is small and
+    λ < −√(ρ‖∇F‖)/2, for an estimate ρ of the Hessian's Lipschitz constant, x ← x ∓ 2|λ|v/ρ.
+    Otherwise F + max(−λ, 0)·‖· − x‖² is locally convex, and Nesterov's method with restarts cuts
+    its gradient 100-fold.
 
     An iteration is one step of either kind. Each estimate costs `lanczos_steps` Hessian products,
     and misses curvature that is weaker than about the largest over `lanczos_steps`².
@@ -88,9 +90,10 @@ def negative_curvature(
             tol=0.1,
             steps=max(lanczos_steps, 200) if critical else lanczos_steps,
         )
-        if curvature < -math.sqrt(units.lipschitz * max(slope, 1e-16 * units.gradient)) / 2 and (
-            moved := _along_curvature(site, curvature, vector, units.lipschitz)
-        ):
+        # Far from a critical point the lowest direction is a spike on a few measurements.
+        near = slope <= _NEAR * units.gradient
+        bent = curvature < -math.sqrt(units.lipschitz * max(slope, 1e-16 * units.gradient)) / 2
+        if near and bent and (moved := _along_curvature(site, curvature, vector, units.lipschitz)):
             site = moved
             yield site.factors
             continue

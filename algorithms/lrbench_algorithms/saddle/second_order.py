@@ -8,7 +8,7 @@ from lrbench import Factors
 from lrbench.arrays import Array, Rng, inner, norm
 from lrbench_algorithms.krylov import Product, lowest_pair, truncated_cg
 from lrbench_algorithms.saddle.perturbation import on_sphere
-from lrbench_algorithms.sites import Site, Units, safeguarded
+from lrbench_algorithms.sites import Site, Units
 from lrbench_algorithms.steps import ROUNDING, StepSize
 
 _CRITICAL = 1e-12  # a gradient this small, in its units, no longer shows the way
@@ -73,8 +73,9 @@ def minimise_models(
                 radius = max(radius, slope * units.length)  # as far as the safeguard goes
                 break
             if final or not radius > 1e-15 * units.length:
-                return
-        site = safeguarded(site, size)
+                final, radius = True, max(radius, 1e-6 * units.length)
+                break
+        value, site = site.value, site.safeguarded(size)
         yield site.factors
-        if final:
+        if final and site.value >= value - slack:
             return
