@@ -101,39 +101,56 @@ def line(
 
 
 @kernel
-def advance(r: Array, a: Array, b: Array, by_a: float, by_b: float) -> float:
-    """r += by_a·a + by_b·b, and ‖r‖²."""
+def gradient(
+    rows: Array,
+    cols: Array,
+    r: Array,
+    a: Array,
+    b: Array,
+    by_a: float,
+    by_b: float,
+    x: Array,
+    out: Array,
+    width: Lanes,
+) -> float:
+    """r += by_a·a + by_b·b; then add R·V and Rᵀ·U to `out`, and return ‖r‖²."""
     squares = 0.0
     for first in range(0, len(r), _RUN):
         run = zero(load(r, first, _EIGHT))
-        for g in range(first, min(first + _RUN, len(r))):
+        for g in range(np.uint64(first), np.uint64(min(first + _RUN, len(r)))):
             moved = fma(by_a, load(a, g, _EIGHT), fma(by_b, load(b, g, _EIGHT), load(r, g, _EIGHT)))
             store(r, g, moved)
             run = fma(moved, moved, run)
         squares += total(run)
+        for g in range(np.uint64(first), np.uint64(min(first + _RUN, len(r)))):
+            i = rows[g]
+            u = load(x, i, width)
+            even = odd = zero(u)
+            for e in range(0, GROUP, 2):
+                j, k, at_j, at_k = cols[g, e], cols[g, e + 1], r[g, e], r[g, e + 1]
+                even, odd = fma(at_j, load(x, j, width), even), fma(at_k, load(x, k, width), odd)
+                to_j, to_k = fma(at_j, u, load(out, j, width)), fma(at_k, u, load(out, k, width))
+                store(out, j, to_j)
+                store(out, k, to_k)
+            store(out, i, fma(1.0, fma(1.0, even, odd), load(out, i, width)))
     return squares
 
 
 @kernel
-def pull(
-    rows: Array,
-    cols: Array,
-    r: Array,
-    x: Array,
-    out: Array,
-    to_left: bool,
-    to_right: bool,
-    width: Lanes,
+def times(
+    rows: Array, cols: Array, r: Array, x: Array, out: Array, transposed: bool, width: Lanes
 ) -> None:
-    """Add R·V to the left factor's rows of `out`, Rᵀ·U to the right factor's, or both."""
+    """Add R·V to the left factor's rows of `out`, or Rᵀ·U to the right factor's."""
     for g in range(len(rows)):
-        u = load(x, rows[g], width)
-        if to_left:
-            row = zero(u)
-            for e in range(GROUP):
-                row = fma(r[g, e], load(x, cols[g, e], width), row)
-            store(out, rows[g], fma(1.0, row, load(out, rows[g], width)))
-        if to_right:
+        i = rows[g]
+        u = load(x, i, width)
+        if transposed:
             for e in range(GROUP):
                 j = cols[g, e]
                 store(out, j, fma(r[g, e], u, load(out, j, width)))
+        else:
+            even = odd = zero(u)
+            for e in range(0, GROUP, 2):
+                even = fma(r[g, e], load(x, cols[g, e], width), even)
+                odd = fma(r[g, e + 1], load(x, cols[g, e + 1], width), odd)
+            store(out, i, fma(1.0, fma(1.0, even, odd), load(out, i, width)))

@@ -1,6 +1,7 @@
 """The array work of `scaled-cg` for real sampled entries, in single precision."""
 
 import math
+from functools import reduce
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from lrbench_algorithms.factored.walks import Turn
 from lrbench_algorithms.steps import minimise_quartic
 
 _ROUNDING = 2.0**-24
+_STALE = 0.1  # of the factors' least singular value: a move that calls for new preconditioners
 
 
 def _zeros(shape: tuple[int, ...], dtype: type = np.float32) -> Array:
@@ -50,6 +52,7 @@ class FusedWalk:
         self.threads = range(len(self.bands))
         self.unit = norm(task.values) / math.sqrt(len(task.values)) or 1.0
         self.root = math.sqrt(self.unit)
+        self.twice = 2 if task.psd else 1  # how often each row of x appears in the factors
         self.weights = sampling_weights(task)
         self.double = _zeros((count + 1, width), np.float64)
         self.single, self.direction, self.scaled = _zeros((3, count + 1, width))
@@ -59,25 +62,30 @@ class FusedWalk:
         self.spans = np.stack([cuts[:-1], cuts[1:]], axis=2)
         self.grams = [_zeros((len(sides), rank, width), np.float64) for _ in self.threads]
         self.frames = _zeros((len(sides), 2 * rank + 2, width))
+        self.frames[:, -2] = 1  # so that the padding divides by something
+        self.leeway = 0.0  # how much further x may move before the Gram matrices are out of date
         self.pending: tuple[float, float] | None = None  # the step that the residual has to take
         self.drift, self.misfit = 0.0, math.inf  # norms of the residual's error, and of itself
 
-    def _pull(self, thread: int, to_left: bool = True, to_right: bool = True) -> None:
-        band, out = self.bands[thread], self.parts[thread]
-        group_kernels.pull(
-            band.rows, band.cols, band.r, self.single, out, to_left, to_right, self.width
-        )
-
     def power_start(self, rng: Rng) -> Array:
-        """The start `power`, on these kernels."""
+        """The start `power` on these kernels, each component shrunk to its expected best size.
+
+        Uneven sampling draws singular vectors to the lines with most entries, where dividing by the
+        mean observed share would make them far too large.
+        """
         task, blank = self.task, len(self.single) - 1
         left, right = slice(task.shape[0]), slice(task.shape[0], blank)
 
         def product(block: Array, source: slice, target: slice) -> Array:
             tally()
             self.single[source, : task.rank] = block
-            spread(lambda k: self._pull(k, target is left, target is right), self.threads)
-            image: Array = self.parts[:, target].sum(axis=0)[:, : task.rank].astype(float)
+
+            def times(k: int) -> None:
+                band, arrays = self.bands[k], (self.single, self.parts[k], target is right)
+                group_kernels.times(band.rows, band.cols, band.r, *arrays, self.width)
+
+            spread(times, self.threads)
+            image: Array = reduce(np.add, self.parts[:, target, : task.rank]).astype(float)
             self.parts[:, target] = 0
             return image
 
@@ -94,8 +102,12 @@ class FusedWalk:
             basis = orthonormal(product(orthonormal(product(basis, right, left)), left, right))
         image = product(basis, right, left)
         values, axes = _principal_axes(image)
-        axes *= self.root / math.sqrt(task.smoothness)
-        return np.vstack([image @ (axes / np.sqrt(values)), basis @ (axes * np.sqrt(values))])
+        x = np.vstack([image @ (axes / values), basis @ axes])
+        shares = task.smoothness * math.prod(
+            self.weights[side] @ np.square(x[side]) + 1e-12 for side in (left, right)
+        )
+        values = np.maximum(self.unit * values - task.ridge, 0.1 * self.unit * values)
+        return np.asarray(x * np.sqrt(values / shares))
 
     def place(self, x: Array) -> None:
         """Start from the point x."""
@@ -107,7 +119,14 @@ class FusedWalk:
 
         def move(k: int) -> float:
             step = self.spans[k], self.double, length, self.direction
-            copies = 1 / self.root, self.single, self.weights, self.grams[k], self.x
+            copies = (
+                1 / self.root,
+                self.single,
+                self.weights,
+                self.grams[k],
+                self.leeway <= 0,
+                self.x,
+            )
             return row_kernels.move(*step, *copies, self.width)
 
         self.size = sum(spread(move, self.threads))
@@ -126,26 +145,31 @@ class FusedWalk:
             if self.pending is None:
                 data = self.task.values, self.double, 1 / self.unit
                 group_kernels.residual(rows, cols, sources, *data, r, self.width)
-                squares = group_kernels.advance(r, r, r, 0.0, 0.0)
-            else:
-                squares = group_kernels.advance(r, a, b, *self.pending)
-            self._pull(k)
-            return squares
+                a = b = r  # which may not have been set yet
+            step = self.pending or (0.0, 0.0)
+            return group_kernels.gradient(
+                rows, cols, r, a, b, *step, self.single, self.parts[k], self.width
+            )
 
         tally(2 if self.pending is None else 1)
         self.misfit = self.unit * math.sqrt(sum(spread(evaluate, self.threads)))
         return 0.5 * self.misfit**2
 
-    def turn(self, ridge: float) -> Turn:
+    def _frame(self, ridge: float) -> None:
+        """Diagonalise the preconditioners: each factor's is the other's Gram matrix."""
         task, rank, frames = self.task, self.task.rank, self.frames
-        twice = 2 if task.psd else 1
-        # Each factor is preconditioned by the other's Gram matrix.
-        grams = sum(self.grams[1:], self.grams[0])[::-1, :, :rank]
-        spectra, axes = np.linalg.eigh(grams * (twice * task.smoothness / self.root**2))
+        spectra, axes = np.linalg.eigh(reduce(np.add, self.grams)[::-1, :, :rank])
+        self.leeway = _STALE * math.sqrt(max(spectra.min(), 0.0) + ridge / task.smoothness)
+        spectra = np.abs(spectra) + 1e-13 * spectra[:, -1:]
         frames[:, :rank, :rank], frames[:, rank:-2, :rank] = axes, axes.mT
-        frames[:, -2, :rank] = np.abs(spectra)
-        frames[:, -1] = twice * ridge / self.root**2 + 1e-13 * spectra[:, -1:] + 1e-30
-        arrays = self.parts, self.single, twice * ridge / self.unit, self.weights, frames
+        frames[:, -2, :rank] = spectra * (self.twice * task.smoothness / self.root**2) + 1e-30
+
+    def turn(self, ridge: float) -> Turn:
+        if self.leeway <= 0:
+            self._frame(ridge)
+        ridge *= self.twice
+        self.frames[:, -1] = ridge / self.root**2
+        arrays = self.parts, self.single, ridge / self.unit, self.weights, self.frames
         sums = spread(
             lambda spans: row_kernels.turn(spans, *arrays, self.scaled, self.direction, self.width),
             list(self.spans),
@@ -166,13 +190,14 @@ class FusedWalk:
         )
         aa, rb, ab, bb = map(sum, zip(*sums, strict=True))
         bend = stride / self.root  # b's unit over a's
-        c2 = 0.5 * aa + bend * rb + (1 if self.task.psd else 0.5) * ridge * squares / self.root**2
+        c2 = 0.5 * aa + bend * rb + 0.5 * self.twice * ridge * squares / self.root**2
         quartic = [slope / self.unit**2, c2, bend * ab, 0.5 * bend**2 * bb]
         length = minimise_quartic(np.array(quartic))
         distance = abs(length) * stride * math.sqrt(squares)
         terms = distance * math.sqrt(self.task.smoothness * self.size / self.task.rank)
         self.drift = math.hypot(self.drift, _ROUNDING * self.misfit, _ROUNDING * terms)
         self.pending = length, bend * length**2
+        self.leeway -= distance
         self._move(length * stride)
         return length, distance
 

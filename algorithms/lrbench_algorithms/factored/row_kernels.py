@@ -34,10 +34,10 @@ def turn(
         frame = frames[side]
         spectrum, shift = load(frame, 2 * rank, width), load(frame, 2 * rank + 1, width)
         s_now = s_cross = s_along = blank = zero(shift)
-        for i in range(spans[side, 0], spans[side, 1]):
+        for i in range(np.uint64(spans[side, 0]), np.uint64(spans[side, 1])):
             g = fma(shrink, load(x, i, width), blank)
             for part in range(len(parts)):
-                place = part * len(x) + i
+                place = part * len(x) + np.int64(i)
                 g = fma(1.0, load(parts, place, width), g)
                 store(parts, place, blank)
             store(row, 0, g)
@@ -61,7 +61,7 @@ def steer(spans: Array, direction: Array, keep: float, scaled: Array, width: Lan
     """direction ← keep·direction − scaled, and its squared norm."""
     squares = blank = zero(load(scaled, 0, width))
     for side in range(len(spans)):
-        for i in range(spans[side, 0], spans[side, 1]):
+        for i in range(np.uint64(spans[side, 0]), np.uint64(spans[side, 1])):
             d = fma(keep, load(direction, i, width), fma(-1.0, load(scaled, i, width), blank))
             store(direction, i, d)
             squares = fma(d, d, squares)
@@ -78,25 +78,28 @@ def move(
     single: Array,
     weights: Array,
     grams: Array,
+    regram: bool,
     out: Array,
     width: Lanes,
 ) -> float:
     """x += length·direction, and ‖x‖².
 
-    Sets `single` to scale·x, `out` to x without its padding, and grams[side] to Σ weights·xᵢᵀxᵢ.
+    Sets `single` to scale·x, `out` to x without its padding, and if `regram`, grams[side] to
+    Σ weights·xᵢᵀxᵢ.
     """
     squares = blank = zero(load(x, 0, width))
     for side in range(len(spans)):
         gram = grams[side]
         for c in range(len(gram)):
             store(gram, c, blank)
-        for i in range(spans[side, 0], spans[side, 1]):
+        for i in range(np.uint64(spans[side, 0]), np.uint64(spans[side, 1])):
             row = fma(length, convert(load(direction, i, width), x), load(x, i, width))
             store(x, i, row)
             store(single, i, convert(fma(scale, row, blank), single))
             squares = fma(row, row, squares)
             for c in range(len(gram)):
-                entry = x[np.uint64(i), c]
-                out[np.uint64(i), c] = entry
-                store(gram, c, fma(weights[i] * entry, row, load(gram, c, width)))
+                out[i, c] = x[i, c]
+            if regram:
+                for c in range(len(gram)):
+                    store(gram, c, fma(weights[i] * x[i, c], row, load(gram, c, width)))
     return float(total(squares))

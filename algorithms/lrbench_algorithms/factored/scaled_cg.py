@@ -14,7 +14,7 @@ from lrbench_algorithms.starts import Start, initial_point
 DAMPING, DECAY = 0.3, 0.97
 
 
-def _noise_level(task: LowRank, loss: float) -> float:
+def noise_level(task: LowRank, loss: float) -> float:
     """The spectral norm that ∇f would have if the residual were noise."""
     if not isinstance(task, Sensing):
         return 0.0
@@ -42,7 +42,7 @@ def conjugate_steps(
     """Move `walk` until rounding errors end it. After each step, the objective before that step."""
     annealed, before, checked = math.inf, 0.0, False
     while math.isfinite(loss := walk.evaluate()):
-        annealed = decay * min(annealed, damping * _noise_level(task, loss))
+        annealed = decay * min(annealed, damping * noise_level(task, loss))
         ridge = max(annealed, task.ridge)
         now, cross, along = walk.turn(ridge)
         if now == 0:
@@ -59,7 +59,7 @@ def conjugate_steps(
             annealed /= 2
         if distance <= 1e-15 * math.sqrt(walk.size) or (
             gain <= walk.resolution * abs(value)
-            and ridge - task.ridge <= 1e-8 * _noise_level(task, loss)
+            and ridge - task.ridge <= 1e-8 * noise_level(task, loss)
         ):
             if checked or not walk.refresh():
                 return

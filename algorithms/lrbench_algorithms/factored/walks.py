@@ -8,7 +8,9 @@ import numpy as np
 from lrbench.arrays import Array, gram, inner, norm
 from lrbench.tasks import Completion, LowRank, Sensing
 from lrbench_algorithms.factored.scaling import precondition, sampling_weights
-from lrbench_algorithms.steps import cauchy_length, line_search, minimise_quartic
+from lrbench_algorithms.steps import ROUNDING, cauchy_length, line_search, minimise_quartic
+
+_LEVEL = 0.3  # Wolfe's bound on the slope after a step
 
 
 class Turn(NamedTuple):
@@ -46,7 +48,7 @@ class Walk(Protocol):
 
 
 class PlainWalk:
-    """For any task, through its gradient and its quartic or its values."""
+    """For any task, through its gradient, and its quartic if it has one."""
 
     resolution = 1e-17
 
@@ -54,13 +56,16 @@ class PlainWalk:
         self.task, self.x, self.size = task, x, inner(x, x)
         self.direction, self.scaled = np.zeros_like(x), np.zeros_like(x)
         self.weights = sampling_weights(task) if isinstance(task, Completion) else None
+        self.known: tuple[float, Array] | None = None  # at x, if the line search came by them
+        self.trial = 0.0  # the step to try next
 
     def _extra(self, ridge: float) -> float:
         """w such that this ridge adds w·‖x‖²/2 to the task's objective."""
         return (ridge - self.task.ridge) * (2 if self.task.psd else 1)
 
     def evaluate(self) -> float:
-        self.value, self.gradient = self.task.value_and_gradient(self.x)
+        self.value, self.gradient = self.known or self.task.value_and_gradient(self.x)
+        self.known = None
         return self.value - 0.5 * self.task.point_ridge * self.size
 
     def turn(self, ridge: float) -> Turn:
@@ -71,18 +76,30 @@ class PlainWalk:
         self.scaled = precondition(self.task, self.x, gradient, ridge, self.weights)
         return Turn(inner(gradient, self.scaled), cross, inner(gradient, self.direction))
 
-    def _length(self, slope: float, extra: float) -> float:
+    def _secant_length(self, slope: float) -> float:
+        """A step that nearly levels the slope, mostly at the first try, whose gradient is kept."""
         task, x, direction = self.task, self.x, self.direction
-        linear, square = extra * inner(x, direction), 0.5 * extra * inner(direction, direction)
-        if (coefficients := task.quartic(x, direction)) is not None:
-            coefficients[:2] += linear, square
-            return minimise_quartic(coefficients)
-        return line_search(
-            lambda t: task.value(x + t * direction) + t * (linear + t * square),
-            self.value,
-            slope,
-            cauchy_length(task, x, direction, slope),
-        )
+        length = self.trial or cauchy_length(task, x, direction, slope)
+        for _ in range(3):
+            value, gradient = task.value_and_gradient(x + length * direction)
+            left = inner(gradient, direction) / slope  # the share of the slope that is left
+            lower = value <= self.value + 1e-4 * slope * length + ROUNDING * abs(self.value)
+            best = length / max(1 - left, 0.25)
+            if lower and abs(left) <= _LEVEL:
+                self.known, self.trial = (value, gradient), best
+                return length
+            if not (lower or left < 0):
+                break
+            length = max(best, 0.1 * length)
+        self.trial = line_search(lambda t: task.value(x + t * direction), self.value, slope, length)
+        return self.trial
+
+    def _length(self, slope: float, extra: float) -> float:
+        x, direction = self.x, self.direction
+        if (coefficients := self.task.quartic(x, direction)) is None:
+            return self._secant_length(slope)  # with no extra ridge, which only `Sensing` gets
+        coefficients[:2] += extra * inner(x, direction), 0.5 * extra * inner(direction, direction)
+        return minimise_quartic(coefficients)
 
     def step(self, keep: float, slope: float, ridge: float) -> tuple[float, float]:
         self.direction = keep * self.direction - self.scaled
@@ -95,6 +112,7 @@ class PlainWalk:
         return length, abs(length) * norm(self.direction)
 
     def refresh(self) -> bool:
+        self.known = None
         return False
 
 

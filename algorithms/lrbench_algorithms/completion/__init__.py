@@ -1,0 +1,1 @@
+"""Methods that use the pattern of sampled entries."""

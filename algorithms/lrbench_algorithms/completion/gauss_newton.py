@@ -1,0 +1,112 @@
+"""Gauss–Newton steps on both factors at once."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+import lrbench
+from lrbench import Factors
+from lrbench.arrays import Array, Rng, gram, inner, norm
+from lrbench.tasks import Completion
+from lrbench_algorithms.completion.blocks import apply_rows, balanced, lines, row_inverses
+from lrbench_algorithms.factored.scaled_cg import noise_level
+from lrbench_algorithms.krylov import conjugate_gradients
+from lrbench_algorithms.starts import Start, initial_point
+from lrbench_algorithms.steps import minimise_quartic
+
+
+class Linearised:
+    """The least-squares problem that is left when UVᴴ is replaced by its first-order expansion."""
+
+    def __init__(self, task: Completion) -> None:
+        self.task, self.sides = task, lines(task)
+
+    def solve(
+        self, x: Array, gradient: Array, damping: tuple[float, float], tol: float, steps: int
+    ) -> Array:
+        """The step d with (JᴴJ + ridge + damping)·d = −gradient; `damping` is by factor.
+
+        By conjugate gradients, preconditioned by each row's own block of the matrix.
+        """
+        task, factors = self.task, self.task.factors(x)
+        shifts = task.point_ridge + np.repeat(damping, task.shape)[: len(x), None]
+        blocks = []
+        for side, other, added in zip(self.sides, factors[::-1], damping, strict=True):
+            # A little of the typical block keeps a row with too few entries from flying off.
+            shift = 1e-4 * task.smoothness * gram(other).conj()
+            blocks.append(
+                row_inverses(side, other, shift + (task.ridge + added) * np.eye(task.rank))
+            )
+            if task.psd:
+                break
+        inverses = np.concatenate(blocks)
+
+        def product(d: Array) -> Array:
+            change = task.operator.forward(*task.tangent(x, d))
+            return np.asarray(task.pull_back(task.adjoint(change), x) + shifts * d)
+
+        return conjugate_gradients(
+            product, -gradient, tol=tol, steps=steps, precondition=lambda g: apply_rows(inverses, g)
+        )
+
+
+def newton_steps(
+    task: Completion,
+    x: Array,
+    damping: float = 0.0,
+    decay: float = 0.0,
+    inner_tol: float = 0.01,
+    inner_steps: int = 300,
+) -> Iterator[Factors]:
+    """The iterates after x, until rounding errors end them."""
+    model, annealed = Linearised(task), math.inf
+    while True:
+        if not task.psd:
+            x = task.point(balanced(task.factors(x)))
+        value, gradient = task.value_and_gradient(x)
+        level = noise_level(task, value - 0.5 * task.point_ridge * inner(x, x))
+        annealed = decay * min(annealed, damping * level)
+        extra = max(annealed - task.ridge, 0.0) * (2 if task.psd else 1)
+        gradient += extra * x
+        step = model.solve(x, gradient, (extra, extra), inner_tol, inner_steps)
+        quartic = task.quartic(x, step)
+        quartic[:2] += extra * inner(x, step), 0.5 * extra * inner(step, step)
+        step *= minimise_quartic(quartic)
+        x = x + step
+        yield task.factors(x)
+        gain = abs(inner(gradient, step))
+        if gain < 1e-6 * value:  # nothing is left to gain at this ridge
+            annealed /= 4
+        if not norm(step) > 1e-14 * norm(x) or (gain <= 1e-16 * value and extra <= 1e-8 * level):
+            return
+
+
+@lrbench.algorithm(
+    solves=Completion,
+    tune={"damping": [0.0, 0.3, 0.6], "decay": [0.95, 0.98], "inner_tol": [0.1, 0.01]},
+    reference="Zilber and Nadler 2022, GNMR",
+)
+def gauss_newton(
+    task: Completion,
+    rng: Rng,
+    *,
+    damping: float = 0.3,
+    decay: float = 0.95,
+    inner_tol: float = 0.1,
+    inner_steps: int = 300,
+    start: Start = "spectral",
+) -> Iterator[Factors]:
+    """Gauss–Newton matrix recovery (GNMR).
+
+    (dU, dV) minimises the residual of UVᴴ + dU·Vᴴ + U·dVᴴ. Of the many solutions, the paper takes
+    the one that leaves the smallest factors. Here that is the limit of a ridge on the new factors
+    which falls as in `scaled-cg`, by at least `decay` an iteration. The step's length is exact.
+
+    An iteration costs O(mr² + nr³) for a block preconditioner, and up to `inner_steps` conjugate
+    gradient steps of O(mr + nr²), which cut the linear system's residual by `inner_tol`. It gains
+    on first-order methods where few samples make them crawl.
+    """
+    x = initial_point(task, rng, start)
+    yield task.factors(x)
+    yield from newton_steps(task, x, damping, decay, inner_tol, inner_steps)

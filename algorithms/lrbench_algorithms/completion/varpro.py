@@ -1,0 +1,156 @@
+"""Damped variable projection."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import linalg
+
+import lrbench
+from lrbench import Factors
+from lrbench.arrays import Array, Rng, inner, norm
+from lrbench.operators.jit import kernel
+from lrbench.operators.partial import orthonormal
+from lrbench.operators.row_solves import solve_rows
+from lrbench.tasks import Completion, tally
+from lrbench_algorithms.completion.blocks import Lines, feasible, row_inverses
+from lrbench_algorithms.completion.gauss_newton import Linearised
+from lrbench_algorithms.starts import Start, initial_point
+
+DENSE_LIMIT = 2000  # unknowns, up to which the reduced system is formed and factorised
+
+
+@kernel
+def _add_projections(
+    starts: Array, rows: Array, left: Array, right: Array, inverses: Array, out: Array
+) -> None:
+    """out[i, k] += Pⱼ[i, k]·vⱼvⱼᴴ for k ≤ i and each column j, with Pⱼ[i, k] = δ − uₖᴴNⱼ⁻¹uᵢ."""
+    rank = left.shape[1]
+    moment, solved = np.empty(rank * rank, left.dtype), np.empty(rank, left.dtype)
+    for j in range(len(right)):
+        for c in range(rank):
+            for d in range(rank):
+                moment[c * rank + d] = right[j, c] * np.conj(right[j, d])
+        for a in range(starts[j], starts[j + 1]):
+            i = rows[a]
+            for c in range(rank):
+                solved[c] = 0
+                for d in range(rank):
+                    solved[c] += inverses[j, c, d] * left[i, d]
+            for b in range(starts[j], a + np.uint32(1)):
+                k = rows[b]
+                share = left.dtype.type(k == i)
+                for c in range(rank):
+                    share -= np.conj(left[k, c]) * solved[c]
+                for c in range(rank * rank):
+                    out[i, k, c] += share * moment[c]
+
+
+def reduced_hessian(columns: Lines, matrix: Factors, ridge: float) -> Array:
+    """The lower triangle of the Gauss–Newton matrix in U, once V is eliminated."""
+    tally()
+    size, rank = matrix.left.shape
+    inverses = row_inverses(columns, matrix.left, ridge * np.eye(rank))
+    blocks = np.zeros((size, size, rank * rank), inverses.dtype)
+    _add_projections(columns.starts, columns.cols, *matrix, inverses, blocks)
+    hessian = blocks.reshape(size, size, rank, rank).swapaxes(1, 2).reshape(size * rank, -1)
+    hessian.flat[:: size * rank + 1] += ridge
+    return hessian
+
+
+class _Reduced:
+    """A task with no more rows than columns, as a function of its left factor."""
+
+    def __init__(self, task: Completion) -> None:
+        self.task, self.model = task, Linearised(task)
+        self.columns = self.model.sides[1]
+
+    def fit(self, left: Array) -> tuple[float, Array]:
+        """The objective and the point, with the best right factor for `left`."""
+        task = self.task
+        x = np.zeros(task.point_shape, task.dtype)
+        own, other = task.factors(x)
+        own[:] = left if task.ridge else orthonormal(left)
+        for _ in range(2):  # the second solve removes the first one's rounding error
+            tally(2)
+            solve_rows(*self.columns, own, task.ridge, other)
+        return task.value(x), x
+
+    def steps(self, x: Array, gradient: Array) -> Callable[[float], Array]:
+        """The left factor's step, as a function of the damping."""
+        task, size = self.task, self.task.shape[0]
+        if size * task.rank > DENSE_LIMIT:
+            return lambda damping: self.model.solve(x, gradient, (damping, 0.0), 1e-3, 500)[:size]
+        hessian = reduced_hessian(self.columns, task.factors(x), task.ridge)
+
+        def step(damping: float) -> Array:
+            damped = hessian.copy()
+            damped.flat[:: len(damped) + 1] += damping
+            # The transpose is in LAPACK's order, and is the conjugate matrix.
+            factor = linalg.cho_factor(damped.T, overwrite_a=True, check_finite=False)
+            solved = linalg.cho_solve(factor, -gradient[:size].conj().ravel(), check_finite=False)
+            return np.asarray(solved.conj().reshape(size, -1))
+
+        return step
+
+
+def _levenberg_marquardt(task: Completion, left: Array, settled: float) -> Iterator[Factors]:
+    reduced = _Reduced(task)
+    value, x = reduced.fit(left)
+    yield task.factors(x)
+    damping = 1e-2  # as a share of the typical curvature
+    while True:
+        left, right = task.factors(x)
+        curvature = task.smoothness * inner(right, right) / task.rank + task.ridge
+        gradient = task.value_and_gradient(x)[1]
+        if not norm(gradient):
+            return
+        step = reduced.steps(x, gradient)
+        while True:
+            try:
+                reached, moved = reduced.fit(left + step(damping * curvature))
+            except np.linalg.LinAlgError:  # rounding error has outweighed the damping
+                reached = value
+            if reached < value:
+                break
+            if (damping := 10 * damping) > 1e4:
+                return
+        x, value, gain, damping = moved, reached, value - reached, max(damping / 10, 1e-14)
+        yield task.factors(x)
+        if gain <= settled * value:
+            return
+
+
+def projection_steps(task: Completion, x: Array, settled: float = 1e-14) -> Iterator[Factors]:
+    """The iterates after x, until a step gains less than `settled` times the objective."""
+    (left, right), rank, flip = task.factors(x), task.rank, task.shape[0] > task.shape[1]
+    if flip:
+        entries = task.cols, task.rows, task.values.conj()
+        plain = Completion((len(right), len(left)), rank, *entries, ridge=task.ridge)
+    elif task.psd:
+        plain = Completion(task.shape, rank, task.rows, task.cols, task.values, ridge=task.ridge)
+    else:
+        plain = task
+    for matrix in _levenberg_marquardt(plain, right if flip else left, settled):
+        yield Factors(matrix.right, matrix.left) if flip else feasible(task, matrix)
+
+
+@lrbench.algorithm(
+    solves=Completion,
+    tune={"start": ["spectral", "random"]},
+    reference="Hong and Fitzgibbon 2015, damped RW2",
+)
+def varpro(task: Completion, rng: Rng, *, start: Start = "random") -> Iterator[Factors]:
+    """Damped variable projection, for structured patterns such as point tracks.
+
+    The longer factor, say V, is eliminated by least squares. U takes Levenberg–Marquardt steps
+    with the matrix Σⱼ Pⱼ ⊗ vⱼvⱼᴴ (Ruhe and Wedin's second algorithm), where Pⱼ projects off the
+    rows of U that column j meets, and is then made orthonormal unless there is a ridge. A PSD task
+    is solved with two factors, and each iterate projected.
+
+    An iteration costs O(r²·Σ (entries of a column)² + (nr)³), for the shorter side n. Past
+    nr = 2000, conjugate gradients solve the same system without forming it. On uniform patterns
+    other methods are much faster.
+    """
+    x = initial_point(task, rng, start)
+    yield task.factors(x)
+    yield from projection_steps(task, x)

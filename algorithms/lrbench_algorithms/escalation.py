@@ -1,0 +1,81 @@
+"""What it takes to chain methods: telling when one stalls, and keeping the best that any found."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from lrbench import Factors
+from lrbench.arrays import Array, Rng
+from lrbench.tasks import LowRank
+from lrbench_algorithms.factored.scaled_cg import DAMPING, DECAY, conjugate_steps, walk_from
+from lrbench_algorithms.starts import Start
+
+Steps: TypeAlias = Iterator[tuple[float, Factors]]  # the objective, near enough, and the iterate
+
+_SAME = 1e-6  # the relative gap within which two optima count as one
+_QUIET_STEPS = 20
+
+
+def conjugate(
+    task: LowRank, rng: Rng, start: Start | Array, damping: float = DAMPING, decay: float = DECAY
+) -> Steps:
+    """The iterates of `scaled-cg`, the start first, with an objective that lags by one step."""
+    walk = walk_from(task, rng, start)
+    yield math.inf, task.factors(walk.x)
+    for value in conjugate_steps(task, walk, damping, decay):
+        yield value, task.factors(walk.x)
+
+
+def valued(task: LowRank, iterates: Iterable[Factors]) -> Steps:
+    """Each iterate with its objective."""
+    return ((task.objective(estimate), estimate) for estimate in iterates)
+
+
+def while_gaining(steps: Steps, window: int, gain: float) -> Steps:
+    """`steps`, for as long as the objective falls by the share `gain` in `window` of them."""
+    recent: deque[float] = deque(maxlen=window + 1)
+    for value, estimate in steps:
+        yield value, estimate
+        recent.append(value)
+        if len(recent) > window and recent[0] - value < gain * abs(recent[0]):
+            return
+
+
+class Record:
+    """The best iterate of several attempts, so that stopping at any time loses nothing.
+
+    Attributes:
+        confirmed: Whether a later attempt has ended at the best objective too.
+    """
+
+    def __init__(self, task: LowRank) -> None:
+        self.task, self.value, self.confirmed = task, math.inf, False
+        self.estimate = task.factors(np.zeros(task.point_shape, task.dtype))
+        self._zero = self.estimate
+
+    def lead(self, steps: Steps) -> Iterator[Factors]:
+        """Yield every iterate of the first attempt."""
+        for self.value, self.estimate in steps:
+            yield self.estimate
+
+    def challenge(self, steps: Steps) -> Iterator[Factors]:
+        """Yield the iterates that set a record, and the record now and then."""
+        before, lowest, quiet = self.value, math.inf, 0
+        for value, estimate in steps:
+            lowest, quiet = min(lowest, value), quiet + 1
+            if value <= self.value:
+                self.value, self.estimate, quiet = value, estimate, 0
+            if quiet % _QUIET_STEPS == 0:
+                yield self.estimate
+        if abs(lowest - before) <= _SAME * abs(lowest):
+            self.confirmed = True
+        elif lowest < before:
+            self.confirmed = False
+
+    @property
+    def exact(self) -> bool:
+        """Whether the objective is zero to rounding."""
+        return abs(self.value) <= 1e-24 * abs(self.task.loss(self._zero))

@@ -1,0 +1,68 @@
+"""cmfrec's alternating least squares."""
+
+from typing import Literal
+
+from scipy import sparse
+
+import lrbench
+from lrbench.arrays import Rng, double, norm
+from lrbench.operators.threads import thread_count
+from lrbench.tasks import Completion
+from lrbench_algorithms.completion.blocks import feasible
+
+_LARGE = (
+    1e4  # the entries' size at which cmfrec's absolute tolerances do not end an exact fit early
+)
+
+
+@lrbench.algorithm(
+    solves=Completion,
+    tune={"precision": ["single", "double"], "cg_steps": [0, 2, 3, 5]},
+    reference="cmfrec.CMF, by David Cortes",
+    requires="cmfrec",
+    extra="peers",
+)
+def cmfrec_als(
+    task: Completion,
+    rng: Rng,
+    iterations: int,
+    *,
+    precision: Literal["single", "double"] = "single",
+    cg_steps: int = 3,
+) -> lrbench.Deferred:
+    """cmfrec's ALS, with the settings that its documentation gives for speed.
+
+    Each row takes `cg_steps` conjugate gradient steps, or with 0 a Cholesky solve. Biases and
+    centring are off and λ is the ridge, so it minimises the task's objective. Single precision
+    reaches an error near 1e-7. For a PSD task, its two factors are projected off the clock.
+
+    It has no callback, so it is run afresh for each iteration count. Some builds look up their
+    BLAS through threadpoolctl in every iteration, which costs most of the time on small tasks.
+    """
+    from cmfrec import CMF
+
+    if task.dtype.kind == "c":
+        raise lrbench.Skip("cmfrec takes real data only.")
+    unit = norm(task.values) / len(task.values) ** 0.5 / (1 if task.ridge else _LARGE) or 1.0
+    model = CMF(
+        k=task.rank,
+        lambda_=task.ridge / unit,
+        method="als",
+        use_cg=cg_steps > 0,
+        max_cg_steps=max(cg_steps, 1),
+        finalize_chol=False,
+        use_float=precision == "single",
+        user_bias=False,
+        item_bias=False,
+        center=False,
+        precompute_for_predictions=False,
+        niter=iterations,
+        nthreads=thread_count(),
+        random_state=int(rng.integers(1, 2**31 - 1)),
+    )
+    model.fit(sparse.coo_matrix((task.values / unit, (task.rows, task.cols)), shape=task.shape))
+    return lrbench.Deferred(
+        lambda: feasible(
+            task, lrbench.Factors(*(double(f) * unit**0.5 for f in (model.A_, model.B_)))
+        )
+    )
