@@ -41,7 +41,11 @@ def is_blank(cells: list[str]) -> bool:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].lstrip().startswith(("#", "%")) and _kind(cells[0])[1]
+    """Whether a line is a comment, and not data that begin with `#N/A` or a label like `#7`."""
+    first = cells[0].strip()
+    if not first.startswith(("#", "%")) or not _kind(first)[1]:
+        return False
+    return first.lstrip("#%")[:1] in ("", " ") or all(math.isnan(_kind(c)[0]) for c in cells[1:])
 
 
 @dataclass(frozen=True)
@@ -142,9 +146,9 @@ def outline(sheet: Sheet, header: bool | None) -> Outline:
 
     def is_title(k: int) -> bool:
         cells = sample[k].cells
-        filled = sum(bool(cell.strip()) for cell in cells)
-        misfit = len(cells) < width or _used(cells) > span or 2 * filled <= width
-        return (bool(words[k, 0]) and misfit) or _is_comment(cells) or not filled
+        filled = [cell for cell in cells if cell.strip()]
+        misfit = len(cells) < width or _used(cells) > span or 2 * len(filled) <= width
+        return not filled or (misfit and _kind(filled[0])[1]) or _is_comment(cells)
 
     def is_wordy(k: int) -> bool:
         # A name that comes again further down is a label, and its line is data.
@@ -153,6 +157,7 @@ def outline(sheet: Sheet, header: bool | None) -> Outline:
             sample[k].cells[j] in r.cells[j : j + 1] for r in sample[k + 1 :] for j in names
         )
         named = words[k, numeric].sum() > (~np.isnan(values[k, numeric])).sum()
+        named &= 2 * words[k, numeric].sum() >= numeric.sum()
         return bool(named and not again and words[k, 1:].any())
 
     start, found = 0, None

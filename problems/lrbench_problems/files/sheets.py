@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from lrbench.errors import InputError, describe, require, suggestion
 from lrbench_problems.files import text
-from lrbench_problems.files.cells import Decimal, loose_number
+from lrbench_problems.files.cells import Decimal, decimal_mark, loose_number
 
 DOUBLE_COLON = "\x1f"  # stands in for `::`, as fast parsers take one character
 DELIMITERS = {
@@ -179,6 +179,9 @@ def read_workbook(path: Path, wanted: str | None, decimal: Decimal | None) -> Sh
     except Exception as error:  # openpyxl has no one exception for a damaged file
         raise InputError(f"{path.name} is not a sound .xlsx file ({describe(error)}).") from error
 
+    typed = (value for row in rows for value in row if isinstance(value, str))
+    decimal = decimal or decimal_mark(typed, "", path.name)
+
     def spelled(value: Any) -> str:
         if isinstance(value, float) and decimal == "comma":
             return repr(value).replace(".", ",")
@@ -193,6 +196,4 @@ def read_workbook(path: Path, wanted: str | None, decimal: Decimal | None) -> Sh
         Record(k + 1, (cells[k] + [""] * (width - len(cells[k])))[first:])
         for k in range(used[0], used[-1] + 1)
     ]
-    return Sheet(
-        path.name, lambda: iter(records), decimal=decimal or "point", notes=(f"sheet '{title}'",)
-    )
+    return Sheet(path.name, lambda: iter(records), decimal=decimal, notes=(f"sheet '{title}'",))

@@ -15,6 +15,7 @@ from lrbench_problems.files.outline import Outline, is_blank
 from lrbench_problems.files.sheets import Record
 
 _PADDED = re.compile(r"\s*0\d+\s*")
+_TOTAL = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
 
 
 def _rising(line: Array) -> bool:
@@ -29,13 +30,20 @@ def _distinct(line: Array) -> bool:
     return whole(line) and len(np.unique(line)) == len(line)
 
 
+def _fractional(values: Array) -> bool:
+    """Whether most of the numbers among `values` are not whole."""
+    return bool(
+        2 * (np.nan_to_num(values, posinf=0, neginf=0) % 1 != 0).sum() > np.isfinite(values).sum()
+    )
+
+
 def _stands_out(line: Array, rest: Array) -> bool:
     """Whether `line` numbers things, as years do, and `rest` is nothing like it."""
     rest = rest[np.isfinite(rest)]
     if len(line) < 3 or not rest.size or not _rising(line) or not whole(line):
         return False
     years = line[0] >= 1500 and line[-1] <= 2200 and not (abs(rest - line[0]) < 500).any()
-    return bool(years or (_counting(line) and line[0] in (0, 1) and not whole(rest)))
+    return bool(years or (_counting(line) and line[0] in (0, 1) and _fractional(rest)))
 
 
 def _text_columns(values: Array, words: Array) -> list[int]:
@@ -45,8 +53,10 @@ def _text_columns(values: Array, words: Array) -> list[int]:
     for k in range(len(texts)):
         if texts[k] > numbers[k] and (k == 0 or texts[k] > 1):
             leading = k + 1
-        elif k >= 2 or not _distinct(values[:, k]) or not texts[k + 1 : len(texts) // 2].any():
-            break
+        elif texts[k] or numbers[k]:
+            ids = k < 2 and _distinct(values[:, k])
+            if not ids or not texts[k + 1 : len(texts) // 2 + 1].any():
+                break
     return [k for k in range(len(texts)) if k < leading or (texts[k] > 1 and not numbers[k])]
 
 
@@ -64,19 +74,20 @@ def _numeric_header(outline: Outline, reading: Reading, warnings: list[str]) -> 
     line, rest = values[0, data], values[1:, data]
     if not data or not np.isfinite(line).all():
         return False
-    if _stands_out(line, rest) or any(_PADDED.fullmatch(first[k]) for k in data):
+    padded = any(_PADDED.fullmatch(first[k]) for k in data) and _distinct(line)
+    if padded or _stands_out(line, rest) or _stands_out(line[::-1], rest):
         return True
     like_names = _rising(line) or _distinct(line)
     if like_names and labels and any(not first[k] for k in labels if outline.filled[1].cells[k]):
         return True
-    if like_names and (labels or corner) and first[0] and _is_heading(first[0]):
+    if like_names and any(first[k] and _is_heading(first[k]) for k in labels or [0] * int(corner)):
         return True
-    if corner and _rising(line) and (words[0, 0] or line[0] in (0, 1) or not whole(rest[rest > 0])):
+    if corner and _rising(line) and (words[0, 0] or line[0] in (0, 1) or _fractional(rest)):
         return True
     alike = np.mean([_rising(row[np.isfinite(row)]) for row in rest]) > 0.5
     if _counting(line) and line[0] == 0 and len(line) >= 3 and not alike:
         return True  # as pandas names the columns of an array
-    numbering = _counting(line) and len(line) >= 3
+    numbering = len(line) >= 3 and (_counting(line) or (_distinct(line) and _fractional(rest)))
     if numbering or (_rising(line) and len(line) >= 6 and not alike) or (corner and like_names):
         warnings.append(
             f"{outline.sheet.at(outline.filled[0].line)} is read as data, though it may name the "
@@ -112,7 +123,7 @@ def _label_columns(outline: Outline, reading: Reading, warnings: list[str]) -> l
         full = bool((np.isfinite(line) | words[:, k]).all())
         named = bool(header) and names_a_label(header[k]) and (k == 0 or bool(header[k]))
         if not (padded or (named and full) or _stands_out(line, rest)):
-            if len(line) >= 5 and _distinct(line) and (_rising(line) or not whole(rest[rest > 0])):
+            if len(line) >= 5 and _distinct(line) and (_rising(line) or _fractional(rest)):
                 warnings.append(
                     f"column {outline.name_of(k)} is read as data, though it may label the rows: "
                     f"labels={k + 1} or labels={k} settles it."
@@ -159,9 +170,9 @@ def read_table(outline: Outline, reading: Reading) -> Matrix:
                 lambda k: f"{sheet.at(record.line)}, column {outline.name_of(data[k])}",
             )
         except InputError as error:
-            if cells.loose_number(record.cells[data[0]]) is not None:
+            if labels or cells.loose_number(record.cells[0]) is not None:
                 raise
-            raise InputError(f"{error} For row labels, give labels={data[0] + 1}.") from None
+            raise InputError(f"{error} For row labels, give labels=1.") from None
 
     decimal = sheet.decimal or cells.decimal_mark(
         (record.cells[k] for record in records() for k in data), sheet.delimiter, sheet.name
@@ -184,6 +195,9 @@ def read_table(outline: Outline, reading: Reading) -> Matrix:
     notes = [f"a table with {'a' if header else 'no'} header"]
     if labels:
         notes[0] += f" and labels in column {some([outline.name_of(k) for k in labels])}"
+    for name in [*(column[-1] for column in beside.values()), *header[-1:]]:
+        if _TOTAL.fullmatch(name):
+            warnings.append(f"'{name}' is read as data: remove it if it sums up the others.")
     if height < len(lines):
         notes.append("trailing lines of separators left out")
     return Matrix(
