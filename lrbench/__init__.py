@@ -8,10 +8,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from lrbench.api import load, phase, run
+    from lrbench.checks.suite import check
+    from lrbench.diagnosis import landscape
     from lrbench.errors import InputError, Skip
     from lrbench.estimates import Deferred, Factors, relative_error
     from lrbench.instance import Instance
     from lrbench.plugins import Promise, algorithm, problem
+    from lrbench.results.board import leaderboard
+    from lrbench.solving import solve
 
 _HOMES = {
     "Deferred": "estimates",
@@ -21,8 +26,15 @@ _HOMES = {
     "Promise": "plugins",
     "Skip": "errors",
     "algorithm": "plugins",
+    "check": "checks.suite",
+    "landscape": "diagnosis",
+    "leaderboard": "results.board",
+    "load": "api",
+    "phase": "api",
     "problem": "plugins",
     "relative_error": "estimates",
+    "run": "api",
+    "solve": "solving",
 }
 
 __all__ = [
@@ -33,8 +45,15 @@ __all__ = [
     "Promise",
     "Skip",
     "algorithm",
+    "check",
+    "landscape",
+    "leaderboard",
+    "load",
+    "phase",
     "problem",
     "relative_error",
+    "run",
+    "solve",
 ]
 
 if not TYPE_CHECKING:

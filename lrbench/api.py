@@ -1,0 +1,123 @@
+"""Running benchmarks from Python."""
+
+import atexit
+import shutil
+import tempfile
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from lrbench.harness.campaign import Campaign
+from lrbench.harness.session import Listener
+from lrbench.harness.suite import blocks_of
+from lrbench.plugins import Plugin
+from lrbench.results.runs import Runs
+from lrbench.results.store import Store
+
+Specs: TypeAlias = str | Plugin | Sequence[str | Plugin] | None
+
+
+class _Warner(Listener):
+    def warn(self, text: str) -> None:
+        warnings.warn(text, stacklevel=2)
+
+
+def _carry_out(verb: Callable[[Campaign], list[int]], given: dict[str, Any]) -> pd.DataFrame:
+    out, scheduler, memory = (given.pop(name) for name in ("out", "scheduler", "memory"))
+    shown = ", ".join(
+        f"{name}={value!r}" if name not in ("problems", "algorithms") else f"{name}={_names(value)}"
+        for name, value in given.items()
+        if value is not None
+    )
+    blocks = blocks_of(given.pop("suite", None), given)
+    if out is None:  # kept while Python runs, so that the table's traces can be plotted
+        out = tempfile.mkdtemp(prefix="lrbench-")
+        atexit.register(shutil.rmtree, out, ignore_errors=True)
+    command = f"lrbench.{verb.__name__}({shown})"
+    ids = verb(Campaign(blocks, Path(out), _Warner(), command, scheduler, memory))
+    with Store(out) as store:
+        return Runs.of(store, ids).table()
+
+
+def _names(specs: Any) -> str:
+    listed = specs if isinstance(specs, list | tuple) else [specs]
+    names = (s.function.__name__ if isinstance(s, Plugin) else repr(s) for s in listed)
+    return f"[{', '.join(names)}]"
+
+
+def run(
+    problems: Specs = None,
+    algorithms: Specs = None,
+    *,
+    suite: str | Path | None = None,
+    trials: int | None = None,
+    tol: float | None = None,
+    timeout: float | None = None,
+    max_iter: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    jobs: int | None = None,
+    tune: bool | None = None,
+    data: str | Path | None = None,
+    out: str | Path | None = None,
+    scheduler: Any = None,
+    memory: float | None = None,
+) -> pd.DataFrame:
+    """Run every compatible pair, and return one row for each planned run.
+
+    Args:
+        problems: Strings as on the command line, or decorated functions. With neither these nor a
+            suite, the `quick` suite is run.
+        algorithms: Likewise; by default all that fit.
+        suite: The name of a built-in suite, or a TOML file. Other arguments override it.
+        trials: Instances of each problem; 5 by default.
+        tol: The error at which a run is solved; by default the problem's own, usually 1e-6.
+        timeout: Seconds of solver time for a run; 30 by default.
+        max_iter: Iterations for a run; 100,000 by default.
+        seed: The base seed; 0 by default.
+        threads: Threads for each run; 1 by default.
+        jobs: Runs at once; 1 by default.
+        tune: Whether to search each algorithm's declared options first.
+        data: The `path` of the problems that read a file.
+        out: The results directory. Runs that it holds already are not made again.
+        scheduler: A Dask client, or a scheduler's address.
+        memory: Gigabytes that a run may hold before it is killed.
+
+    Raises:
+        InputError: For bad input, before anything runs.
+    """
+    return _carry_out(Campaign.run, dict(locals()))
+
+
+def phase(
+    problems: Specs,
+    algorithms: Specs = None,
+    *,
+    trials: int | None = None,
+    tol: float | None = None,
+    timeout: float | None = None,
+    max_iter: int | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    jobs: int | None = None,
+    tune: bool | None = None,
+    data: str | Path | None = None,
+    out: str | Path | None = None,
+    scheduler: Any = None,
+    memory: float | None = None,
+) -> pd.DataFrame:
+    """Search for the sample count at which each algorithm starts to succeed; return the runs.
+
+    `leaderboard(runs, "threshold")` gives the 50% and 90% points. Each search makes at most six
+    runs for each of `trials`, which is 10 by default. The other arguments are those of `run`.
+    """
+    return _carry_out(Campaign.phase, dict(locals()))
+
+
+def load(directory: str | Path) -> pd.DataFrame:
+    """The table of all runs in a results directory."""
+    with Store(directory) as store:
+        return Runs.of(store).table()

@@ -1,0 +1,1 @@
+"""The harness: it plans runs, times them in supervised workers, and names no method."""

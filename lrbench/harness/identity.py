@@ -1,0 +1,38 @@
+"""Stable digests: the identities of runs, and their seeds."""
+
+import hashlib
+import json
+from pathlib import Path
+
+from lrbench.errors import InputError
+
+
+def digest(*parts: object) -> str:
+    """A digest of JSON values that no process, platform or order of keys can change."""
+    text = json.dumps(parts, sort_keys=True, default=repr)
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def seed_from(*parts: object) -> int:
+    return int(digest(*parts), 16)
+
+
+def files_under(path: Path) -> list[Path]:
+    """The file itself, or a folder's files in order."""
+    return sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]
+
+
+def content_digest(path: Path) -> str:
+    """The SHA-256 of a file; for a folder, a digest of its files' names and contents."""
+    if not path.exists():
+        raise InputError(f"there is no file {path}. Check the path.")
+    if path.is_dir():
+        files = files_under(path)
+        return digest([(p.relative_to(path).as_posix(), content_digest(p)) for p in files])
+    if not path.is_file():
+        raise InputError(f"{path} is not a regular file, and it is read more than once: save it.")
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from error

@@ -1,0 +1,181 @@
+"""The adaptive search for the sample count at which a method starts to succeed."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lrbench.errors import InputError, require
+from lrbench.harness import plan
+from lrbench.harness.executors import Executor
+from lrbench.harness.identity import digest
+from lrbench.harness.jobs import Case, Job, Probe
+from lrbench.harness.plan import Pair, Say
+from lrbench.harness.session import Session
+from lrbench.harness.specs import Choice
+from lrbench.harness.suite import Block
+from lrbench.harness.supervisor import KEPT_WORKERS
+from lrbench.results.threshold import Threshold
+
+DEFAULT_TRIALS = 10
+RUNS_PER_TRIAL = 6
+_SPACING = 1.02  # between the sample counts that may be tried
+
+
+class Search:
+    """One method's search along one axis of one problem."""
+
+    def __init__(
+        self, pair: Pair, axis: str, levels: Sequence[float], case_at: Callable[[float], Case]
+    ) -> None:
+        self.pair, self.axis, self.levels, self._case_at = pair, axis, list(levels), case_at
+        self.budget = RUNS_PER_TRIAL * pair.trials
+        self._tried: Counter[int] = Counter()
+        self._belief: Threshold | None = None
+
+    @property
+    def description(self) -> dict[str, Any]:
+        return {"axis": self.axis, "low": self.levels[0], "high": self.levels[-1]}
+
+    @property
+    def key(self) -> str:
+        """Shared by the methods that search one range of one problem."""
+        return digest(self.pair.case.key, self.description)
+
+    def next_job(self) -> Job | None:
+        """The run that should teach most, or None when the search is over."""
+        self._belief = self._belief or Threshold(self.levels[0], self.levels[-1])
+        if self._tried.total() >= self.budget or self._belief.verdict():
+            self._belief = None  # it is large, and the search is over
+            self.budget = 0
+            return None
+        index = self._belief.most_informative(self.levels)
+        self._tried[index] += 1
+        job = self.pair.job(self._tried[index] - 1)
+        probe = replace(job.probe, facts={})
+        return replace(job, case=self._case_at(self.levels[index]), probe=probe, search=self.key)
+
+    def learn(self, job: Job, status: str) -> None:
+        assert self._belief is not None
+        if status == "skipped":
+            self.budget = 0
+        else:
+            self._belief.update(job.case.values[self.axis], status == "solved")
+
+
+def _axis(choice: Choice) -> str:
+    axes = [name for name in ("oversampling", "m") if name in choice.plugin.settings]
+    require(axes, f"{choice.source.name} has no parameter m or oversampling to search over.")
+    asked = [name for name in axes if name in choice.sweeps]
+    require(len(asked) < 2, "give m or oversampling, not both.")
+    return (asked or axes)[0]
+
+
+def _levels(axis: str, asked: Sequence[float], usual: float | None) -> list[float]:
+    """The values that the search may try: the range asked for, or a wide one about the usual."""
+    require(all(v and v > 0 for v in asked), f"{axis} must be above 0.")
+    if len(asked) > 1:
+        low, high = min(asked), max(asked)
+    elif axis == "oversampling":
+        low, high = 0.5, max(16.0, 2.0 * max(asked, default=usual or 0))
+    else:
+        centre = max(asked, default=usual)
+        if centre is None:
+            raise InputError("give the range to search, as m=LOW,HIGH.")
+        low, high = max(centre / 32, 1), 8 * centre
+    values = np.geomspace(low, high, math.ceil(math.log(high / low, _SPACING)) + 1)
+    return sorted({round(v) if axis == "m" else float(f"{v:.4g}") for v in values.tolist()})
+
+
+def _feasible(levels: list[float], probe_at: Callable[[float], Probe]) -> list[float]:
+    """The levels that the problem does not refuse, taking them to form one stretch."""
+
+    def taken(index: int) -> bool:
+        return probe_at(levels[index]).status != "refused"
+
+    def edge(inside: int, outside: int) -> int:
+        if taken(outside):
+            return outside
+        while abs(inside - outside) > 1:
+            middle = (inside + outside) // 2
+            inside, outside = (middle, outside) if taken(middle) else (inside, middle)
+        return inside
+
+    shares = (0.5, 0.25, 0.75, 0.125, 0.875, 0, 1)
+    inside = next((i for s in shares if taken(i := round(s * (len(levels) - 1)))), None)
+    return [] if inside is None else levels[edge(inside, 0) : edge(inside, len(levels) - 1) + 1]
+
+
+def _searches_at(
+    block: Block,
+    choice: Choice,
+    point: dict[str, Any],
+    entrants: Sequence[plan.Entrant],
+    executor: Executor,
+    say: Say,
+    warn: Say,
+) -> list[Search]:
+    axis, seed = _axis(choice), block.seed or 0
+    asked = choice.sweeps.get(axis, [])
+
+    def case_at(level: float) -> Case:
+        return Case.of(choice.source, choice.plugin, {**point, axis: level})
+
+    def probe_at(level: float) -> Probe:
+        return executor.probe([case_at(level)], seed)[0]
+
+    usual = choice.plugin.settings[axis].default
+    if usual is None and not asked:
+        plain = Case.of(choice.source, choice.plugin, point)
+        usual = executor.probe([plain], seed)[0].facts.get(axis)
+    wanted = _levels(axis, asked, usual)
+    levels = _feasible(wanted, probe_at)
+    # The case stands for the whole search; tuning, if asked for, is done on it.
+    middle = (levels or wanted)[2 * len(levels or wanted) // 3]
+    case, probe = case_at(middle), probe_at(middle)
+    plan.announce(case, probe, say, warn)
+    require(probe.has_error, f"{case.label} has no truth or reference, so nothing is a success.")
+    require(len(levels) > 1, f"{case.label} takes only one {axis} in that range: widen it.")
+    if len(asked) > 1 and levels != wanted:
+        warn(f"{choice.source.name} takes only {axis} from {levels[0]:g} to {levels[-1]:g} here.")
+    limits, trials = plan.limits_of(block, choice.plugin), block.trials or DEFAULT_TRIALS
+    return [
+        Search(Pair(case, probe, e, limits, seed, trials, bool(block.tune)), axis, levels, case_at)
+        for e in plan.fitting(entrants, probe, choice.plugin)
+    ]
+
+
+def plan_searches(blocks: Sequence[Block], executor: Executor, say: Say, warn: Say) -> list[Search]:
+    """A search for each algorithm at each setting of the parameters other than the axis."""
+    searches = []
+    for block in blocks:
+        entrants, choices = plan.entrants_of(block, warn), plan.problems_of(block, warn)
+        executor.require({c.source for c in choices} | {e.method.source for e in entrants})
+        for choice in choices:
+            others = {k: values for k, values in choice.sweeps.items() if k != _axis(choice)}
+            for point in replace(choice, sweeps=others).points():
+                searches += _searches_at(block, choice, point, entrants, executor, say, warn)
+    if not searches:
+        raise plan.no_fit(blocks)
+    return searches
+
+
+def carry_out(searches: Sequence[Search], session: Session) -> list[int]:
+    """Run the searches side by side, a run of each at a time; gives the runs' ids."""
+    session.listener.begin("searching", sum(search.budget for search in searches))
+    waiting = sorted(searches, key=lambda search: search.pair.entrant.method.label)
+    width, ids = max(KEPT_WORKERS, 2 * session.executor.jobs), []
+    while waiting:
+        asked = [(search, search.next_job()) for search in waiting[:width]]
+        going = [(search, job) for search, job in asked if job is not None]
+        for search, _ in going:
+            session.store.save_search(search.key, search.description)
+        found = session.ensure(job for _, job in going)
+        for search, job in going:
+            search.learn(job, session.store.outcome(found[job.key]).status)
+        ids += found.values()
+        waiting = [search for search, _ in going] + waiting[width:]
+    return ids

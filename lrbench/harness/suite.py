@@ -1,0 +1,117 @@
+"""What to run: blocks of problems and algorithms with their settings, from TOML or from flags."""
+
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+from lrbench import registry
+from lrbench.errors import InputError, describe, require, suggestion
+
+_KINDS: dict[str, tuple[tuple[type, ...], str]] = {
+    "trials": ((int,), "a whole number"),
+    "seed": ((int,), "a whole number"),
+    "max_iter": ((int,), "a whole number"),
+    "threads": ((int,), "a whole number"),
+    "jobs": ((int,), "a whole number"),
+    "tol": ((int, float), "a number"),
+    "timeout": ((int, float), "a number of seconds"),
+    "tune": ((bool,), "true or false"),
+    "data": ((str, Path), "a path in quotes"),
+    "note": ((str,), "text"),
+    "skip": ((str,), "text"),
+}
+
+
+@dataclass(frozen=True)
+class Block:
+    """Problems and algorithms that are run together. None means the default.
+
+    Attributes:
+        problems: Specs or decorated functions; `*` is every installed problem at its quick sizes.
+        algorithms: Likewise; none means all that fit.
+        data: The `path` of the problems that take one.
+        note: Shown to the user before the block runs.
+        skip: If given, the reason for which all its rows are `skipped`.
+    """
+
+    problems: Sequence[Any] = ()
+    algorithms: Sequence[Any] = ()
+    trials: int | None = None
+    seed: int | None = None
+    tol: float | None = None
+    timeout: float | None = None
+    max_iter: int | None = None
+    threads: int | None = None
+    jobs: int | None = None
+    tune: bool | None = None
+    data: Path | None = None
+    note: str | None = None
+    skip: str | None = None
+
+    def updated(self, content: Mapping[str, Any], base: Path | None = None) -> "Block":
+        """This block with `content` laid over it; relative paths are taken from `base`."""
+        changes: dict[str, Any] = {}
+        for key, value in content.items():
+            key, known = key.replace("-", "_"), [field.name for field in fields(self)]
+            require(key in known, f"there is no setting '{key}'. {suggestion(key, known)}")
+            value = value.item() if hasattr(value, "item") and key in _KINDS else value
+            if value is None:
+                continue
+            if key in _KINDS:
+                kinds, wanted = _KINDS[key]
+                sound = isinstance(value, kinds) and isinstance(value, bool) == (key == "tune")
+                require(sound, f"{key} is {value!r}: give {wanted}.")
+                changes[key] = (base or Path()) / value if key == "data" else value
+            elif specs := list(value) if isinstance(value, list | tuple | set) else [value]:
+                changes[key] = [_anchored(spec, base) for spec in specs]
+        block = replace(self, **changes)
+        for name in ("trials", "jobs"):
+            count = getattr(block, name)
+            require(count is None or count >= 1, f"{name} is {count}: give 1 or more.")
+        require(abs(block.seed or 0) < 2**63, f"seed is {block.seed}: give a 64-bit number.")
+        return block
+
+
+def _anchored(spec: Any, base: Path | None) -> Any:
+    """A suite file's spec, with its plug-in file and its `path` made relative to that file."""
+    if base is None:
+        return spec
+    require(isinstance(spec, str), f"{spec!r} is no name: put it in quotes.")
+    name, *settings = spec.split(":")
+    for i, setting in enumerate(settings):
+        if setting.startswith("path=") and (base / setting[5:]).exists():
+            settings[i] = f"path={base / setting[5:]}"
+    return ":".join([str(base / name) if name.endswith(".py") else name, *settings])
+
+
+def _content(suite: str | Path) -> tuple[dict[str, Any], Path | None]:
+    path = Path(suite)
+    if isinstance(suite, str) and path.suffix != ".toml" and not path.is_file():
+        return dict(registry.load("suite", registry.find("suite", suite))()), None
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig")), path.absolute().parent
+    except OSError as error:
+        raise InputError(f"cannot read the suite {path}: {error.strerror}.") from error
+    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+        raise InputError(f"the suite {path} is not TOML in UTF-8: {describe(error)}") from error
+
+
+def blocks_of(suite: str | Path | None, given: Mapping[str, Any]) -> list[Block]:
+    """The blocks of a suite, with the settings `given` by the caller overriding the suite's."""
+    asked = Block().updated(given)
+    if suite is None and asked.problems:
+        return [asked]
+    content, base = _content(suite or "quick")
+    content.pop("description", None)
+    tables = content.pop("block", [{}])
+    try:
+        listed = isinstance(tables, list) and all(isinstance(table, dict) for table in tables)
+        require(listed and tables, "write each block as [[block]].")
+        blocks = [Block().updated(content, base).updated(table, base) for table in tables]
+    except InputError as error:
+        raise InputError(f"suite {suite}: {error}") from error
+    blocks = [block.updated(given) for block in (blocks[:1] if asked.problems else blocks)]
+    require(all(b.problems for b in blocks), f'suite {suite} needs problems = ["NAME", ...].')
+    return blocks

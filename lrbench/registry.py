@@ -1,0 +1,126 @@
+"""Finding plug-ins: through entry points, in plain files, or as decorated functions.
+
+Nothing is imported until it is asked for.
+"""
+
+import hashlib
+import importlib.util
+import sys
+import tokenize
+import types
+from collections import defaultdict
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from lrbench.errors import InputError, Skip, describe, suggestion
+from lrbench.plugins import Plugin
+
+
+class BrokenPlugin(InputError):
+    """An installed plug-in that cannot be loaded."""
+
+
+def installed(kind: str) -> dict[str, list[metadata.EntryPoint]]:
+    """The entry points of one kind (`algorithm`, `problem`, `suite`, `claim`), sorted by name."""
+    found = defaultdict(list)
+    for point in metadata.entry_points(group=f"lrbench.{kind}s"):
+        found[point.name].append(point)
+    return dict(sorted(found.items()))
+
+
+def package_of(point: metadata.EntryPoint) -> str:
+    return point.dist.name if point.dist else point.module
+
+
+def only(kind: str, points: list[metadata.EntryPoint]) -> metadata.EntryPoint:
+    """The one entry point that bears a name."""
+    if len(points) > 1:
+        packages = " and ".join(sorted(f"'{package_of(point)}'" for point in points))
+        raise InputError(
+            f"the packages {packages} both provide the {kind} '{points[0].name}'. "
+            "Uninstall one, or rename its entry point."
+        )
+    return points[0]
+
+
+def find(kind: str, name: str) -> metadata.EntryPoint:
+    """The entry point with this name."""
+    known = installed(kind)
+    if name not in known:
+        hint = suggestion(name, known)
+        raise InputError(f"there is no {kind} '{name}'. {hint} See `lrbench list {kind}s`.")
+    return only(kind, known[name])
+
+
+def load(kind: str, point: metadata.EntryPoint) -> Any:
+    """What an entry point names."""
+    whose = f"the {kind} '{point.name}' of package '{package_of(point)}'"
+    try:
+        loaded = point.load()
+    except (Exception, SystemExit) as error:
+        raise BrokenPlugin(f"{whose} fails to import: {describe(error)}") from error
+    if kind in ("algorithm", "problem") and getattr(loaded, "kind", None) != kind:
+        raise BrokenPlugin(f"{whose} lacks the decorator @lrbench.{kind}.")
+    return loaded
+
+
+def read_source(path: Path) -> str:
+    """The text of a plug-in file."""
+    try:
+        with tokenize.open(path) as file:
+            return file.read()
+    except (OSError, SyntaxError, UnicodeError) as error:
+        raise InputError(f"cannot read the plug-in file {path}: {describe(error)}") from error
+
+
+def run_source(path: Path, text: str) -> types.ModuleType:
+    """The module that `text` makes, as if read from `path`; its neighbours can be imported."""
+    name = "lrbench_file_" + hashlib.sha256(f"{path}\n{text}".encode()).hexdigest()[:16]
+    if name not in sys.modules:
+        module = sys.modules[name] = types.ModuleType(name)
+        module.__file__ = str(path)
+        if str(path.parent) not in sys.path:
+            sys.path.append(str(path.parent))
+        try:
+            exec(compile(text, str(path), "exec"), vars(module))
+        except (Exception, SystemExit) as error:
+            del sys.modules[name]
+            raise InputError(f"{path} fails to import: {describe(error)}") from error
+    return sys.modules[name]
+
+
+def defined_in(module: types.ModuleType, kind: str) -> dict[str, Plugin]:
+    """The plug-ins of one kind that a module defines itself, by variable name."""
+    return {
+        variable: value
+        for variable, value in vars(module).items()
+        if isinstance(value, Plugin)
+        and value.kind == kind
+        and value.function.__module__ == module.__name__
+    }
+
+
+def _lacks(plugin: Plugin, module: str, package: str) -> str:
+    if plugin.extra:
+        fix = f"install the extra '{plugin.extra}' ({package or 'lrbench'}[{plugin.extra}])"
+    else:
+        fix = f"pip install {module.partition('.')[0]}"
+    return f"needs {module}: {fix}"
+
+
+def missing(plugin: Plugin, package: str) -> str:
+    """Why the plug-in would be skipped here, found without importing anything; or nothing."""
+    for module in plugin.requires:
+        if importlib.util.find_spec(module.partition(".")[0]) is None:
+            return _lacks(plugin, module, package)
+    return ""
+
+
+def import_requirements(plugin: Plugin, package: str) -> None:
+    """Import what the plug-in requires, or raise `Skip`."""
+    for module in plugin.requires:
+        try:
+            importlib.import_module(module)
+        except ImportError as error:
+            raise Skip(_lacks(plugin, module, package)) from error

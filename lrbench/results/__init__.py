@@ -1,0 +1,1 @@
+"""Stored runs, and the statistics and tables made from them."""

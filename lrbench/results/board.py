@@ -1,0 +1,105 @@
+"""All the tables of a set of runs, each made when it is first asked for."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from lrbench.errors import InputError, require, suggestion
+from lrbench.results import cost, overall, samples, timing
+from lrbench.results.cells import Cell, cells_of
+from lrbench.results.runs import Runs, open_runs
+from lrbench.results.tables import Table
+
+# Each measure, and what it needs where a set of runs may lack it.
+MEASURES = {
+    "time": "runs from `lrbench run`",
+    "overall": "runs of problems with a truth or a reference",
+    "success": "a sweep such as -p completion:oversampling=2,3,4",
+    "threshold": "runs from `lrbench phase`",
+    "cost": "runs from `lrbench run`",
+    "scaling": "a sweep such as -p completion:n=200,400,800",
+}
+
+
+class Board:
+    def __init__(self, runs: Runs) -> None:
+        self.runs = runs
+        self._made: dict[str, list[Table]] = {}
+
+    @cached_property
+    def cells(self) -> list[Cell]:
+        return cells_of(self.runs)
+
+    @cached_property
+    def searches(self) -> list[Cell]:
+        return cells_of(self.runs, searches=True)
+
+    def _make(self, measure: str) -> list[Table]:
+        match measure:
+            case "time":
+                return [timing.cell_table(self.runs, cell) for cell in self.cells]
+            case "overall":
+                return overall.overall_tables(self.cells)
+            case "success":
+                return samples.success_tables(self.cells)
+            case "threshold":
+                return [samples.threshold_table(self.runs, cell) for cell in self.searches]
+            case "cost":
+                return [cost.cost_table(cell) for cell in self.cells]
+            case "scaling":
+                return [cost.scaling_table(growth) for growth in cost.growths(self.cells)]
+        raise InputError(f"there is no measure '{measure}'. {suggestion(measure, MEASURES)}")
+
+    def tables(self, measure: str) -> list[Table]:
+        if measure not in self._made:
+            self._made[measure] = [table for table in self._make(measure) if table.rows]
+        return self._made[measure]
+
+    def only(self, measure: str | None) -> list[Table]:
+        """One measure's tables, refused if there are none; by default time, or else thresholds."""
+        measure = measure or ("time" if self.cells else "threshold")
+        tables = self.tables(measure)
+        require(tables, f"these runs give no {measure} table: it needs {MEASURES[measure]}.")
+        return tables
+
+    def usual(self) -> list[Table]:
+        """What a reader expects: no pooling of a single case, and costs for a single case only."""
+        measures = ["time", "success", "threshold", "scaling"]
+        if len(self.cells) == 1:
+            measures.append("cost")
+        pooled = [t for t in self.tables("overall") if max(r["cases"] for r in t.rows) > 1]
+        return [table for measure in measures for table in self.tables(measure)] + pooled
+
+
+def board_of(
+    results: "str | Path | pd.DataFrame",
+    problems: Sequence[str] = (),
+    algorithms: Sequence[str] = (),
+    tol: float | None = None,
+) -> Board:
+    listed = ([specs] if isinstance(specs, str) else specs for specs in (problems, algorithms))
+    runs = open_runs(results).matching(*listed)
+    return Board(runs if tol is None else runs.at_tolerance(tol))
+
+
+def leaderboard(
+    results: "str | Path | pd.DataFrame",
+    measure: str | None = None,
+    *,
+    problems: Sequence[str] = (),
+    algorithms: Sequence[str] = (),
+    tol: float | None = None,
+) -> pd.DataFrame:
+    """One measure's tables, as `lrbench leaderboard --format csv` gives them.
+
+    Args:
+        results: A results directory, or rows of a table from `run`, `phase` or `load`.
+        measure: `time` (the default), `overall`, `success`, `threshold`, `cost` or `scaling`.
+        problems: Keep only these, as `NAME` or `NAME:key=v1,v2`; a name may hold `*`.
+        algorithms: Likewise.
+        tol: A looser tolerance than the runs had.
+    """
+    tables = board_of(results, problems, algorithms, tol).only(measure)
+    return pd.DataFrame([record for table in tables for record in table.records()])

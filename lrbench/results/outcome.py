@@ -1,0 +1,57 @@
+"""What one run leaves behind."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+BROKEN = ("diverged", "failed", "crashed", "killed")
+CHANGED_TASK = "wrote to the task's arrays: work on a copy"
+TRACE_COLUMNS = ("iteration", "seconds", "error", "score")
+# The numbers of an outcome, in the order of the runs table.
+FIGURES = (
+    "seconds",
+    "iterations",
+    "seconds_per_iteration",
+    "start_error",
+    "error",
+    "score",
+    "start_seconds",
+    "cpu_seconds",
+    "applications",
+    "applications_per_iteration",
+    "peak_memory",
+)
+
+
+@dataclass
+class Outcome:
+    """The result of a run. A figure that could not be measured is NaN.
+
+    Attributes:
+        objective: The task's own objective at the last iterate, which tuning may look at.
+        extras: The instance's facts and the last iterate's metrics.
+        trace: Rows of `TRACE_COLUMNS`, as little-endian float64.
+        pictures: An .npz file of the last iterate's pictures.
+        reference_pictures: Likewise, of the truth or the raw data.
+        environment: The machine and the versions that it ran with.
+    """
+
+    status: str
+    message: str = ""
+    seconds: float = math.nan
+    iterations: float = math.nan
+    seconds_per_iteration: float = math.nan
+    start_error: float = math.nan
+    error: float = math.nan
+    score: float = math.nan
+    start_seconds: float = math.nan
+    cpu_seconds: float = math.nan
+    applications: float = math.nan
+    applications_per_iteration: float = math.nan
+    peak_memory: float = math.nan
+    objective: float = math.nan
+    extras: dict[str, Any] = field(default_factory=dict)
+    trace: bytes = b""
+    pictures: bytes = b""
+    reference_pictures: bytes = b""
+    environment: dict[str, Any] = field(default_factory=dict)

@@ -1,0 +1,100 @@
+"""The statistics behind the tables. A failure enters as an infinite time."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from statistics import fmean
+from typing import NamedTuple
+
+from scipy import special
+
+LEVEL = 0.95
+_Z = float(special.ndtri(0.5 + LEVEL / 2))
+
+
+class Interval(NamedTuple):
+    low: float
+    high: float
+
+
+def median(values: Sequence[float]) -> float:
+    """The median of the values that are not NaN; NaN if there are none."""
+    known = sorted(value for value in values if value == value)
+    if not known:
+        return math.nan
+    return (known[(len(known) - 1) // 2] + known[len(known) // 2]) / 2
+
+
+@cache
+def median_ranks(count: int) -> tuple[int, float]:
+    """(k, coverage): the median lies between the k-th smallest and k-th largest of `count` values.
+
+    k is the largest that keeps 95% coverage, or 1 where there are too few values for that.
+    """
+
+    def coverage(k: int) -> float:
+        return 1 - 2 * float(special.bdtr(k - 1, count, 0.5))
+
+    k = max(1, int(count / 2 - count**0.5) - 1)
+    while coverage(k + 1) >= LEVEL:
+        k += 1
+    return k, coverage(k)
+
+
+def median_interval(values: Sequence[float]) -> Interval:
+    """A confidence interval that assumes no distribution, from order statistics."""
+    if len(values) < 2:
+        return Interval(math.nan, math.nan)
+    ordered, k = sorted(values), median_ranks(len(values))[0]
+    return Interval(ordered[k - 1], ordered[-k])
+
+
+def wilson_interval(successes: int, count: int) -> Interval:
+    """Wilson's 95% score interval for a success rate."""
+    centre = (successes + _Z**2 / 2) / (count + _Z**2)
+    half = _Z * math.sqrt(successes * (count - successes) / count + _Z**2 / 4) / (count + _Z**2)
+    return Interval(
+        centre - half if successes else 0.0, centre + half if successes < count else 1.0
+    )
+
+
+def paired_p_value(differences: Sequence[float]) -> float:
+    """The two-sided paired t-test; NaN for fewer than two pairs."""
+    count = len(differences)
+    if count < 2:
+        return math.nan
+    mean = fmean(differences)
+    spread = math.sqrt(sum((d - mean) ** 2 for d in differences) / (count * (count - 1)))
+    if spread == 0:
+        return 0.0 if mean else 1.0
+    return 2 * float(special.stdtr(count - 1, -abs(mean) / spread))
+
+
+def holm_rejections(p_values: Sequence[float]) -> list[bool]:
+    """Which hypotheses Holm's procedure rejects at 5% for the whole set. NaN is never rejected."""
+    order = sorted((i for i, p in enumerate(p_values) if p == p), key=p_values.__getitem__)
+    rejected = [False] * len(p_values)
+    for done, i in enumerate(order):
+        if p_values[i] > (1 - LEVEL) / (len(order) - done):
+            break
+        rejected[i] = True
+    return rejected
+
+
+def shifted_geometric_mean(values: Sequence[float], shift: float) -> float:
+    """exp(mean log(value + shift)) − shift, in which very short times count for little."""
+    return math.exp(fmean(math.log(value + shift) for value in values)) - shift
+
+
+def power_law(x: Sequence[float], y: Sequence[float]) -> tuple[float, Interval]:
+    """The exponent p of y ≈ c·xᵖ, by least squares on logarithms, and its 95% interval."""
+    u, v = [math.log(value) for value in x], [math.log(value) for value in y]
+    u_mean, v_mean = fmean(u), fmean(v)
+    pairs = [(a - u_mean, b - v_mean) for a, b in zip(u, v, strict=True)]
+    spread = sum(a * a for a, _ in pairs)
+    slope = sum(a * b for a, b in pairs) / spread
+    if (free := len(pairs) - 2) < 1:
+        return slope, Interval(math.nan, math.nan)
+    error = math.sqrt(sum((b - slope * a) ** 2 for a, b in pairs) / free / spread)
+    half = float(special.stdtrit(free, 0.5 + LEVEL / 2)) * error
+    return slope, Interval(slope - half, slope + half)

@@ -1,0 +1,115 @@
+"""Tables as plain text for a terminal, in full or as a summary."""
+
+import textwrap
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from lrbench.results.board import Board
+from lrbench.results.formats import legends, one_line
+from lrbench.results.outcome import BROKEN
+from lrbench.results.tables import METHOD, Column, Row, Table
+
+SCREENS = 100  # lines; more than this is summarised
+_LONGEST_NAME = 26  # a longer one gets a line to itself
+
+
+def wrapped(text: str, width: int, indent: str = "") -> list[str]:
+    text = indent + one_line(text)
+    if len(text) <= width:
+        return [text]
+    return textwrap.wrap(text, width, subsequent_indent=indent * 2, break_on_hyphens=False)
+
+
+def _table_lines(table: Table, width: int) -> list[str]:
+    columns, rows = table.grid()
+    grid = [[one_line(cell) for cell in row] for row in [[c.header for c in columns], *rows]]
+    widths = [max(map(len, cells)) for cells in zip(*grid, strict=True)]
+    widths[0] = max(len(row[0]) for row in grid if len(row[0]) <= _LONGEST_NAME)
+    shown = list(range(len(columns)))
+    while sum(widths[i] + 2 for i in shown) - 2 > width:
+        if not columns[drop := max(shown, key=lambda i: columns[i].optional)].optional:
+            break
+        shown.remove(drop)
+    lines = [*wrapped(table.title, width), *wrapped(table.conditions, width)]
+    for row in grid:
+        if len(row[0]) > widths[0]:
+            lines += wrapped(row[0], width)
+            row[0] = ""
+        cells = (
+            row[i].ljust(widths[i]) if columns[i].text else row[i].rjust(widths[i]) for i in shown
+        )
+        lines.append("  ".join(cells).rstrip())
+        if row is grid[0]:
+            lines.append("-" * min(sum(widths[i] + 2 for i in shown) - 2, width))
+    return lines + [line for note in table.notes for line in wrapped(note, width, "  ")] + [""]
+
+
+def _pivoted(table: Table) -> Table:
+    """A success table with one row for each method and one column for each sample count."""
+    levels = sorted({row["samples"] for row in table.rows})
+    if table.measure != "success" or len(levels) > 8:
+        return table
+    rows: dict[str, Row] = defaultdict(lambda: dict.fromkeys(map(str, levels), "") | {"sum": 0})
+    for row in table.rows:
+        own = rows[row["method"]]
+        own |= {"method": row["method"], str(row["samples"]): f"{row['solved']}/{row['trials']}"}
+        own["sum"] += row["rate"]
+    return replace(
+        table,
+        title=f"{table.title} against {table.rows[0]['axis']}",
+        columns=[METHOD, *(Column(str(level), f"{level:g}") for level in levels)],
+        rows=sorted(rows.values(), key=lambda row: -row["sum"]),
+        legend="--measure success gives the success rates' intervals.",
+    )
+
+
+def render(tables: Sequence[Table], width: int) -> str:
+    lines = [line for table in tables for line in _table_lines(table, width)]
+    lines += [line for legend in legends(tables) for line in wrapped(legend, width)]
+    return "\n".join(lines).rstrip() + "\n"
+
+
+def _compact(tables: Sequence[Table]) -> list[Table]:
+    return [_pivoted(table) if table.measure == "success" else table for table in tables]
+
+
+def _head(table: Table, count: int) -> Table:
+    if len(table.rows) > count:
+        table = replace(table, title=f"{table.title} (first {count} of {len(table.rows)})")
+    rows = table.rows[:count]
+    remarks = [f"{row['method']}: {row['remark']}." for row in rows if row.get("remark")]
+    return replace(table, rows=rows, notes=remarks, legend="")
+
+
+def _summary(board: Board, width: int) -> str:
+    """The leaders of as many tables as fit, giving each measure a place."""
+    main = board.tables("overall") + [t for t in board.tables("time") if t.measure == "score"]
+    scaling = sorted(board.tables("scaling"), key=lambda table: table.rows[0]["axis"] != "n")
+    others = [*_compact(board.tables("success"))[:1], *scaling[:1]]
+    tables = main + board.tables("threshold")
+    tables = tables[: (SCREENS - 8) // 8 - len(others)] + others
+    count = max(3, (SCREENS - 8) // max(len(tables), 1) - 5)
+    statuses = Counter(board.runs.frame.status.tolist())
+    tally = ", ".join(f"{number} {status}" for status, number in statuses.most_common())
+    lines = [f"{statuses.total()} runs: {tally}."]
+    broken = Counter(board.runs.frame.algorithm[board.runs.frame.status.isin(BROKEN)].tolist())
+    if broken:
+        worst = ", ".join(f"{name} ({number})" for name, number in broken.most_common(6))
+        lines.append(f"Diverged, failed, crashed or killed: {worst}{', …' * (len(broken) > 6)}.")
+    lines.append(
+        "This is a summary, and a mean can hide a size. For every table, with its notes: "
+        f"lrbench leaderboard {board.runs.store.directory} --all (or -p PROBLEM)"
+    )
+    footer = "\n".join(part for line in lines for part in wrapped(line, width))
+    return f"{render([_head(table, count) for table in tables], width)}\n{footer}\n"
+
+
+def overview(board: Board, width: int, *, everything: bool = False) -> str:
+    """The usual tables; or a summary, where they would fill more than two screens."""
+    few = len(board.cells) + len(board.searches) <= 2
+    if everything or few or sum(len(cell.entries) + 5 for cell in board.cells) <= SCREENS:
+        text = render(_compact(board.usual()), width)
+        if everything or few or text.count("\n") <= 1.2 * SCREENS:
+            return text
+    return _summary(board, width)

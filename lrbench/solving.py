@@ -1,0 +1,148 @@
+"""Solving a task for its own sake, with no truth to say when to stop."""
+
+import copy
+import math
+import warnings
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lrbench.arrays import arrays_in
+from lrbench.errors import InputError, Skip, require
+from lrbench.harness import specs
+from lrbench.harness.driving import Driver, accepted, is_finite
+from lrbench.harness.jobs import Limits, Method
+from lrbench.harness.logbook import Logbook
+from lrbench.harness.referee import objective_of
+from lrbench.harness.stopwatch import Stopwatch
+from lrbench.plugins import Plugin
+from lrbench.tasks.base import Task
+
+_EXACT = 1e-24  # an objective this far below that of a zero estimate is an exact fit
+_WINDOW = 50  # iterations
+
+
+class Solution(NamedTuple):
+    """An estimate, and how the solve ended."""
+
+    estimate: Any
+    converged: bool
+    message: str
+    iterations: int
+    seconds: float
+    objective: float
+
+
+class _Stopper:
+    """Stops a run when the task's own objective has settled."""
+
+    def __init__(self, task: Task, limits: Limits, watch: Stopwatch) -> None:
+        self._task, self._limits, self._watch = task, limits, watch
+        self._objective = objective_of(task)
+        self._due, self._scale = 0, 0.0
+        self._level, self._level_at = math.nan, 0
+        self.best: tuple[float, Any] = (math.inf, None)
+        self.best_at, self.iteration = 0, 0
+        self.last: Any = None
+        self.verdict = True, "the algorithm ended by itself"
+
+    def figure(self, estimate: Any) -> float:
+        return float(self._objective(estimate)) if self._objective else math.nan
+
+    def _of_zero(self, estimate: Any) -> float:
+        zero = copy.deepcopy(estimate, {id(a): np.zeros_like(a) for a in arrays_in(estimate)})
+        with suppress(Exception):  # zero need not be an estimate at all
+            if math.isfinite(value := self.figure(zero)):
+                return abs(value)
+        return 0.0
+
+    def observe(self, iteration: int, estimate: Any) -> bool:
+        self.iteration, self.last = iteration, estimate
+        limits = self._limits
+        spent = self._watch.seconds >= limits.timeout or iteration >= limits.max_iter
+        if iteration < self._due and not spent:  # the objective costs as much as an iteration
+            return False
+        self._due = iteration + 1 + min(iteration // 8, 25)
+        verdict = self._verdict(iteration, accepted(self._task, estimate))
+        if verdict is None and spent:
+            used = f"{limits.timeout:g} s" if iteration < limits.max_iter else "its iterations"
+            verdict = False, f"it used up {used}"
+        self.verdict = verdict or self.verdict
+        return verdict is not None
+
+    def _verdict(self, iteration: int, estimate: Any) -> tuple[bool, str] | None:
+        if not is_finite(estimate):
+            return False, "it diverged"
+        value = self.figure(estimate)
+        if iteration == 0:
+            self._scale = self._of_zero(estimate)
+        if not value >= self.best[0]:
+            self.best, self.best_at = (value, copy.deepcopy(estimate)), iteration
+        if 0 <= value <= _EXACT * self._scale and self._scale:
+            return True, "it fits the data exactly"
+        if not abs(value - self._level) <= self._limits.tol * abs(value) + _EXACT * self._scale:
+            self._level, self._level_at = value, iteration
+        if iteration - self._level_at >= max(_WINDOW, iteration // 4):
+            return True, "the objective stopped changing"
+        if iteration - self.best_at >= max(40 * _WINDOW, 2 * self.best_at):
+            return False, "the objective stopped improving, but did not settle"
+        return None
+
+
+def solution(task: Task, algorithm: str | Plugin, limits: Limits, seed: int) -> Solution:
+    """Run one algorithm on a task, in this process."""
+    choices = specs.resolve("algorithm", algorithm)
+    points = [(choice, point) for choice in choices for point in choice.points()]
+    require(len(points) == 1, "solve takes one algorithm, with one value for each option.")
+    (choice, point), name = points[0], choices[0].source.name
+    require(
+        isinstance(task, choice.plugin.solves),
+        f"{name} does not solve a {type(task).__name__}. See `lrbench list algorithms`.",
+    )
+    watch = Stopwatch(Logbook(), limits.timeout)
+    stopper, options = _Stopper(task, limits, watch), Method.of(choice.source, choice.plugin, point)
+    try:
+        driver = Driver(choice.source.load(), options.options, task, seed % 2**64, watch)
+        with np.errstate(all="ignore"):
+            driver.run(stopper.observe, limits.max_iter)
+    except Skip as error:
+        raise InputError(f"{name} cannot run here: {error}") from error
+    require(stopper.last is not None, f"{name} gave no iterate: pick another algorithm.")
+    (converged, message), estimate = stopper.verdict, accepted(task, stopper.last)
+    if not is_finite(estimate):
+        converged, message = False, "it diverged"
+    if not converged and stopper.best[1] is not None:
+        estimate = stopper.best[1]
+    objective = stopper.figure(estimate)
+    return Solution(estimate, converged, message, stopper.iteration, watch.seconds, objective)
+
+
+def solve(
+    task: Task,
+    algorithm: str | Plugin = "auto",
+    *,
+    tol: float = 1e-9,
+    timeout: float = 300.0,
+    max_iter: int = 100_000,
+    seed: int = 0,
+    full_output: bool = False,
+) -> Any:
+    """An estimate for a task; for a low-rank task, `Factors`.
+
+    It stops when the data are fitted exactly or the task's objective has settled. Otherwise it
+    warns, and returns the iterate with the lowest objective.
+
+    Args:
+        algorithm: A name with options, as on the command line, or a decorated function.
+        tol: The relative change in the objective that counts as none.
+        timeout: Seconds of solver time.
+        full_output: Return a named tuple instead, and do not warn: `estimate`, `converged`,
+            `message`, `iterations`, `seconds`, `objective`.
+    """
+    found = solution(task, algorithm, Limits(tol, timeout, max_iter), seed)
+    if full_output:
+        return found
+    if not found.converged:
+        warnings.warn(f"the solve did not converge: {found.message}", RuntimeWarning, stacklevel=2)
+    return found.estimate
