@@ -1,0 +1,1 @@
+"""Methods for fastest mixing Markov chains."""

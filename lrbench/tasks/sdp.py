@@ -1,0 +1,232 @@
+"""Semidefinite programs in standard form."""
+
+import copy
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import accumulate
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from lrbench.arrays import Array, double, frozen, norm
+from lrbench.errors import require
+from lrbench.estimates import Factors
+from lrbench.operators.counter import tally
+from lrbench.operators.symmetric import SymmetricPattern
+from lrbench.tasks.base import Task
+
+
+def _packed(cost: Any, constraints: Any, n: int) -> tuple[SymmetricPattern, Array, Any]:
+    """The pattern that the matrices share, and their symmetric parts on it."""
+    if isinstance(constraints, np.ndarray):
+        require(
+            constraints.shape[1:] == (n, n),
+            f"constraints has shape {constraints.shape}: give (m, {n}, {n}).",
+        )
+        rows, cols = np.triu_indices(n)
+        full = cost.toarray() if sparse.issparse(cost) else np.asarray(cost)
+        halves = [(a[..., rows, cols] + a[..., cols, rows]) / 2 for a in (full, constraints)]
+        return SymmetricPattern(n, rows, cols), frozen(halves[0]), frozen(halves[1])
+    if sparse.issparse(constraints):
+        require(constraints.shape[1] == n * n, f"each row of constraints needs {n}² columns.")
+        flat = [constraints]
+    else:
+        require(
+            all(np.shape(a) == (n, n) for a in constraints),
+            f"each constraint must be a {n} × {n} matrix, as the cost is.",
+        )
+        flat = [sparse.coo_array(a).reshape((1, n * n)) for a in constraints]
+    stack = sparse.vstack([sparse.coo_array(cost).reshape((1, n * n)), *flat], format="coo")
+    stack.eliminate_zeros()
+    i, j = np.divmod(stack.col.astype(np.int64), n)
+    keys, places = np.unique(np.minimum(i, j) * n + np.maximum(i, j), return_inverse=True)
+    numbers = stack.data * np.where(i == j, 1.0, 0.5)
+    both = sparse.csr_array((numbers, (stack.row, places)), shape=(stack.shape[0], len(keys)))
+    return SymmetricPattern(n, *np.divmod(keys, n)), frozen(both[:1].toarray()[0]), both[1:]
+
+
+class Sdp(Task):
+    """Minimise ⟨C, X⟩ subject to ⟨Aᵢ, X⟩ = valuesᵢ, over block-diagonal X ⪰ 0.
+
+    An estimate is `Factors(R, R)`, and stands for the diagonal blocks of RRᵀ. A full matrix is
+    accepted too, and projected onto the cone.
+
+    Args:
+        cost: An n × n array or sparse matrix. Only symmetric parts count, here and below.
+        constraints: An (m, n, n) array, a list of matrices, or a sparse (m, n²) matrix.
+        blocks: The sizes of the blocks; −k is a diagonal block of size k. One block by default.
+        maximize: Whether to maximise instead. C is then minus the `cost` given.
+        rank: The rank of the optimum, where the solver may know it.
+
+    Attributes:
+        pattern: The positions at which C or any Aᵢ has an entry.
+        cost: C on the pattern.
+        constraints: Row i is Aᵢ on the pattern; an array or a CSR matrix.
+    """
+
+    def __init__(
+        self,
+        cost: Any,
+        constraints: Any,
+        values: Any,
+        *,
+        blocks: Sequence[int] | None = None,
+        maximize: bool = False,
+        rank: int | None = None,
+    ) -> None:
+        shape = np.shape(cost)
+        require(len(shape) == 2 and shape[0] == shape[1] > 0, f"cost is not square: {shape}.")
+        self.n, self.maximize, self.rank = int(shape[0]), maximize, rank
+        self.blocks = (self.n,) if blocks is None else tuple(map(int, blocks))
+        require(
+            all(self.blocks) and sum(map(abs, self.blocks)) == self.n,
+            f"the sizes of the blocks must add up to {self.n}, and none may be 0.",
+        )
+        self.pattern, entries, self.constraints = _packed(cost, constraints, self.n)
+        self.cost, self.values = frozen(-entries if maximize else entries), frozen(values)
+        count = self.constraints.shape[0]
+        require(
+            count >= 1 and self.values.shape == (count,),
+            f"there are {count} constraints, and values has shape {self.values.shape}.",
+        )
+        numbers = self.constraints.data if sparse.issparse(self.constraints) else self.constraints
+        require(
+            all(np.isrealobj(a) and np.isfinite(a).all() for a in (entries, numbers, self.values)),
+            "the program holds a number that is complex, NaN or infinite.",
+        )
+        owner = np.repeat(np.arange(len(self.cones)), self.cones)
+        require(
+            (owner[self.pattern.rows] == owner[self.pattern.cols]).all(),
+            "a matrix has an entry outside the blocks.",
+        )
+
+    @property
+    def cones(self) -> Array:
+        """The sizes of the blocks, with a diagonal block of size k as k blocks of size 1."""
+        sizes = np.array(self.blocks)
+        return np.repeat(np.maximum(sizes, 1), np.maximum(-sizes, 1))
+
+    @property
+    def spans(self) -> list[slice]:
+        """The rows of each block."""
+        ends = accumulate(map(abs, self.blocks))
+        return [slice(end - abs(size), end) for size, end in zip(self.blocks, ends, strict=True)]
+
+    @property
+    def safe_rank(self) -> int:
+        """A rank past which, for almost every cost, a factor has no spurious local minimum."""
+        return min(int(self.cones.max()), math.isqrt(2 * len(self.values)) + 1)
+
+    @cached_property
+    def constraint_norms(self) -> Array:
+        """Each ‖Aᵢ‖_F, or 1 where that is 0."""
+        squares = (self.constraints * self.constraints) @ self.pattern.copies
+        return np.sqrt(np.where(squares > 0, squares, 1.0))
+
+    @property
+    def cost_norm(self) -> float:
+        """‖C‖_F, or 1 where that is 0."""
+        return float(self.cost**2 @ self.pattern.copies) ** 0.5 or 1.0
+
+    @property
+    def values_norm(self) -> float:
+        """The norm of the valuesᵢ/‖Aᵢ‖, a rough size of a feasible X; 1 where it is 0."""
+        return norm(self.values / self.constraint_norms) or 1.0
+
+    def measure(self, left: Array, right: Array) -> tuple[float, Array]:
+        """⟨C, X⟩ and A(X), for X = left·rightᵀ."""
+        tally()
+        entries = self.pattern.entries(left, right)
+        return float(self.cost @ entries), self.constraints @ entries
+
+    def adjoint(self, weights: Array) -> Array:
+        """Σ weightsᵢ·Aᵢ on the pattern."""
+        tally()
+        return np.asarray(self.constraints.T @ weights)
+
+    def assess(self, estimate: Factors) -> tuple[float, float]:
+        """The objective, in the sign that the cost was given in, and the infeasibility.
+
+        Infeasibility is ‖A(X) − values‖/‖values‖, with the constraints as given or each scaled to
+        norm 1, whichever is the larger.
+        """
+        value, measured = self.measure(*estimate)
+        missed = measured - self.values
+        infeasibility = max(
+            norm(missed) / (norm(self.values) or 1.0),
+            norm(missed / self.constraint_norms) / self.values_norm,
+        )
+        return -value if self.maximize else value, infeasibility
+
+    def shortfall(self, estimate: Factors) -> str:
+        """Why an estimate that has settled is still no optimum; empty if nothing shows that."""
+        value, infeasibility = self.assess(estimate)
+        if abs(value) > 1e8 * self.cost_norm * self.values_norm:
+            return "the objective ran away, so the program may be unbounded"
+        if infeasibility > 1e-5:
+            return f"it misses the constraints by {infeasibility:.1e}, so they may be infeasible"
+        return ""
+
+    def parts(self, estimate: Factors) -> list[Array]:
+        """The blocks of X: matrices, and a vector for each diagonal block."""
+        pieces = (estimate.left[span] for span in self.spans)
+        return [
+            piece @ piece.T if size > 0 else (piece**2).sum(axis=1)
+            for size, piece in zip(self.blocks, pieces, strict=True)
+        ]
+
+    def from_parts(self, parts: Sequence[Array]) -> Factors:
+        """The nearest PSD estimate to these blocks, which are as `parts` gives them."""
+        factor = np.zeros((self.n, int(self.cones.max())))
+        for size, span, part in zip(self.blocks, self.spans, parts, strict=True):
+            if not np.isfinite(part).all():
+                factor[span] = np.nan
+            elif size < 0:
+                factor[span, 0] = np.sqrt(np.maximum(part, 0))
+            else:
+                values, vectors = np.linalg.eigh((part + part.T) / 2)
+                factor[span, :size] = vectors * np.sqrt(np.maximum(values, 0))
+        return Factors(factor, factor)
+
+    def accept(self, estimate: Any) -> Factors:
+        if isinstance(estimate, tuple) and len(estimate) == 2:
+            left, right = (double(part) for part in estimate)
+            if left.ndim != 2 or len(left) != self.n or right.shape != left.shape:
+                raise ValueError(
+                    f"expected factors of shape ({self.n}, k): {left.shape}, {right.shape}"
+                )
+            if np.isrealobj(left) and np.array_equal(left, right, equal_nan=True):
+                return Factors(left, left)
+            estimate = Factors(left, right).dense()
+        if not isinstance(estimate, np.ndarray) or estimate.shape != (self.n, self.n):
+            got = getattr(estimate, "shape", type(estimate).__name__)
+            raise ValueError(f"expected lrbench.Factors or a {self.n} × {self.n} array: {got}")
+        squares = (double(estimate.real[span, span]) for span in self.spans)
+        return self.from_parts(
+            [a if size > 0 else a.diagonal() for size, a in zip(self.blocks, squares, strict=True)]
+        )
+
+    def objective(self, estimate: Factors) -> float:
+        """⟨C, X⟩, plus a charge in proportion to the infeasibility."""
+        value, infeasibility = self.assess(estimate)
+        charge = 10 * (abs(value) + self.cost_norm * self.values_norm) * infeasibility
+        return (-value if self.maximize else value) + charge
+
+    def rescaled(self, factor: float) -> tuple[Self, Callable[[Factors], Factors]]:
+        scaled = copy.copy(self)
+        scaled.cost, scaled.values = frozen(factor * self.cost), frozen(factor * self.values)
+        root = factor**0.5
+        return scaled, lambda estimate: Factors(estimate.left / root, estimate.right / root)
+
+
+class DiagonalSdp(Sdp):
+    """An SDP whose only constraints are diag(X) = values > 0, such as the relaxation of MaxCut."""
+
+    def __init__(self, cost: Any, values: Any = 1.0, *, maximize: bool = False) -> None:
+        n = np.shape(cost)[0]
+        nodes = np.arange(n, dtype=np.int64)
+        picks = sparse.coo_array((np.ones(n), (nodes, nodes * (n + 1))), shape=(n, n * n))
+        super().__init__(cost, picks, np.broadcast_to(values, n), maximize=maximize)
+        require((self.values > 0).all(), "the diagonal of X must be fixed at positive values.")

@@ -1,0 +1,1 @@
+"""Fastest mixing Markov chains."""
