@@ -16,7 +16,6 @@ from lrbench_algorithms.starts import Start
 Steps: TypeAlias = Iterator[tuple[float, Factors]]  # the objective, near enough, and the iterate
 
 _SAME = 1e-6  # the relative gap within which two optima count as one
-_QUIET_STEPS = 20
 
 
 def conjugate(
@@ -58,18 +57,24 @@ class Record:
 
     def lead(self, steps: Steps) -> Iterator[Factors]:
         """Yield every iterate of the first attempt."""
-        for self.value, self.estimate in steps:
+        for _, self.estimate in steps:
             yield self.estimate
+        self.value = self.task.objective(self.estimate)
 
-    def challenge(self, steps: Steps) -> Iterator[Factors]:
-        """Yield the iterates that set a record, and the record now and then."""
+    def challenge(self, steps: Steps, every: int = 20) -> Iterator[Factors]:
+        """Yield the iterates that set a record, and in between the record, once in `every` steps.
+
+        Too often would look like a stall, and too seldom like a hang.
+        """
         before, lowest, quiet = self.value, math.inf, 0
         for value, estimate in steps:
             lowest, quiet = min(lowest, value), quiet + 1
-            if value <= self.value:
-                self.value, self.estimate, quiet = value, estimate, 0
-            if quiet % _QUIET_STEPS == 0:
+            # An attempt that is ahead keeps its lead through the rounding errors in its objective.
+            if lowest < before and value <= lowest + _SAME * abs(lowest):
+                self.estimate, quiet = estimate, 0
+            if quiet % every == 0:
                 yield self.estimate
+        self.value = self.task.objective(self.estimate)
         if abs(lowest - before) <= _SAME * abs(lowest):
             self.confirmed = True
         elif lowest < before:

@@ -23,23 +23,26 @@ def _point(task: Completion, estimate: Factors) -> Array:
     return task.point(estimate if task.psd else balanced(estimate))
 
 
-def _while_cheapest(steps: Steps) -> Steps:
-    """`steps`, until they crawl.
+def _every(work: int) -> int:
+    """The steps between signs of life, if each is as dear as `work` entries times their rank."""
+    return max(1, min(10**8 // work, 500))
 
-    An objective that stops dead is settling on noise instead. It shrinks its gains as fast as an
-    exact fit does, so the test is on the gains, and waived once they are under 1% of the objective.
-    """
+
+def _crawling(early: float, late: float, now: float) -> bool:
+    """Whether objectives `_WINDOW` steps apart fall slowly, and not because they are settling."""
+    gain = late - now
+    return now > 0.4 * late and gain > 0.01 * now and gain > 0.1 * (early - late)
+
+
+def _while_cheapest(steps: Steps, patience: int) -> Steps:
+    """`steps`, until `patience` of them have crawled."""
     values: list[float] = []
     for value, estimate in islice(steps, _LONG_RUN):
         yield value, estimate
         values.append(value)
         if len(values) > 2 * _WINDOW + 1:
-            early, late = values[-2 * _WINDOW - 1], values[-_WINDOW - 1]
-            if (
-                late - value > 0.01 * value
-                and value > 0.4 * late
-                and late - value > 0.1 * (early - late)
-            ):
+            patience -= _crawling(*values[-2 * _WINDOW - 1 :: _WINDOW])
+            if patience <= 0:
                 return
 
 
@@ -61,22 +64,27 @@ def _projecting(task: Completion, x: Array) -> Steps:
 def auto(task: Completion, rng: Rng) -> Iterator[Factors]:
     """`scaled-cg`, then `bayes-als`, then `varpro` from random starts, each only if needed."""
     record, first = Record(task), conjugate(task, rng, "power")
-    yield from record.lead(_while_cheapest(first))
+    # The higher the rank, the more of these iterations a sweep of `bayes-als` is worth.
+    yield from record.lead(_while_cheapest(first, patience=task.rank**2 // 2))
     if record.exact:
         return
     regularised = task.ridge >= DAMPING * noise_level(task, task.loss(record.estimate))
     if regularised or bayes_als.numbers_held(task) > bayes_als.MAX_NUMBERS:
         yield from record.lead(first)
         return
-    yield from record.challenge(_believing(task, rng))
+    work = len(task.values) * task.rank
+    yield from record.challenge(_believing(task, rng), _every(25 * work))
     if not record.exact:
         onward = conjugate(task, rng, _point(task, record.estimate), 0.0)
-        yield from record.challenge(chain(islice(onward, _LONG_RUN), islice(first, _LONG_RUN)))
+        steps = chain(islice(onward, _LONG_RUN), islice(first, _LONG_RUN))
+        yield from record.challenge(steps, _every(work))
     record.confirmed = False  # to go on from a point is no second opinion
-    dense = min(task.shape) * task.rank <= varpro.DENSE_LIMIT
+    unknowns = min(task.shape) * task.rank
+    dense = unknowns <= varpro.DENSE_LIMIT
+    every = _every(25 * work + unknowns**3 // 200 if dense else 500 * work)
     for _ in range(_RESTARTS if dense else 1):
         if record.exact or record.confirmed:
             break
         x = initial_point(task, rng, "random") if dense else _point(task, record.estimate)
-        yield from record.challenge(_projecting(task, x))
+        yield from record.challenge(_projecting(task, x), every)
     yield record.estimate

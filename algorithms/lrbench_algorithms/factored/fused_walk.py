@@ -13,8 +13,7 @@ from lrbench.operators.threads import spread
 from lrbench.tasks import Completion, tally
 from lrbench_algorithms.factored import row_kernels
 from lrbench_algorithms.factored.scaling import sampling_weights
-from lrbench_algorithms.factored.walks import Turn
-from lrbench_algorithms.steps import minimise_quartic
+from lrbench_algorithms.factored.walks import Turn, quartic_step
 
 _ROUNDING = 2.0**-24
 _STALE = 0.1  # of the factors' least singular value: a move that calls for new preconditioners
@@ -192,7 +191,7 @@ class FusedWalk:
         bend = stride / self.root  # b's unit over a's
         c2 = 0.5 * aa + bend * rb + 0.5 * self.twice * ridge * squares / self.root**2
         quartic = [slope / self.unit**2, c2, bend * ab, 0.5 * bend**2 * bb]
-        length = minimise_quartic(np.array(quartic))
+        length = quartic_step(np.array(quartic))
         distance = abs(length) * stride * math.sqrt(squares)
         terms = distance * math.sqrt(self.task.smoothness * self.size / self.task.rank)
         self.drift = math.hypot(self.drift, _ROUNDING * self.misfit, _ROUNDING * terms)

@@ -13,6 +13,19 @@ from lrbench_algorithms.steps import ROUNDING, cauchy_length, line_search, minim
 _LEVEL = 0.3  # Wolfe's bound on the slope after a step
 
 
+def quartic_step(coefficients: Array) -> float:
+    """`minimise_quartic`, but where the quartic is nearly a parabola, the minimum at hand.
+
+    A far one may be lower by rounding error alone, as on the line from x to −x.
+    """
+    c1, c2, c3, c4 = coefficients.tolist()
+    if c2 > 0:
+        t: float = -c1 / (2 * c2)
+        if abs(c3 * t) + c4 * t * t < 0.01 * c2:
+            return t - t * t * (3 * c3 + 4 * c4 * t) / (2 * c2)
+    return minimise_quartic(coefficients)
+
+
 class Turn(NamedTuple):
     """Inner products of the gradient."""
 
@@ -99,7 +112,7 @@ class PlainWalk:
         if (coefficients := self.task.quartic(x, direction)) is None:
             return self._secant_length(slope)  # with no extra ridge, which only `Sensing` gets
         coefficients[:2] += extra * inner(x, direction), 0.5 * extra * inner(direction, direction)
-        return minimise_quartic(coefficients)
+        return quartic_step(coefficients)
 
     def step(self, keep: float, slope: float, ridge: float) -> tuple[float, float]:
         self.direction = keep * self.direction - self.scaled
@@ -158,7 +171,7 @@ class ResidualWalk(PlainWalk):
             a -= trial * b
             curvature = inner(a, a)
             c2 = 0.5 * curvature + inner(r, b) + square
-            length = minimise_quartic(np.array([slope, c2, inner(a, b), 0.5 * inner(b, b)]))
+            length = quartic_step(np.array([slope, c2, inner(a, b), 0.5 * inner(b, b)]))
             self.residual = r + length * (a + length * b)
             self.drift *= abs(1 - length / trial)
         if self.drift > 0.03 * abs(length) * curvature**0.5 or not 0 < length < 4 * trial:
