@@ -129,7 +129,11 @@ class DenseMap(FieldMap):
         x: Array = np.ascontiguousarray((field.T.conj() @ self.matrix).conj().T)
         return x
 
-    _forward_block, _adjoint_block = _forward, _adjoint
+    def _forward_block(self, block: Array) -> Array:
+        return self._forward(block)
+
+    def _adjoint_block(self, block: Array) -> Array:
+        return self._adjoint(block)
 
     def dense(self) -> Array:
         return self.matrix

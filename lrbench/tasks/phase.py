@@ -95,7 +95,8 @@ class PhaseRetrieval(LowRank):
         return math.sqrt(self.level / (self.operator.gain or 1.0))
 
     def fitted(self, direction: Array) -> Array:
-        """The multiple of `direction` whose mean intensity is `level`."""
+        """The multiple of `direction` whose mean intensity is `level`, less its unseen entries."""
+        direction = direction * (self.operator.column_weights > 0)
         size = norm(self.operator.forward(direction)) / len(self.values) ** 0.5
         return direction * (math.sqrt(self.level) / (size or 1.0))
 
@@ -271,7 +272,7 @@ class Ptychography(PhaseRetrieval):
         inside = (2 * np.abs(down) < rows) & (2 * np.abs(across) < cols)
         x = np.zeros((rows, cols), complex)
         x[rows // 2 + down[inside], cols // 2 + across[inside]] = wave[inside]
-        return frozen(self.fitted(x.ravel() * (self.operator.column_weights > 0)))
+        return frozen(self.fitted(x.ravel()))
 
     @property
     def radius(self) -> float:

@@ -1,8 +1,9 @@
 """Synchronisation: values from noisy differences between pairs of them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -116,7 +117,7 @@ class PhaseSync(Synchronisation):
         return self._leading_phases(self._matrix, rng)
 
     def random_start(self, rng: Rng) -> Array:
-        return np.exp(2j * np.pi * rng.random(self.n))
+        return np.asarray(np.exp(2j * np.pi * rng.random(self.n)))
 
     def accept(self, estimate: Any) -> Array:
         x = double(estimate).astype(complex)
@@ -129,8 +130,8 @@ class PhaseSync(Synchronisation):
         residual = estimate[self.rows] * estimate[self.cols].conj() - self.values
         return inner(residual, residual) / len(residual)
 
-    def rescaled(self, factor: float) -> tuple[Any, Any]:
-        return PhaseSync(self.n, self.rows, self.cols, factor * self.values), lambda x: x
+    def rescaled(self, factor: float) -> tuple[Self, Callable[[Array], Array]]:
+        return type(self)(self.n, self.rows, self.cols, factor * self.values), lambda x: x
 
 
 class JointAlignment(Synchronisation):

@@ -79,14 +79,14 @@ def amp(
     if not (task.level and operator.gain):
         return
     values, basis = operator.normal_eigenpairs
-    ridge = task.shape[0] / task.radius**2
+    ridge, seen = task.shape[0] / task.radius**2, values > 1e-13 * values.max()
     prior, variance = 0.5 * operator.forward(task.fitted(x)), 0.75 * task.level
     while (variance := posterior(b, prior, variance)[2]) > 1e-31 * task.level:
         mean, spread, _ = posterior(b, prior, variance)
         # What the amplitudes add to the prior: a precision, and that times a mean.
         spread = min(max(spread, 1e-6 * variance), (1 - 1e-6) * variance)
         precision, told = 1 / spread - 1 / variance, mean / spread - prior / variance
-        gains, target = 1 / (precision * values + ridge), operator.adjoint(told)
+        gains, target = seen / (precision * values + ridge), operator.adjoint(told)
         x = gains * target if basis is None else basis @ (gains * (target.conj() @ basis).conj())
         yield lifted(x)
         field, fitted = operator.forward(x), inner(values, gains) / len(b)

@@ -40,6 +40,7 @@ class _Stage(NamedTuple):
     patience: int
     gain: float = 0.03
     robust: bool = False  # whether to look at the median misfit, and not the mean
+    below: float = math.inf  # it is left out unless the mean misfit is less
 
 
 class _Attempt(NamedTuple):
@@ -127,8 +128,10 @@ def _attempts(task: PhaseRetrieval, rng: Rng) -> Iterator[_Attempt]:
     spectral, random = (partial(initial_signal, task, rng, start) for start in ("auto", "random"))
     polish, escape = _polish(task, rng), _Stage(partial(fienup, task, rng), 10, 10)
     if isinstance(task, Ptychography):
-        yield _Attempt(spectral, [polish])
-        yield _Attempt(spectral, [escape._replace(patience=3), polish])
+        # A large misfit that falls slowly is the model's error, and fitting it spoils the image.
+        fit = [polish._replace(patience=1, gain=0.1), polish._replace(below=0.03)]
+        yield _Attempt(spectral, fit)
+        yield _Attempt(spectral, [escape._replace(patience=2), *fit])
         return
     if task.sparsity is not None and isinstance(operator, DenseMap):
         yield from _sparse_attempts(task, rng, task.sparsity)
@@ -154,10 +157,13 @@ def _attempts(task: PhaseRetrieval, rng: Rng) -> Iterator[_Attempt]:
 
 
 def _chain(task: PhaseRetrieval, stages: list[_Stage], x: Array) -> Generator[Factors, None, Array]:
+    misfit = 0.0
     for stage in stages:
-        x = yield from _run(task, stage, x)
-        if _is_exact(task, _gaps(task, x)):
-            break
+        if misfit < stage.below:
+            x = yield from _run(task, stage, x)
+            if _is_exact(task, gaps := _gaps(task, x)):
+                break
+            misfit = float(gaps.mean())
     return x
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, inner
+from lrbench.arrays import Array, Rng, inner, norm
 from lrbench.operators.optics import Microscope
 from lrbench.tasks.phase import Ptychography, cross
 from lrbench_algorithms.phase.kaczmarz import frame_correction
@@ -20,9 +20,7 @@ def _fix_gauge(operator: Microscope, pupil: Array, x: Array) -> None:
     """
     stated = operator.mask(0)
     ratio = pupil * stated.conj()
-    pupil_scale = ratio.sum() / np.vdot(stated, stated)
-    if not abs(pupil_scale) > 0:
-        return
+    pupil_scale = norm(pupil) / norm(stated) * np.exp(1j * np.angle(ratio.sum()))
     design = np.vstack([operator.frequencies, np.ones(len(pupil))]).T
     tilt = np.linalg.lstsq(design, np.angle(ratio / pupil_scale))[0][:2]
     pupil /= pupil_scale * np.exp(1j * (tilt @ operator.frequencies))
@@ -49,12 +47,13 @@ def epie(
     """ePIE: correct the object and the pupil, one image at a time.
 
     With O the spectrum's window, P the pupil and Δ the least change of P·O that gives the measured
-    amplitudes: O ← O + step·P̄·Δ/max|P|² and P ← P + pupil_step·Ō·Δ/max|x|². Images are taken from
+    amplitudes: O ← O + step·P̄·Δ/max|P|² and P ← P + pupil_step·Ō·Δ/max|O|². Images are taken from
     the brightest to the darkest. The stated pupil is kept until a pass removes less than a tenth of
     the squared misfit; `pupil_step=0` keeps it throughout, which is PIE.
 
     An iteration is one pass, and costs as much as a forward and an adjoint product. Only the object
-    is reported, and scores use the stated pupil.
+    is reported, and scores use the stated pupil. Where the windows lie on a regular grid, a
+    periodic factor can pass between pupil and object unseen.
     """
     operator, x = task.operator, initial_signal(task, rng, start)
     yield lifted(x.copy())
@@ -62,7 +61,7 @@ def epie(
     order = np.argsort(-frames.mean(axis=1))
     misfit, learning = np.inf, False
     while True:
-        peak, before, misfit = cross(x, x).max() or 1.0, misfit, 0.0
+        before, misfit = misfit, 0.0
         for frame in order:
             window = operator.window(frame)
             part = x[window]
@@ -70,7 +69,7 @@ def epie(
             misfit += inner(change, change)
             x[window] = part + step / cross(pupil, pupil).max() * pupil.conj() * change
             if learning:
-                pupil += pupil_step / peak * part.conj() * change
+                pupil += pupil_step / (cross(part, part).max() or 1.0) * part.conj() * change
         if learning:
             _fix_gauge(operator, pupil, x)
         learning = learning or (pupil_step > 0 and misfit > 0.9 * before)

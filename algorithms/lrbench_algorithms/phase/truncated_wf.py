@@ -7,22 +7,32 @@ import numpy as np
 import lrbench
 from lrbench import Factors
 from lrbench.arrays import Array, Rng
-from lrbench.tasks.phase import PhaseRetrieval
+from lrbench.tasks.phase import PhaseRetrieval, cross
 from lrbench_algorithms.phase import weights
 from lrbench_algorithms.phase.flow import Weigh, flow
 from lrbench_algorithms.phase.starts import Start, initial_signal
 from lrbench_algorithms.steps import StepSize
 
+_SAMPLED = 4096
+
 
 def truncation_rule(task: PhaseRetrieval, bound: float, *, median: bool) -> Weigh:
     """The Poisson gradient on the terms that are of typical size and not too badly fitted."""
-    misfits, middle = np.empty(len(task.values)), len(task.values) // 2
+    m = len(task.values)
+    # Past _SAMPLED terms, the median is that of a sample spread by the golden ratio.
+    sample: Array | slice = slice(None)
+    if median and m > _SAMPLED:
+        sample = np.sort((np.arange(_SAMPLED) * 0.6180339887498949 % 1 * m).astype(np.intp))
+    sampled = task.values[sample]
 
     def weigh(field: Array) -> float:
-        square = weights.misfits(field, task.values, misfits)
+        square, misfit = weights.means(field, task.values)
         if median:
-            misfits.partition(middle)
-        limit = bound * (misfits[middle] if median else misfits.mean())
+            part = field[sample]
+            misfits = np.abs(cross(part, part) - sampled)
+            misfits.partition(len(misfits) // 2)
+            misfit = float(misfits[len(misfits) // 2])
+        limit = bound * misfit
         low, high = 0.3**2 * square, 5**2 * square
         return weights.poisson(field, task.values, low, high, limit**2 / (square or 1.0))
 
@@ -59,7 +69,8 @@ def median_twf(
 ) -> Iterator[Factors]:
     """Median-truncated Wirtinger flow, for intensities with gross outliers.
 
-    The update of `truncated-wf`, with the median misfit in place of the mean.
+    The update of `truncated-wf`, with the median misfit in place of the mean. Past 4,096
+    measurements it is the median of a fixed sample of that many.
 
     An iteration costs one forward and one adjoint product, and one selection. The bounds assume
     that all measurements have the same variance.

@@ -1,7 +1,9 @@
 """The rules that tell the flows apart, each one fused pass over the field z = Ax.
 
 A rule overwrites z with the w for which Aᴴw is the flow's gradient, and returns the flow's loss.
-y are the intensities and b = √y. Where z is 0 its phase counts as 0.
+y are the intensities and b = √y. Where z is 0, w is 0.
+
+Loads and divisions come before the conditions that use them, or the loops would not be vectorised.
 """
 
 import math
@@ -22,14 +24,14 @@ def intensity(z: Array, y: Array, scale: float) -> float:
 
 
 @kernel
-def misfits(z: Array, y: Array, out: Array) -> float:
-    """Write ||z|² − y| to `out`, and return the mean of |z|²."""
-    total = 0.0
+def means(z: Array, y: Array) -> tuple[float, float]:
+    """The means of |z|² and of ||z|² − y|; z is left as it is."""
+    total = misfit = 0.0
     for i in range(len(z)):
         square = z[i].real ** 2 + z[i].imag ** 2
         total += square
-        out[i] = abs(square - y[i])
-    return total / len(z)
+        misfit += abs(square - y[i])
+    return total / len(z), misfit / len(z)
 
 
 @kernel
@@ -51,10 +53,12 @@ def amplitude(z: Array, b: Array, floor: float) -> float:
     """w = z − b·z/|z| where |z| > floor·b, else 0."""
     loss = 0.0
     for i in range(len(z)):
-        size = math.sqrt(z[i].real ** 2 + z[i].imag ** 2)
-        residual = size - b[i]
+        value, wanted = z[i], b[i]
+        size = math.sqrt(value.real**2 + value.imag**2)
+        residual = size - wanted
         loss += residual * residual
-        z[i] *= residual / size if size > floor * b[i] else 0.0
+        weight = residual / size
+        z[i] = value * (weight if size > floor * wanted else 0.0)
     return loss / 2
 
 
@@ -63,10 +67,12 @@ def reweighted(z: Array, b: Array, beta: float) -> float:
     """w = (z − b·z/|z|)·|z|/(|z| + beta·b)."""
     loss = 0.0
     for i in range(len(z)):
-        size = math.sqrt(z[i].real ** 2 + z[i].imag ** 2)
-        residual = size - b[i]
+        value, wanted = z[i], b[i]
+        size = math.sqrt(value.real**2 + value.imag**2)
+        residual = size - wanted
         loss += residual * residual
-        z[i] *= residual / (size + beta * b[i]) if size > 0 else 0.0
+        weight = residual / (size + beta * wanted)
+        z[i] = value * (weight if size > 0 else 0.0)
     return loss / 2
 
 
@@ -74,5 +80,7 @@ def reweighted(z: Array, b: Array, beta: float) -> float:
 def impose(z: Array, b: Array) -> None:
     """z ← b·z/|z|: the nearest field with the measured amplitudes."""
     for i in range(len(z)):
-        size = math.sqrt(z[i].real ** 2 + z[i].imag ** 2)
-        z[i] = z[i] * (b[i] / size) if size > 0 else b[i]
+        value, wanted = z[i], b[i]
+        size = math.sqrt(value.real**2 + value.imag**2)
+        weight = wanted / size
+        z[i] = value * (weight if size > 0 else 0.0) + (0.0 if size > 0 else wanted)

@@ -20,7 +20,7 @@ def raster(count: int) -> Array:
     side = math.isqrt(count)
     require(side * side == count, f"order=raster needs a square number of images, not {count}.")
     y, x = np.divmod(np.arange(count), side)
-    return np.column_stack([x, y]) - (side - 1) / 2
+    return np.asarray(np.column_stack([x, y]) - (side - 1) / 2)
 
 
 def sines(positions: Array, distance: float, glass: float, index: float) -> Array:
@@ -37,9 +37,18 @@ def sines(positions: Array, distance: float, glass: float, index: float) -> Arra
     return np.asarray(positions * (high / np.where(radius > 0, radius, 1.0))[:, None])
 
 
-def pupil(shape: tuple[int, int], pixel: float, wavelength: float, na: float, z: float) -> Array:
-    """The centred transfer function of a lens that is out of focus by z; lengths in one unit."""
+def pupil(
+    shape: tuple[int, int], pixel: float, wavelength: float, na: float, z: float, edge: float
+) -> Array:
+    """The centred transfer function of a lens that is out of focus by z; lengths in one unit.
+
+    The power that it passes falls from 1 to 0 over `edge` frequency samples about the rim, so that
+    an LED on the rim is partly seen and not all or nothing by the luck of rounding.
+    """
     down, across = ((np.arange(side) - side // 2) * wavelength / (side * pixel) for side in shape)
     sine = np.hypot(down[:, None], across)
-    axial = 2 * np.pi / wavelength * (np.sqrt(1 - np.minimum(sine, na) ** 2) - 1)
-    return np.asarray((sine <= na) * np.exp(-1j * z * axial))
+    width = edge * wavelength / (min(shape) * pixel)
+    power = np.clip(0.5 + (na - sine) / width, 0, 1) if width else 1.0 * (sine <= na)
+    power[power < 0.1] = 0  # a frequency that is barely seen would be fitted to noise
+    axial = 2 * np.pi / wavelength * (np.sqrt(1 - np.minimum(sine, 1) ** 2) - 1)
+    return np.asarray(np.sqrt(power) * np.exp(-1j * z * axial))

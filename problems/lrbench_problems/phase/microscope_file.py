@@ -50,7 +50,7 @@ def _stack(arrays: Mapping[str, Any], path: Path, variable: str | None, axis: in
             "(image, row, column) or axis=2 (row, column, image).",
         )
         axis = 2 if first == middle else 0
-    return np.moveaxis(stack, axis, 0)
+    return np.moveaxis(np.asarray(stack), axis, 0)
 
 
 def _setting(given: float | None, arrays: Mapping[str, Any], name: str, unit: float = 1.0) -> float:
@@ -150,6 +150,7 @@ def ptychography_file(
     crop: int | None = None,
     upsample: int | None = None,
     na: float = 0.1,
+    edge: float = 1.0,
     pixel: float = 1.845,
     wavelength: float | None = None,
     defocus: float | None = None,
@@ -169,11 +170,12 @@ def ptychography_file(
     doubt. `crop` keeps a central square of that side. The object has `upsample` times the camera's
     resolution: 4, or more if the LEDs need it.
 
-    The lens has aperture `na`. `pixel` (on the sample), `wavelength` and `defocus` are in µm. The
-    LEDs light in `order`, `pitch` mm apart and `distance` mm from a slide of `glass` mm with index
-    `glass_index`. They are moved by `offset_x` and `offset_y` mm, then turned by `rotation`
-    degrees; x runs along an image's width. Settings not given are read from the file's `wlength`
-    and `z` (in metres), `xint`, `yint` and `theta`, or are 0.
+    The lens has aperture `na`, with a rim `edge` frequency samples wide (0 is sharp). `pixel` (on
+    the sample), `wavelength` and `defocus` are in µm. The LEDs light in `order`, `pitch` mm apart
+    and `distance` mm from a slide of `glass` mm with index `glass_index`. They are moved by
+    `offset_x` and `offset_y` mm, then turned by `rotation` degrees; x runs along an image's width.
+    Settings not given are read from the file's `wlength` and `z` (in metres), `xint`, `yint` and
+    `theta`, or are 0.
     """
     path = Path(path)
     arrays = _arrays(path)
@@ -196,6 +198,7 @@ def ptychography_file(
     require(0 <= holdout < 1, f"holdout={holdout:g} is a share: give 0 or more, and under 1.")
     require(wavelength > 0, f"{path.name} has no 'wlength': give wavelength= in µm, such as 0.532.")
     require(0 < na < 1, f"na={na:g} is no aperture in air: give more than 0, and under 1.")
+    require(0 <= edge <= 16, f"edge={edge:g} counts frequency samples: give 0 to 16.")
     require(min(pixel, pitch, distance) > 0, "pixel, pitch and distance must be above 0.")
     require(glass >= 0 and glass_index >= 1, "give glass of 0 or more, glass_index of 1 or more.")
     require(
@@ -203,9 +206,8 @@ def ptychography_file(
         f"pixels of {pixel:g} µm are too coarse for na={na:g} at {wavelength:g} µm, which needs "
         f"under {wavelength / (2 * na):.3g}: check that all are in µm, and pixel on the sample.",
     )
-    lens = geometry.pupil(
-        (height, width), pixel, wavelength, na, _setting(defocus, arrays, "z", 1e6)
-    )
+    z = _setting(defocus, arrays, "z", 1e6)
+    lens = geometry.pupil((height, width), pixel, wavelength, na, z, edge)
     require(
         np.count_nonzero(lens) > 1,
         f"at pixel={pixel:g} and wavelength={wavelength:g} the lens passes no detail: both are µm.",
@@ -218,7 +220,9 @@ def ptychography_file(
     sines = geometry.sines((pitch * grid + offset) @ turn, distance, glass, glass_index)
     sides = np.array([height, width])
     shifts = np.rint(-sines[:, ::-1] * sides * pixel / wavelength)
-    needed = math.ceil((2 * (np.abs(shifts) + 1) / sides + 2 * na * pixel / wavelength).max())
+    needed = math.ceil(
+        2 * ((np.abs(shifts) + 1) / sides + na * pixel / wavelength + edge / 2 / sides.min()).max()
+    )
     factor = max(4, needed) if upsample is None else upsample
     require(factor >= needed, f"upsample={factor} cannot hold these LEDs: give {needed} or more.")
     require(
