@@ -17,11 +17,6 @@ from lrbench_algorithms.steps import StepSize, descend_along, natural_step, squa
     solves=LowRank,
     tune={"step": [0.5, 1.0, 2.0, 4.0], "rule": ["adaptive", "fixed"]},
     reference=f"{REFERENCE}, Algorithm 3",
-    promise=lrbench.Promise(
-        because="it stalls once the leading singular vector of ∇f is orthogonal to the factor, "
-        "which only many more samples than other methods need can prevent",
-        error=None,
-    ),
 )
 def nuclear_gd_full(
     task: LowRank,
@@ -42,7 +37,8 @@ def nuclear_gd_full(
     of U.
 
     An iteration costs a Lanczos run on ∇f, which is never formed. Use it only where f is close to
-    strongly convex and ∇f vanishes at the answer: with few samples, or with noise, it stalls.
+    strongly convex and ∇f vanishes at the answer: with few samples, or with noise, the leading
+    singular vector turns orthogonal to the factor and it stalls.
     """
     if task.ridge:
         raise lrbench.Skip("it needs ∇f to vanish at the answer, which a ridge prevents")

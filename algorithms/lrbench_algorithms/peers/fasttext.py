@@ -10,7 +10,7 @@ import lrbench
 from lrbench import Deferred, Factors
 from lrbench.arrays import Rng
 from lrbench.tasks import tally
-from lrbench.tasks.softmax import TextSoftmax
+from lrbench.tasks.softmax import Softmax, TextSoftmax
 
 _LABEL, _END = "__label__", "</s>"
 
@@ -48,7 +48,7 @@ def _factors(task: TextSoftmax, model: Any) -> Factors:
 
 
 @lrbench.algorithm(
-    solves=TextSoftmax,
+    solves=Softmax,
     tune={"step": [0.1, 0.25, 0.5, 1.0]},
     reference="Joulin, Grave, Bojanowski and Mikolov 2016; fasttext.train_supervised",
     requires="fasttext",
@@ -59,9 +59,7 @@ def _factors(task: TextSoftmax, model: Any) -> Factors:
         scale_free=False,
     ),
 )
-def fasttext(
-    task: TextSoftmax, rng: Rng, iterations: int, *, step: float = 0.5
-) -> Factors | Deferred:
+def fasttext(task: Softmax, rng: Rng, iterations: int, *, step: float = 0.5) -> Factors | Deferred:
     """fastText: stochastic gradient descent, one text at a time, on the same model.
 
     An iteration is an epoch. The learning rate falls linearly from `step` to 0 over the run, so
@@ -73,6 +71,8 @@ def fasttext(
     """
     import fasttext as library
 
+    if not isinstance(task, TextSoftmax):
+        raise lrbench.Skip("fastText needs one label a text, not probabilities: use labels=sampled")
     if iterations == 0:  # its output layer starts at zero
         return task.factors(np.zeros(task.point_shape))
     tally(2 * iterations)

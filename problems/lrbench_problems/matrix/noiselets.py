@@ -44,8 +44,8 @@ def _stages(data: Array, span: int) -> None:
 @kernel
 def _coarse_stages(data: Array) -> None:
     for first in range(0, len(data), _CACHED):
-        _stages(data[first : first + _CACHED], np.int64(_BLOCK))
-    _stages(data, np.int64(_CACHED))
+        _stages(data[first : first + _CACHED], _BLOCK)
+    _stages(data, _CACHED)
 
 
 @kernel
@@ -109,7 +109,7 @@ class Noiselets(Vectorised):
         self.fine = frozen(hadamard(_BLOCK))
 
     def _measure(self, matrix: Array) -> Array:
-        entries, out = np.require(matrix, float, "CW").ravel(), np.empty(self.size)
+        entries, out = np.require(matrix, float, ["C", "W"]).ravel(), np.empty(self.size)
         _analyse(entries, self.places, self.signs, self.kept, self.fine, np.zeros(self.length), out)
         out *= self.scales
         return out

@@ -91,7 +91,7 @@ def _multiply(
 
 
 def _rows(matrix: Array) -> Array:
-    return np.require(matrix, complex, "CW")
+    return np.require(matrix, complex, ["C", "W"])
 
 
 class Paulis(Measurements):

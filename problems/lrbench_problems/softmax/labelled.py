@@ -185,9 +185,9 @@ def _tabled(
     rows = list(itertools.dropwhile(lambda row: sum(map(bool, row.cells)) < 2, every))
     while len(rows) > 2 and len(rows[0].cells) < len(rows[1].cells) and rows[1].cells[-1]:
         rows = rows[1:]  # a title that holds the delimiter
-    for first, row in enumerate(rows[:10]):
+    for top, row in enumerate(rows[:10]):
         if (heads := set(map(_key, row.cells))) & _LABEL_NAMES and heads & _TEXT_NAMES:
-            rows = rows[first:]  # whatever comes before a certain header is a title too
+            rows = rows[top:]  # whatever comes before a certain header is a title too
             break
     require(len(rows) > 1, f"{name} has fewer than two rows with both a label and a text.")
     columns = _columns(rows, name)
