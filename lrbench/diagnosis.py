@@ -99,7 +99,7 @@ def _extremes(
     def operator(sign: float, shift: float) -> Implicit:
         def times(block: Array) -> Array:
             images = [np.ascontiguousarray(product(shaped(c))).ravel().view(float) for c in block.T]
-            return sign * np.array(images).T + shift * block
+            return np.asarray(sign * np.array(images).T + shift * block)
 
         return Implicit((size, size), np.dtype(float), times, times)
 

@@ -132,7 +132,7 @@ class MatrixSite(Site):
             trial = type(self)(task, basis, shrink(task, basis, values, length), self.rng)
             return trial.value, trial
 
-        taken = size.take(self.value, attempt)
+        taken: tuple[float, Self] | None = size.take(self.value, attempt)
         return self if taken is None else taken[1]
 
     def travel(self, step: Array) -> float:
