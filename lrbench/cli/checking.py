@@ -46,7 +46,5 @@ def print_checks(name: str | None, problems: Sequence[str], timeout: float) -> b
             for line in lines:
                 print(*wrapped(line, width(), "  "), sep="\n")
     if len(choices) > 1:
-        print(
-            f"In all: {total['passed']} passed, {total['failed']} failed, {total['skipped']} skipped"
-        )
+        print(f"In all: {total['passed']} passed, {total['failed']} failed")
     return not total["failed"]

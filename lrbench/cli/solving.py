@@ -56,9 +56,7 @@ def solve_file(
     with replacing(out) as temporary:
         instance.writers[out.suffix.lower()](found.estimate, temporary)
     ended = "Converged" if found.converged else "Did not converge"
-    print(
-        f"{ended}: {found.message}, after {found.iterations} iterations and {duration(found.seconds)}."
-    )
+    print(f"{ended}: {found.message} ({found.iterations} iterations, {duration(found.seconds)}).")
     figures = {instance.score_name: instance.score(found.estimate)} if instance.score else {}
     figures |= instance.metrics(found.estimate) if instance.metrics else {}
     figures |= {"error": instance.error(found.estimate)} if instance.error else {}

@@ -52,8 +52,8 @@ def _supervisor(plan: str, memory_limit: float | None) -> Supervisor:
 def _release(plan: str) -> None:
     supervisors, cancel = _plans.pop(plan, ({}, threading.Event()))
     cancel.set()
-    # A supervisor in mid-run sees the flag within its next poll; only then is it safe to close.
-    threading.Timer(0.5, lambda: [s.close() for s in supervisors.values()]).start()
+    for supervisor in supervisors.values():
+        supervisor.close()
 
 
 def _with_local_files(case: Case, parcels: Sequence[_Parcel]) -> Case:

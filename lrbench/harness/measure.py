@@ -11,7 +11,7 @@ import numpy as np
 
 from lrbench.arrays import arrays_in
 from lrbench.errors import InputError, Skip, describe
-from lrbench.harness import memory, pictures
+from lrbench.harness import memory
 from lrbench.harness.driving import Driver, accepted, is_finite
 from lrbench.harness.environment import environment
 from lrbench.harness.jobs import Case, Job, Limits, Probe, class_names, derived_seed
@@ -19,6 +19,7 @@ from lrbench.harness.logbook import Logbook
 from lrbench.harness.referee import Referee, objective_of
 from lrbench.harness.stopwatch import Stopwatch
 from lrbench.instance import Instance
+from lrbench.results import pictures
 from lrbench.results.outcome import CHANGED_TASK, Outcome
 
 _warm: set[tuple[str, str]] = set()

@@ -106,7 +106,7 @@ def limits_of(block: Block, problem: Any) -> Limits:
     given = {"max_iter": block.max_iter, "threads": block.threads}
     times = {"tol": tol, "timeout": block.timeout}
     chosen: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    return Limits(**chosen, **{k: float(v) for k, v in times.items() if v is not None})
+    return Limits(**chosen | {name: float(v) for name, v in times.items() if v is not None})
 
 
 def fitting(entrants: Sequence[Entrant], probe: Probe, problem: Any) -> list[Entrant]:

@@ -167,7 +167,7 @@ def carry_out(searches: Sequence[Search], session: Session) -> list[int]:
     """Run the searches side by side, a run of each at a time; gives the runs' ids."""
     session.listener.begin("searching", sum(search.budget for search in searches))
     waiting = sorted(searches, key=lambda search: search.pair.entrant.method.label)
-    width, ids = max(KEPT_WORKERS, 2 * session.executor.jobs), []
+    width, ids = max(KEPT_WORKERS, 2 * session.executor.jobs), list[int]()
     while waiting:
         asked = [(search, search.next_job()) for search in waiting[:width]]
         going = [(search, job) for search, job in asked if job is not None]

@@ -20,7 +20,7 @@ class StallDetector:
     A run has stalled when its figure (error, or else objective) has been flat for as many
     iterations as it took to get there and for at least `PATIENCE`, or when nine tenths of a run
     of ten times `PATIENCE` have brought no new best. Neither holds while the iterate's steps keep
-    growing, as they do on the way out of a saddle or from a tiny start, long before the error moves.
+    growing, as they do, long before the error moves, on the way out of a saddle or a tiny start.
     """
 
     def __init__(self, timeout: float, floor: float) -> None:

@@ -57,7 +57,7 @@ class Stopwatch:
             finally:
                 excuse.on_end(None)
 
-        builtins.__import__ = excused_import  # type: ignore[assignment]
+        builtins.__import__ = excused_import
         try:
             with event.install_listener("numba:compiler_lock", excuse):
                 yield

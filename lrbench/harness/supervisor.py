@@ -50,6 +50,7 @@ class Supervisor:
     def __init__(self, memory_limit: float, cancel: threading.Event | None = None) -> None:
         self._memory_limit, self._cancel = memory_limit, cancel or threading.Event()
         self._workers: dict[object, Worker] = {}  # the least recently used first
+        self._busy = threading.Lock()
 
     def _retire(self, key: object) -> int:
         worker = self._workers.pop(key)
@@ -58,16 +59,19 @@ class Supervisor:
         return code
 
     def close(self) -> None:
-        for key in list(self._workers):
-            self._retire(key)
+        """End all workers. From another thread, set the cancel flag first."""
+        with self._busy:
+            for key in list(self._workers):
+                self._retire(key)
 
     def _worker(self, key: object, threads: int) -> Worker:
         if key in self._workers and self._workers[key].connection.poll():  # it died while idle
             self._retire(key)
-        self._workers[key] = self._workers.pop(key, None) or start_worker(threads)
+        worker = self._workers.pop(key) if key in self._workers else start_worker(threads)
+        self._workers[key] = worker
         if len(self._workers) > KEPT_WORKERS:
             self._retire(next(iter(self._workers)))
-        return self._workers[key]
+        return worker
 
     def _trouble(self, worker: Worker) -> tuple[str, str] | None:
         """Why a busy worker must be given up, if it must."""
@@ -88,7 +92,14 @@ class Supervisor:
         self, owner: object, threads: int, function: Callable[..., _Result], *arguments: Any
     ) -> _Result:
         """`function(*arguments, logbook)` in the worker kept for `owner`."""
-        key = owner, threads
+        with self._busy:
+            if self._cancel.is_set():
+                raise Cancelled
+            return self._call((owner, threads), threads, function, arguments)
+
+    def _call(
+        self, key: object, threads: int, function: Callable[..., _Result], arguments: Any
+    ) -> _Result:
         worker = self._worker(key, threads)
         worker.logbook.clear()
         worker.logbook.allow()
@@ -128,6 +139,6 @@ class Supervisor:
         else:
             # It may have spoilt data that its process has cached, or the process itself.
             if outcome.status == "crashed" or outcome.message.startswith(CHANGED_TASK):
-                self._retire((owner, threads))
+                self.close()
         outcome.environment = outcome.environment or environment()
         return outcome

@@ -126,12 +126,14 @@ def cells_of(runs: Runs, *, searches: bool = False) -> list[Cell]:
     return _marked(cells)
 
 
-def sweeps(cells: Iterable[Cell], *axes: Sequence[str]) -> list[list[Cell]]:
+def sweeps(
+    cells: Iterable[Cell], *axes: Sequence[str], ignoring: Sequence[str] = ()
+) -> list[list[Cell]]:
     """The groups of cells that differ in all these axes and in nothing else.
 
     An axis is a list of parameters that stand for one another, as `m` and `oversampling` do.
     """
-    free = {name for axis in axes for name in axis}
+    free = {name for axis in (*axes, ignoring) for name in axis}
     groups = defaultdict(list)
     for cell in cells:
         run = cell.first

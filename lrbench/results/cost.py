@@ -8,7 +8,7 @@ from typing import NamedTuple
 from lrbench.results import tables
 from lrbench.results.cells import SAMPLE_AXES, Cell, Run, attempted, sweeps
 from lrbench.results.statistics import median, power_law
-from lrbench.results.tables import METHOD, Column, Table
+from lrbench.results.tables import METHOD, Column, Row, Table
 from lrbench.results.timing import identity_of
 
 _COST_LEGEND = (
@@ -57,7 +57,7 @@ def growths(cells: Sequence[Cell]) -> Iterator[Growth]:
             known = (name for name in names if all(cell.value_of(name) for cell in group))
             if (axis := next(known, None)) is None:
                 continue
-            points = defaultdict(list)
+            points: dict[str, list[tuple[float, Run]]] = defaultdict(list)
             for cell in group:
                 for name, runs in cell.entries.items():
                     size = cell.value_of(axis)
@@ -68,7 +68,7 @@ def growths(cells: Sequence[Cell]) -> Iterator[Growth]:
 
 
 def scaling_table(growth: Growth) -> Table:
-    rows = []
+    rows: list[Row] = []
     for name, points in growth.points.items():
         sizes, runs = zip(*points, strict=True)
         exponent, (low, high) = power_law(sizes, [run.seconds_per_iteration for run in runs])

@@ -78,12 +78,22 @@ class Runs:
             raise InputError(f"{store.path} is damaged: restore it from a copy.") from error
         return Runs(store, frame)
 
+    def _stored_methods(self, order: str) -> list[dict[str, Any]]:
+        """All the store's methods, in the order of their `min` (first) or `max` (last) run."""
+        sql = f"""SELECT json FROM objects
+            JOIN (SELECT method_id, {order}(id) AS run FROM runs GROUP BY method_id)
+            ON objects.id = method_id ORDER BY run"""
+        return [json.loads(text) for (text,) in self.store.query(sql)]
+
+    @property
+    def method_order(self) -> list[str]:
+        """The store's methods as they first ran: an order that filters and new runs leave alone."""
+        return [m["algorithm_label"] + " (tuned)" * m["tuned"] for m in self._stored_methods("min")]
+
     @cached_property
     def newest_revisions(self) -> dict[str, str]:
         """Algorithm → the revision of its source that the store's latest run of it used."""
-        sql = """SELECT json FROM (SELECT method_id, max(id) AS last FROM runs GROUP BY method_id)
-            JOIN objects ON objects.id = method_id ORDER BY last"""
-        methods = [json.loads(text) for (text,) in self.store.query(sql)]
+        methods = self._stored_methods("max")
         newest = {method["algorithm"]: method["algorithm_revision"] for method in methods}
         # Where these runs hold one revision only, nothing needs telling apart.
         held = self.frame.groupby("algorithm").algorithm_revision.unique()

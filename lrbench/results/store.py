@@ -137,9 +137,13 @@ class Store:
                 "Upgrade lrbench to open it."
             )
         if write:
-            if self.query("PRAGMA quick_check(1)") != [("ok",)]:
-                raise InputError(f"{self.path} is damaged: restore it, or use another directory.")
+            self.verify()
             self.query("PRAGMA synchronous = NORMAL")
+
+    def verify(self) -> None:
+        """Refuse a damaged file, before anything is written in or beside it."""
+        if self.query("PRAGMA quick_check(1)") != [("ok",)]:
+            raise InputError(f"{self.path} is damaged: restore it, or use another directory.")
 
     def query(self, sql: str, *parameters: Any) -> list[Any]:
         with self._explained():
@@ -207,7 +211,7 @@ class Store:
         names = (*FIGURES, "objective")
         sql = f"SELECT status, message, {', '.join(names)} FROM runs WHERE id = ?"
         status, message, *figures = self.query(sql, run)[0]
-        numbers = (math.nan if figure is None else figure for figure in figures)
+        numbers: list[Any] = [math.nan if figure is None else figure for figure in figures]
         return Outcome(status, message, **dict(zip(names, numbers, strict=True)))
 
     def trace(self, run: int) -> bytes:

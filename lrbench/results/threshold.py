@@ -52,6 +52,10 @@ class Threshold:
         self._weight = self._weight * (self._chance(x) if success else 1 - self._chance(x))
         self._weight /= self._weight.sum()
 
+    def curve(self, x: Array) -> Array:
+        """The expected chance of success at each x."""
+        return np.array([np.average(self._chance(each), weights=self._weight) for each in x])
+
     def _log_x_at(self, rate: float) -> Array:
         """For each curve, the log x at which it reaches `rate`."""
         reached = self._ceiling > rate

@@ -1,0 +1,30 @@
+"""The suites of generated problems. Each is a TOML file in this folder."""
+
+import os
+import tomllib
+from importlib import resources
+from typing import Any
+
+
+def _read(name: str) -> dict[str, Any]:
+    return tomllib.loads(resources.files(__package__).joinpath(f"{name}.toml").read_text("utf-8"))
+
+
+def quick() -> dict[str, Any]:
+    """Every compatible pair at two small sizes, with a success sweep and a size sweep."""
+    return _read("quick") | {"jobs": min(os.cpu_count() or 1, 2)}
+
+
+def standard() -> dict[str, Any]:
+    """Every compatible pair at moderate sizes, with hard cases in each family."""
+    return _read("standard")
+
+
+def large() -> dict[str, Any]:
+    """The methods that scale, on instances with up to millions of samples."""
+    return _read("large")
+
+
+def records() -> dict[str, Any]:
+    """Our fastest methods beside other libraries, on the instances of the headline figures."""
+    return _read("records")
