@@ -3,13 +3,14 @@ import csv
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import drive
 
+from helpers import drive
 from lrbench import Factors, InputError
 from lrbench_algorithms.factored.scaled_cg import scaled_cg
 from lrbench_algorithms.linear.altmin import altmin
 from lrbench_problems.completion import pilot, selection
 from lrbench_problems.completion.from_file import completion_file
+from lrbench_problems.completion.steadying import steadied
 
 
 def make(path, seed=0, **parameters):
@@ -238,3 +239,30 @@ def test_giraffe_is_scored_by_plain_rms(shared_data):
     instance = make(shared_data / "tracks/giraffe.mat", rank=6, holdout=0, reference=0.322795)
     assert (instance.task.ridge, len(instance.task.values)) == (0, 27794)
     assert 0.322794 < instance.score(solved(instance)) < 0.5
+
+
+def test_a_line_of_few_entries_gets_its_posterior_mean():
+    rng = np.random.default_rng(0)
+    left, right = rng.normal([3, 1], [1, 0.2], (400, 2)), rng.standard_normal((50, 2))
+    table = left @ right.T + rng.normal(0, 0.1, (400, 50))
+    table[0, 1:] = np.nan
+    rows, cols = np.nonzero(~np.isnan(table))
+    wild = left.copy()
+    wild[0] += 1000 * np.array([right[0, 1], -right[0, 0]])  # fits its one entry as before
+    sample = pilot.Sample(table.shape, rows, cols, table[rows, cols])
+    got = steadied(Factors(wild, right), sample).dense()
+
+    others = left[1:] @ right.T
+    mean, spread = others.mean(0), np.cov(others.T)
+    wanted = mean + spread[0] * (table[0, 0] - mean[0]) / (spread[0, 0] + 0.1**2)
+    np.testing.assert_allclose(got[0], wanted, atol=0.02)
+    np.testing.assert_allclose(got[1:], others, atol=0.1)
+
+
+def test_fertility_is_filled_with_possible_rates(shared_data, tmp_path):
+    instance = make(shared_data / "tables/fertility.csv", holdout=0)
+    header, *lines = written(instance, solved(instance), tmp_path / "out.csv")
+    filled = as_numbers(line[4:] for line in lines)
+    assert (header[4], lines[0][:2]) == ("1960", ["Aruba", "ABW"])
+    assert np.isnan(filled).sum() == 9 * 54 + 2 * 210
+    assert 0 < np.nanmin(filled) < np.nanmax(filled) < 10

@@ -12,6 +12,7 @@ from lrbench import Factors
 from lrbench.arrays import Array
 from lrbench.errors import require
 from lrbench_problems.completion.pilot import Biases, Sample
+from lrbench_problems.completion.steadying import steadied
 from lrbench_problems.files.matrix import Matrix
 from lrbench_problems.files.output import write_csv, write_xlsx
 
@@ -20,12 +21,16 @@ MAX_CELLS = 10**8
 
 @dataclass(frozen=True)
 class Answer:
-    """The writers for estimates of `matrix` that were fitted to `training` less `biases`."""
+    """The writers for estimates of `matrix` that were fitted to `training` less `biases`.
+
+    With `steady`, lines of few entries are drawn towards the others first.
+    """
 
     matrix: Matrix
     observed: Sample
     training: Sample
     biases: Biases | None
+    steady: bool
 
     @property
     def writers(self) -> dict[str, Callable[[Factors, Path], None]]:
@@ -39,6 +44,8 @@ class Answer:
     def whole(self, estimate: Factors) -> Factors:
         """The factors in the file's own units."""
         cleared = self.cleared(estimate)
+        if self.steady:
+            cleared = self.cleared(steadied(cleared, self.training))
         return cleared if self.biases is None else self.biases.added_to(cleared)
 
     def npz(self, estimate: Factors, path: Path) -> None:

@@ -37,7 +37,7 @@ def unknowable(matrix: Matrix, sample: Sample) -> list[str]:
     return found
 
 
-def underdetermined(matrix: Matrix, training: Sample, rank: int) -> list[str]:
+def underdetermined(matrix: Matrix, training: Sample, rank: int, steady: bool) -> list[str]:
     """Lines with too few entries to fix their factors, which matters where there is no ridge."""
     thin = [
         _lines(matrix, side, which)
@@ -46,7 +46,8 @@ def underdetermined(matrix: Matrix, training: Sample, rank: int) -> list[str]:
     ]
     if not thin:
         return []
+    remedy = "an answer borrows them from the other lines" if steady else "give ridge=auto"
     return [
         f"fewer entries to fit than the rank {rank} in {' and '.join(thin)}: their gaps are not "
-        "determined; give a lower rank, or ridge=auto."
+        f"determined; {remedy}."
     ]

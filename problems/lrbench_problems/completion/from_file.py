@@ -99,7 +99,8 @@ def completion_file(
 
     A rating list gets row and column `biases` and a `ridge`; any other matrix gets them only with
     biases=true and ridge=auto or a number. These, and `rank` unless given, are chosen on the
-    training entries alone. The task holds the values less the biases.
+    training entries alone. The task holds the values less the biases. Where neither rank nor ridge
+    is given, the answer written draws lines of few entries towards the others.
 
     The rest settle what a file leaves open:
       layout      table or list
@@ -149,7 +150,8 @@ def completion_file(
     model = source.models[key]
     values, wanted = without(model.biases, training), without(model.biases, scored)
     task = Completion(shape, model.rank, training.rows, training.cols, values, ridge=model.ridge)
-    answer = Answer(matrix, observed, training, model.biases)
+    steady = rank is None and ridge is None and not model.ridge and model.biases is None
+    answer = Answer(matrix, observed, training, model.biases, steady)
 
     # An entry in a line with nothing to fit is predicted by the biases alone, or by 0.
     reached = (training.counts[0][scored.rows] > 0) & (training.counts[1][scored.cols] > 0)
@@ -169,7 +171,7 @@ def completion_file(
     if model.biases_only is not None:
         facts["biases_only_score"] = rms(without(model.biases_only, scored))
     fitted = _described(model, rank_chosen=rank is None, ridge_chosen=ridge in (None, "auto"))
-    thin = [] if model.ridge else coverage.underdetermined(matrix, training, model.rank)
+    thin = [] if model.ridge else coverage.underdetermined(matrix, training, model.rank, steady)
     return Instance(
         task,
         error=None if reference is None else error,

@@ -10,7 +10,7 @@ from lrbench_problems.completion.pilot import Biases, Pilot, Sample, fit_biases,
 
 Ridge: TypeAlias = float | Literal["auto"]
 
-_RANKS = (*range(1, 13), 14, 16, 18, 20, 25, 30, 40, 50)
+_RANKS = (*range(1, 21), 25, 30, 40, 50)
 _RIDGED_RANKS = (1, 2, 3, 4, 5, 6, 8, 10, 15, 20, 30, 50)
 _SHRINKAGES = (0.01, 0.3, 1.0, 2.0, 3.5, 6.0, 10.0, 20.0, 50.0)
 _MOST_ENTRIES = 10**6  # that validation uses

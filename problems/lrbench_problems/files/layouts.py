@@ -109,7 +109,7 @@ def _looks_listed(outline: Outline, named: list[int | None]) -> bool | None:
         if named[2] is not None:
             return any(repeats)
         return None if all(repeats) and distinct > 0.95 and count >= ENOUGH else False
-    if texts[1] or named[2] is not None or outline.width > 3:
+    if texts[1] or (any(repeats) and (named[2] is not None or outline.width > 3)):
         return True
     gaps = np.isnan(values[:, third]) & ~words[:, third]
     if count >= ENOUGH:
