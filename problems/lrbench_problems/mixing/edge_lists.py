@@ -17,10 +17,15 @@ from lrbench_problems.mixing.graphs import MOST_EDGES
 
 MOST_NODES = 10**7
 
-_NODE = (
-    r"(source|src|target|dst|dest|destination|from|to|head|tail|start|end)[ _]?(node)?[ _]?(id)?"
-)
-_NODE_TITLE = re.compile(rf"{_NODE}|(node|vertex|id)[ _]?(id)?[ _]?[12ab]", re.IGNORECASE)
+_ENDS = {
+    ("source", "target"),
+    ("source", "destination"),
+    ("src", "dst"),
+    ("src", "dest"),
+    ("from", "to"),
+    ("tail", "head"),
+    ("head", "tail"),
+}
 _WEIGHT_TITLE = re.compile(r"w|weights?|value|cost", re.IGNORECASE)
 _ATTRIBUTES = re.compile(r"\{(?:.*?'weight': *(?:np\.\w+\()?([^,})]+))?.*\}$")  # as networkx writes
 _PREAMBLE = 8  # lines that may come before the edges
@@ -48,7 +53,7 @@ def _records(content: str, name: str) -> tuple[list[Record], str]:
         for number, line in enumerate(content.split("\n"), 1)
         if line.strip(" \t,;") and not line.lstrip(' \t"').startswith(("#", "%", "sep="))
     ]
-    sample = [_ATTRIBUTES.sub("", line) for _, line in lines[-50:]]
+    sample = [re.sub(r'"[^"]*"', "q", _ATTRIBUTES.sub("", line)) for _, line in lines[-50:]]
     # A comma in "1 2 0,5" is a decimal mark.
     spaced = all(re.fullmatch(r"\d+ +\d+ +\S+", line) for line in sample if "," in line)
     marks = "\t;|" if spaced else "\t;|,"
@@ -58,7 +63,7 @@ def _records(content: str, name: str) -> tuple[list[Record], str]:
         weight = []
         if line.endswith("}") and (found := _ATTRIBUTES.search(line)):
             line, weight = line[: found.start()].rstrip(" \t,;"), [found[1] or "1"]
-        own = mark if mark in line else " "
+        own = mark if mark in line or not re.fullmatch(r"[\d\s.+-]+", line) else " "
         line = line.replace("\t", " ") if own == " " else line
         try:
             parts = next(csv.reader([line], delimiter=own, skipinitialspace=True), [])
@@ -86,6 +91,11 @@ def _is_word(cell: str) -> bool:
     return cells.loose_number(cell) is None
 
 
+def _names_ends(record: Record) -> bool:
+    """Whether a line is a header such as 'source,target', and no edge between two such nodes."""
+    return tuple(re.sub("[ _]|node|id", "", cell.lower()) for cell in record.cells[:2]) in _ENDS
+
+
 def _is_title(record: Record, body: list[Record]) -> bool:
     """Whether a line names the columns, or the file, where the lines of `body` hold edges."""
     ends = record.cells[:2]
@@ -98,16 +108,12 @@ def _is_title(record: Record, body: list[Record]) -> bool:
         )
     if named.intersection(ends):
         return False
-    paired = len(ends) == 2 and (ends[0][:-1], ends[0][-1:] + ends[1][-1:].lower()) in (
-        (ends[1][:-1], "12"),
-        (ends[1][:-1], "ab"),
-        (ends[1][:-1], "Ab"),
-    )
+    stem = ends[0][:-1].lower()  # as in node1, node2
+    paired = [end.lower() for end in ends] in ([f"{stem}1", f"{stem}2"], [f"{stem}a", f"{stem}b"])
     return (
         len(record.cells) != len(body[-1].cells)
         or (weighted and _is_word(record.cells[-1]))
-        or all(_NODE_TITLE.fullmatch(cell) for cell in ends)
-        or (paired and len(ends[0]) > 2)
+        or (paired and len(stem) > 1 and not any(name.lower().startswith(stem) for name in named))
     )
 
 
@@ -115,7 +121,8 @@ def _without_titles(
     records: list[Record], header: bool | None, notes: list[str]
 ) -> tuple[list[Record], int | None]:
     """The records after any title and column names, and the column that those call the weight."""
-    count = 0
+    known = (k for k, r in enumerate(records[:-1][:_PREAMBLE], 1) if _names_ends(r))
+    count = 0 if header is False else next(known, 0)
     while header is not False and count < min(_PREAMBLE, len(records) - 1):
         if not _is_title(records[count], records[count + 1 :]):
             break
@@ -208,6 +215,8 @@ def _nodes(
                 "correct it, or give named=true if it is a name."
             )
         notes.append("named nodes")
+        if len(body) > 2 and not set(ends[:2]).intersection(ends[2:]):
+            notes.append(f"line {body[0].line} taken as an edge (header=true skips it)")
         labels = sorted(wholes)
         places = {label: k for k, label in enumerate(labels)}
         return labels, np.reshape([places[cell] for cell in ends], (-1, 2))
