@@ -2,6 +2,7 @@
 
 import math
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from lrbench_algorithms.factored.scaling import sampling_weights
 from lrbench_algorithms.factored.walks import Turn, quartic_step
 
 _ROUNDING = 2.0**-24
-_STALE = 0.1  # of the factors' least singular value: a move that calls for new preconditioners
+_STALE = 0.2  # of the factors' least singular value: a move that calls for new preconditioners
 
 
 def _zeros(shape: tuple[int, ...], dtype: type = np.float32) -> Array:
@@ -25,9 +26,10 @@ def _zeros(shape: tuple[int, ...], dtype: type = np.float32) -> Array:
     return array
 
 
-def _principal_axes(block: Array) -> tuple[Array, Array]:
-    """The singular values of `block`, kept off zero, and its right singular vectors."""
-    squares, axes = np.linalg.eigh(gram(block))
+def _principal_axes(block: Array, rank: int) -> tuple[Array, Array]:
+    """A padded block's singular values, kept off zero, and its right singular vectors."""
+    squares, axes = np.linalg.eigh(gram(block)[:rank, :rank])
+    axes = np.vstack([axes, np.zeros((block.shape[1] - rank, rank))])
     return np.sqrt(np.maximum(squares, 1e-12 * squares[-1] or 1.0)), axes
 
 
@@ -57,8 +59,11 @@ class FusedWalk:
         self.single, self.direction, self.scaled = _zeros((3, count + 1, width))
         self.parts = _zeros((len(self.bands), count + 1, width))
         sides = [(0, count)] if task.psd else [(0, offset), (offset, count)]
-        cuts = np.linspace(*zip(*sides, strict=True), len(self.bands) + 1).astype(np.int64)
-        self.spans = np.stack([cuts[:-1], cuts[1:]], axis=2)
+        cuts = [
+            [a + (b - a) * k // len(self.bands) for a, b in sides]
+            for k in range(len(self.bands) + 1)
+        ]
+        self.spans = [np.column_stack(pair) for pair in pairwise(cuts)]
         self.grams = [_zeros((len(sides), rank, width), np.float64) for _ in self.threads]
         self.frames = _zeros((len(sides), 2 * rank + 2, width))
         self.frames[:, -2] = 1  # so that the padding divides by something
@@ -75,32 +80,36 @@ class FusedWalk:
         task, blank = self.task, len(self.single) - 1
         left, right = slice(task.shape[0]), slice(task.shape[0], blank)
 
+        whitening = np.zeros((len(self.width), len(self.width)))  # blocks keep their padding
+
         def product(block: Array, source: slice, target: slice) -> Array:
             tally()
-            self.single[source, : task.rank] = block
+            self.single[source] = block
 
             def times(k: int) -> None:
                 band, arrays = self.bands[k], (self.single, self.parts[k], target is right)
                 group_kernels.times(band.rows, band.cols, band.r, *arrays, self.width)
 
             spread(times, self.threads)
-            image: Array = reduce(np.add, self.parts[:, target, : task.rank]).astype(float)
+            image: Array = reduce(np.add, self.parts[:, target]).astype(float)
             self.parts[:, target] = 0
             return image
 
         def orthonormal(block: Array) -> Array:
-            values, axes = _principal_axes(block)
-            return np.asarray(block @ (axes / values))
+            values, axes = _principal_axes(block, task.rank)
+            whitening[:, : task.rank] = axes / values
+            return np.asarray(block @ whitening)
 
         spread(
             lambda b: group_kernels.pack(b.cols, b.sources, blank, task.values, 1 / self.unit, b.r),
             self.bands,
         )
-        basis = rng.standard_normal((task.shape[1], task.rank))
+        basis = np.zeros((task.shape[1], len(self.width)))
+        basis[:, : task.rank] = rng.standard_normal((task.shape[1], task.rank))
         for _ in range(2):
             basis = orthonormal(product(orthonormal(product(basis, right, left)), left, right))
         image = product(basis, right, left)
-        values, axes = _principal_axes(image)
+        values, axes = _principal_axes(image, task.rank)
         x = np.vstack([image @ (axes / values), basis @ axes])
         shares = task.smoothness * math.prod(
             self.weights[side] @ np.square(x[side]) + 1e-12 for side in (left, right)
@@ -171,7 +180,7 @@ class FusedWalk:
         arrays = self.parts, self.single, ridge / self.unit, self.weights, self.frames
         sums = spread(
             lambda spans: row_kernels.turn(spans, *arrays, self.scaled, self.direction, self.width),
-            list(self.spans),
+            self.spans,
         )
         return Turn(*(self.unit**2 * sum(part) for part in zip(*sums, strict=True)))
 

@@ -27,7 +27,7 @@ def turn(
     Row i is multiplied by Q·diag(1/(weights[i]·e + shift))·Qᵀ, where frames[side] stacks Q, Qᵀ, e
     and shift. Returns the inner products of g with the new `scaled`, the old, and `direction`.
     """
-    rank = (frames.shape[1] - 2) // 2
+    rank = min((frames.shape[1] - 2) // 2, len(width))  # a bound that lets short loops unroll
     now = cross = along = 0.0
     row = np.empty((1, len(width)), np.float32)
     for side in range(len(spans)):
@@ -88,18 +88,19 @@ def move(
     Σ weights·xᵢᵀxᵢ.
     """
     squares = blank = zero(load(x, 0, width))
+    rank = min(out.shape[1], len(width))
     for side in range(len(spans)):
         gram = grams[side]
-        for c in range(len(gram)):
+        for c in range(rank):
             store(gram, c, blank)
         for i in range(np.uint64(spans[side, 0]), np.uint64(spans[side, 1])):
             row = fma(length, convert(load(direction, i, width), x), load(x, i, width))
             store(x, i, row)
             store(single, i, convert(fma(scale, row, blank), single))
             squares = fma(row, row, squares)
-            for c in range(len(gram)):
+            for c in range(rank):
                 out[i, c] = x[i, c]
             if regram:
-                for c in range(len(gram)):
+                for c in range(rank):
                     store(gram, c, fma(weights[i] * x[i, c], row, load(gram, c, width)))
     return float(total(squares))

@@ -21,8 +21,11 @@ def quartic_step(coefficients: Array) -> float:
     c1, c2, c3, c4 = coefficients.tolist()
     if c2 > 0:
         t: float = -c1 / (2 * c2)
-        if abs(c3 * t) + c4 * t * t < 0.01 * c2:
-            return t - t * t * (3 * c3 + 4 * c4 * t) / (2 * c2)
+        if abs(c3 * t) + c4 * t * t < 0.1 * c2:
+            for _ in range(3):  # Newton's method
+                slope = c1 + t * (2 * c2 + t * (3 * c3 + 4 * c4 * t))
+                t -= slope / (2 * c2 + t * (6 * c3 + 12 * c4 * t))
+            return t
     return minimise_quartic(coefficients)
 
 
