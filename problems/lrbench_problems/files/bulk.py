@@ -11,7 +11,7 @@ import numpy as np
 from lrbench.arrays import Array
 from lrbench.operators.jit import kernel
 
-CHUNK_LINES = 2**13
+CHUNK_LINES = 2**11
 _NEWLINE, _SPACE, _QUOTE = 10, 32, 34
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 _KEY, _FIRST, _END = 0, 1, 2
@@ -25,6 +25,13 @@ class Column(NamedTuple):
 
     def first(self, code: int) -> int:
         return int(np.argmax(self.codes == code))
+
+    def mapped(self, table: Array) -> Array:
+        """table[codes], in blocks so that the codes are never widened all at once."""
+        out = np.empty(len(self.codes), table.dtype)
+        for k in range(0, len(out), 2**16):
+            table.take(self.codes[k : k + 2**16], out=out[k : k + 2**16], mode="clip")
+        return out
 
 
 @kernel

@@ -53,7 +53,7 @@ def _labelled(column: Column, where: Callable[[int], str]) -> tuple[Array, list[
     else:
         labels = [labels[k] for k in np.argsort(keys, kind="stable")]
     index = {label: k for k, label in enumerate(labels)}
-    return np.array([index[text] for text in texts], np.int32)[column.codes], labels
+    return column.mapped(np.array([index[text] for text in texts], np.int32)), labels
 
 
 def _near_twins(labels: list[str], side: str) -> list[str]:
@@ -97,7 +97,7 @@ def read_list(outline: Outline, used: list[int], reading: Reading) -> Matrix:
     rows, row_labels = _labelled(row_ids, where)
     cols, col_labels = _labelled(col_ids, where)
     shape = len(row_labels), len(col_labels)
-    entries = distinct_entries(shape, rows, cols, levels[given.codes], reading, twice)
+    entries = distinct_entries(shape, rows, cols, given.mapped(levels), reading, twice)
 
     names = [outline.header[k] for k in used] if outline.header else ["", "", ""]
     ratings = names_a_rating(names[2]) or (on_a_scale(levels) and not names_an_index(names[0]))

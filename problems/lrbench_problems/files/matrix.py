@@ -126,13 +126,16 @@ def check_shape(name: str, shape: tuple[int, int], count: int) -> None:
 def _sort(shape: tuple[int, int], rows: Array, cols: Array, carried: Array) -> tuple[Array, ...]:
     """(rows, cols, carried) by row and then column, with equal places in their given order.
 
-    A change of sparse format is a stable counting sort, in linear time, that sums nothing.
+    A change of sparse format is a stable counting sort, in linear time, that need sum nothing.
     """
     rows, cols = rows.astype(np.int32, copy=False), cols.astype(np.int32, copy=False)
-    each = np.arange(len(rows) + 1, dtype=np.int32)
-    by_column = sparse.csr_array((rows, cols, each), shape=(len(rows), shape[1])).tocsc()
-    parts = carried[by_column.indices], by_column.data, by_column.indptr
-    by_row = sparse.csc_array(parts, shape=shape).tocsr()
+    if ((rows[1:] > rows[:-1]) | ((rows[1:] == rows[:-1]) & (cols[1:] >= cols[:-1]))).all():
+        return rows, cols, np.ascontiguousarray(carried)
+    listed = sparse.coo_array((carried, (rows, cols)), shape=shape)
+    listed.has_canonical_format = True  # or else it would sum duplicates
+    by_row = listed.tocsc().tocsr()
+    if by_row.nnz != len(carried):
+        raise RuntimeError("scipy summed duplicate entries")
     rows = np.repeat(np.arange(shape[0], dtype=np.int32), np.diff(by_row.indptr))
     return rows, by_row.indices.astype(np.int32, copy=False), by_row.data
 
