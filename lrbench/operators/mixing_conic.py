@@ -5,7 +5,34 @@ from scipy import sparse
 
 from lrbench.arrays import Array
 from lrbench.operators.interior import Conic, Point
+from lrbench.operators.jit import kernel
 from lrbench.tasks.mixing import FastestMixing
+
+
+@kernel
+def _add_products(edges: Array, x: Array, z: Array, sign: float, work: Array, out: Array) -> None:
+    """Add (cᵀXd)(cᵀZd) for each pair of edges c ≤ d, and sign·cᵀXZc in the last column."""
+    m, left, right = len(edges), work[0], work[1]
+    for e in range(m):
+        i, j, total = edges[e, 0], edges[e, 1], 0.0
+        for k in range(len(x)):
+            one, other = x[i, k] - x[j, k], z[i, k] - z[j, k]
+            left[k, e], right[k, e] = one, other
+            total += one * other
+        out[e, m] += sign * total
+    for e in range(m):
+        i, j = edges[e, 0], edges[e, 1]
+        a, b, c, d, row = left[i, e:], left[j, e:], right[i, e:], right[j, e:], out[e, e:]
+        for f in range(m - e):
+            row[f] += (a[f] - b[f]) * (c[f] - d[f])
+
+
+@kernel
+def _add_loads(starts: Array, incident: Array, numbers: Array, out: Array) -> None:
+    for node in range(len(numbers)):
+        for p in range(starts[node], starts[node + 1]):
+            for q in range(starts[node], starts[node + 1]):
+                out[incident[p], incident[q]] += numbers[node]
 
 
 def work(task: FastestMixing) -> float:
@@ -25,6 +52,7 @@ class MixingConic(Conic):
         self.c = np.concatenate([-centre, centre, np.zeros(m), np.ones(n)])
         places = task.edges.ravel(), np.repeat(np.arange(m), 2)
         self._touches = sparse.csr_array((np.ones(2 * m), places), shape=(n, m))
+        self._schur, self._work = np.empty((m + 1, m + 1)), np.empty((2, n, m))
 
     def _parts(self, flat: Array) -> tuple[Array, Array, Array, Array]:
         """The blocks for the top and the bottom of the spectrum, the edges and the nodes."""
@@ -46,28 +74,20 @@ class MixingConic(Conic):
         """Each edge's matrix is ccᵀ for its incidence vector c, so an entry is (cᵀXd)(cᵀZd)."""
         task, m = self.task, len(self.task.edges)
         primal, dual = self._parts(x), self._parts(inverse)
-        out = np.zeros((m + 1, m + 1))
-        for sign, left, right in zip((1, -1), primal[:2], dual[:2], strict=True):
-            halves = [np.ascontiguousarray(task.differences(a).T) for a in (left, right)]
-            rows = max(1, 2**15 // m)  # few enough to stay in the processor's cache
-            for first in range(0, m, rows):
-                i, j = task.edges[first : first + rows].T
-                out[first : first + len(i), :m] += (halves[0][i] - halves[0][j]) * (
-                    halves[1][i] - halves[1][j]
-                )
-            out[m, :m] += sign * np.einsum("ij,ij->j", *halves)
+        out = self._schur
+        out.fill(0.0)
+        for sign, left, right in zip((1.0, -1.0), primal[:2], dual[:2], strict=True):
+            _add_products(task.edges, left, right, sign, self._work, out)
             out[m, m] += np.vdot(left, right)
-        out[:m, m] = out[m, :m]
-        shared = self._touches.T @ sparse.diags_array(primal[3] * dual[3]) @ self._touches
-        linear = (shared + sparse.diags_array(primal[2] * dual[2])).tocoo()
-        out[linear.row, linear.col] += linear.data
+        _add_loads(self._touches.indptr, self._touches.indices, primal[3] * dual[3], out)
+        out[np.arange(m), np.arange(m)] += primal[2] * dual[2]
         return out
 
     def start(self) -> Point:
-        """Half the Metropolis–Hastings weights, which is feasible, with x on the central path."""
-        y = np.append(self.task.metropolis() / 2, 1.5)
+        """A lazier Metropolis–Hastings chain, which is strictly feasible, and x in step with it."""
+        y = np.append(0.7 * self.task.metropolis(), 1.1)
         s = self.c - self.adjoint(y)
-        return Point(self.blockwise(np.linalg.inv, s) / self.task.n, y, s)
+        return Point(self.blockwise(np.linalg.inv, s) / (5 * self.task.n), y, s)
 
     def estimate(self, point: Point) -> Array:
         return point.y[:-1]

@@ -43,7 +43,7 @@ class RobustPca(Task):
             f"rank {rank} does not fit a {n1} × {n2} matrix: give 1 to {min(n1, n2)}.",
         )
         require(0 <= outliers < 1, f"outliers={outliers:g} is a share: give at least 0, below 1.")
-        data = np.ma.asarray(matrix, float).filled(np.nan)
+        data: Array = np.ma.asarray(matrix, float).filled(np.nan)
         require(not np.isinf(data).any(), "the matrix holds infinity: mark a gap with NaN.")
         self.observed = frozen(~np.isnan(data), bool)
         require(self.observed.any(), "the matrix has no observed entry.")

@@ -165,13 +165,18 @@ def test_the_smoothed_gradient_matches_finite_differences():
     assert change == pytest.approx(smoothed(weights)[1] @ direction, rel=1e-6)
 
 
-@pytest.mark.parametrize("name", ["karate", "dolphins"])
-def test_cvxpy_agrees_on_real_graphs(shared_data, name):
+def test_cvxpy_agrees_on_the_karate_club(shared_data):
     pytest.importorskip("cvxpy")
-    instance = fastest_mixing_file(rng(), path=shared_data / "graphs" / f"{name}.edges")
+    instance = fastest_mixing_file(rng(), path=shared_data / "graphs" / "karate.edges")
     theirs = instance.score(instance.task.accept(cvxpy_scs(instance.task, rng(), 1500).convert()))
-    assert errors(interior_point, judged(instance.task, theirs), tol=1e-4)[-1] <= 1e-4
-    assert errors(fmmc_smoothed, instance, tol=1e-4)[-1] <= 1e-4
+    for algorithm in interior_point, fmmc_smoothed:
+        assert errors(algorithm, judged(instance.task, theirs), tol=1e-4)[-1] <= 1e-4
+
+
+def test_two_methods_meet_the_dual_bound_on_the_dolphins(shared_data):
+    instance = fastest_mixing_file(rng(), path=shared_data / "graphs" / "dolphins.edges")
+    for algorithm in interior_point, fmmc_smoothed:
+        assert errors(algorithm, instance, tol=1e-4)[-1] <= 1e-4
 
 
 def test_random_graphs_have_their_densities():

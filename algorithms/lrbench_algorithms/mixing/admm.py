@@ -40,7 +40,7 @@ class _Laplacian:
 
 @lrbench.algorithm(
     solves=FastestMixing,
-    tune={"step": [0.1, 0.2, 0.5, 1.0], "rho": [0.3, 1.0, 3.0]},
+    tune={"step": [0.2, 0.5, 0.8, 1.2], "rho": [0.3, 1.0, 3.0]},
     reference="Zheng 2017, section 5.5",
     promise=SUBLINEAR,
 )
@@ -48,14 +48,16 @@ def fmmc_admm(
     task: FastestMixing,
     rng: Rng,
     *,
-    step: float = 0.2,
+    step: float = 0.8,
     rho: float = 1.0,
     start: Start = "metropolis",
 ) -> Iterator[Array]:
     """Convex ADMM that ties a full matrix L to the Laplacian of the weights.
 
     As `fmmc-cholesky-admm`, with L ← L − (step/√t)·(g + M + ρ(L − L(w))) in place of the factor's
-    step, for a subgradient g of the second largest eigenvalue modulus.
+    step, for a subgradient g of the second largest eigenvalue modulus. The thesis uses `step=0.2`
+    for both, but a step on the factor moves L about four times as far, so the default here matches
+    that.
 
     An iteration costs two extreme eigenpairs and O(n²). Do not expect more than two digits.
     """

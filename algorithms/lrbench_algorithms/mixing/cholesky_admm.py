@@ -43,7 +43,7 @@ class _Factor:
 
 @lrbench.algorithm(
     solves=FastestMixing,
-    tune={"step": [0.05, 0.1, 0.2], "rho": [0.3, 1.0], "start": ["metropolis", "uniform"]},
+    tune={"step": [0.1, 0.2, 0.35], "rho": [0.3, 1.0], "start": ["metropolis", "uniform"]},
     reference="Zheng 2017, Algorithms 3 and 4",
     promise=SUBLINEAR,
 )

@@ -21,7 +21,8 @@ class _Smoothed:
         self.task, self.temperature, self.prices = task, temperature, np.zeros(task.n)
 
     def updated_prices(self, weights: Array) -> Array:
-        return np.maximum(self.prices + self.stiffness * (self.task.loads(weights) - 1), 0)
+        excess = self.task.loads(weights) - 1
+        return np.asarray(np.maximum(self.prices + self.stiffness * excess, 0))
 
     @property
     def stiffness(self) -> float:
@@ -45,7 +46,7 @@ def _descend(
     value, gradient = smoothed(weights)
     for _ in range(steps):
         free = (weights > 0) | (gradient < 0)
-        direction = free * history.direction(free * gradient)
+        direction: Array = free * history.direction(free * gradient)
         if not history.pairs:
             direction *= smoothed.temperature / (inner(direction, direction) or 1.0)
         for _ in range(15):

@@ -18,12 +18,15 @@ _PATIENCE = 1000  # steps, after which the multipliers move whatever the gradien
 
 
 class _Lagrangian:
-    """⟨C, X⟩ + yᵀr + σ‖r‖²/2 for r = A(X) − b, with C, b and each Aᵢ scaled to norm 1."""
+    """⟨C, X⟩ + yᵀr + Σσᵢrᵢ²/2 for r = A(X) − b, with C, b and each Aᵢ scaled to norm 1."""
 
     def __init__(self, task: Sdp, penalty: float) -> None:
-        self.task, self.penalty, self.cost_norm = task, penalty, task.cost_norm
+        self.task, self.cost_norm = task, task.cost_norm
         self.values = task.values / task.constraint_norms / task.values_norm
-        self.multipliers = np.zeros(len(self.values))
+        self.multipliers, self.penalty = (
+            np.zeros_like(self.values),
+            np.full_like(self.values, penalty),
+        )
 
     def measure(self, left: Array, right: Array) -> tuple[float, Array]:
         value, measured = self.task.measure(left, right)
@@ -39,7 +42,7 @@ class _Lagrangian:
         first = 2 * self.measure(factor, direction)[1]
         bend, second = self.measure(direction, direction)
         sigma = self.penalty
-        square = bend + (self.multipliers + sigma * residual) @ second + sigma * first @ first / 2
+        square = bend + (self.multipliers + sigma * residual) @ second + (sigma * first) @ first / 2
         quartic = [slope, square, sigma * first @ second, sigma * second @ second / 2]
         length = minimise_quartic(np.array(quartic))
         factor += length * direction
@@ -57,9 +60,10 @@ def burer_monteiro(
 ) -> Iterator[Factors]:
     """The augmented Lagrangian method on X = RRᵀ, with L-BFGS and an exact line search.
 
-    Minimise ⟨C, X⟩ + yᵀr + σ‖r‖²/2 over R, for the residual r = A(X) − b, until the gradient is
-    small beside r. Then y ← y + σr, and σ, which starts at `penalty`, doubles unless r has halved.
-    R has √(2m) columns unless `rank` is given, or two more than the task's rank if that is known.
+    Minimise ⟨C, X⟩ + yᵀr + Σσᵢrᵢ²/2 over R, for the residual r = A(X) − b, until the gradient is no
+    larger than r. Then yᵢ ← yᵢ + σᵢrᵢ. Each σᵢ starts at `penalty`; unless r has halved, those of
+    the worst constraints rise fourfold. R has √(2m) columns unless `rank` is given, or two more
+    than the task's rank if that is known.
 
     An iteration ends at an update of y or after 20 steps; a step costs three passes over the data.
     It is slow on badly scaled programs and on those with no strictly feasible point.
@@ -76,7 +80,7 @@ def burer_monteiro(
 
     yield estimate()
     before = np.inf
-    while lagrangian.penalty < 1e14:
+    while lagrangian.penalty.max() < 1e14:
         residual = lagrangian.measure(factor, factor)[1] - lagrangian.values
         gradient = lagrangian.gradient(factor, residual)
         for steps in count(1):
@@ -84,7 +88,7 @@ def burer_monteiro(
             length = lagrangian.step(factor, residual, direction, inner(gradient, direction))
             gradient, previous = lagrangian.gradient(factor, residual), gradient
             history.remember(length * direction, gradient - previous)
-            goal = max(0.1 * min(norm(residual), before, 0.1), 1e-13)
+            goal = max(min(norm(residual), before, 0.1), 1e-13)
             if not norm(gradient) > goal or length == 0 or steps == _PATIENCE:
                 break
             if steps % _STEPS == 0:
@@ -95,5 +99,5 @@ def burer_monteiro(
             return
         lagrangian.multipliers += lagrangian.penalty * residual
         if missed > max(0.5 * before, norm(gradient)):
-            lagrangian.penalty *= 2
+            lagrangian.penalty[np.abs(residual) >= 0.5 * np.abs(residual).max()] *= 4
         before = missed
