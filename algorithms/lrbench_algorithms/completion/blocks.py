@@ -24,13 +24,6 @@ def lines(task: Completion) -> tuple[Lines, Lines]:
     return Lines(*task.operator.pattern, task.values), Lines(*task.operator.by_column(task.values))
 
 
-def oversampling(task: Completion) -> float:
-    """Entries for each degree of freedom, empty rows and columns aside."""
-    used = np.count_nonzero(np.diff(task.operator.pattern[0]))
-    used += np.count_nonzero(task.operator.column_counts)
-    return float(len(task.values) / (task.rank * max(used - task.rank, 1)))
-
-
 def row_inverses(entries: Lines, other: Array, shift: Array) -> Array:
     """For each row, (shift + Σ vⱼvⱼᴴ)⁻¹ over the rows vⱼ of `other` that its entries meet."""
     tally()

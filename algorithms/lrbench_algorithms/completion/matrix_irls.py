@@ -113,7 +113,8 @@ def matrix_irls(
         smoothing = min(smoothing, values[rank] if tracked > rank else 0.0)
         if change < 0.01 * smoothing or (task.ridge and before):
             share /= 2
-        if not (kept := np.count_nonzero(values[:rank] > max(smoothing, 1e-15 * values[0]))):
+        kept = int(np.count_nonzero(values[:rank] > max(smoothing, 1e-15 * values[0])))
+        if not kept:
             kept, smoothing = rank, values[rank - 1] / 2  # a tie, which gives no tangent space
         space = _Tangent(*(np.ascontiguousarray(side[:, :kept]) for side in (left, right)))
         guess = space.weights(np.diag(values[:kept]), np.zeros(kept, task.dtype))

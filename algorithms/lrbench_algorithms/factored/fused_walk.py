@@ -126,16 +126,10 @@ class FusedWalk:
         self.x = np.empty(self.task.point_shape)
 
         def move(k: int) -> float:
-            step = self.spans[k], self.double, length, self.direction
-            copies = (
-                1 / self.root,
-                self.single,
-                self.weights,
-                self.grams[k],
-                self.leeway <= 0,
-                self.x,
-            )
-            return row_kernels.move(*step, *copies, self.width)
+            step = self.double, length, self.direction
+            single = 1 / self.root, self.single
+            grams = self.weights, self.grams[k], self.leeway <= 0
+            return row_kernels.move(self.spans[k], *step, *single, *grams, self.x, self.width)
 
         self.size = sum(spread(move, self.threads))
 
