@@ -157,6 +157,9 @@ def test_gset_round_trip_keeps_isolated_nodes(tmp_path_factory, edges):
     [
         "0 1\n1 2\n0 2\n2 3\n",
         "1 2\n2 3\n1 3\n3 4\n4 3\n2 2\n1 2\n",
+        "weight,to,from\n1,b,a\n1,c,b\n1,c,a\n1,d,c\n",
+        "# tags\n#a,#b\n#b,#c\n#a,#c\n#c,#d\n",
+        "a,b\nb,c\u00e9\na,ce\u0301\nc\u00e9,d\n",
         "ann bob\nbob cy\nann cy\ncy di\n",
         "My graph\n\nperson1,person2\nAnn Lee,Bob Ray\nBob Ray,Cy\nAnn Lee,Cy\nCy,Di,\n",
         "u;v;w\n10;20;1,0\n20;30;1,0\n10;30;1,0\n30;40;1,0\n",
@@ -184,6 +187,7 @@ def test_a_triangle_with_a_pendant_however_it_is_saved(tmp_path, content):
         ("4 2\n1 2 1\n2 3 one\n", "line 3: 'one'"),
         ("4 2\n1 2 1\n2 3 inf\n", "line 3: 'inf'"),
         ("0 1\n1 2\n2 x\n3 0\n", "line 3: 'x' is not a node's number"),
+        ("0 1\n#DIV/0! 2\n2 3\n3 0\n", "line 2: '#DIV/0!'"),
         ("1 2 1\n2 3 1\n2 1 5\n", "lines 1 and 3"),
         ("1000000000000 1\n1 2 1\n", "line 1: .* limits"),
         ("3 2\n1 2\n1 3\n", "header=false or header=true"),

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -17,17 +18,18 @@ from lrbench_problems.mixing.graphs import MOST_EDGES
 
 MOST_NODES = 10**7
 
-_ENDS = {
+_ENDS = (
     ("source", "target"),
     ("source", "destination"),
     ("src", "dst"),
     ("src", "dest"),
     ("from", "to"),
     ("tail", "head"),
-    ("head", "tail"),
-}
+)
 _WEIGHT_TITLE = re.compile(r"w|weights?|value|cost", re.IGNORECASE)
 _ATTRIBUTES = re.compile(r"\{(?:.*?'weight': *(?:np\.\w+\()?([^,})]+))?.*\}$")  # as networkx writes
+_HASHTAG = re.compile(r'^"?#?\w+"?[,; \t]"?#\w', re.MULTILINE)  # a second node such as #cats
+_SHEET_ERROR = r"N/A|[A-Z/0]+[!?]"  # as after the # of #DIV/0!
 _PREAMBLE = 8  # lines that may come before the edges
 
 
@@ -46,13 +48,21 @@ class EdgeList(NamedTuple):
     summary: str
 
 
-def _records(content: str, name: str) -> tuple[list[Record], str]:
-    """The cells of each line that is neither blank nor a comment, and their separator."""
+def _uncommented(content: str, notes: list[str]) -> list[tuple[int, str]]:
+    """The numbered lines that are neither blank nor comments."""
     lines = [
-        (number, re.sub(r"\s+#\s.*", "", line).strip() if "#" in line else line.strip())
-        for number, line in enumerate(content.split("\n"), 1)
-        if line.strip(" \t,;") and not line.lstrip(' \t"').startswith(("#", "%", "sep="))
+        (k, line.strip()) for k, line in enumerate(content.split("\n"), 1) if line.strip(" \t,;")
     ]
+    marks = "%" if _HASHTAG.search(content) else "#%"
+    comment = re.compile(rf'"?([{marks}]|# |sep=|```)(?!{_SHEET_ERROR})')
+    kept = [(k, line.partition(" # ")[0]) for k, line in lines if not comment.match(line)]
+    if len(kept) < len(lines):
+        notes.append(f"{counted(len(lines) - len(kept), 'comment')} skipped")
+    return kept
+
+
+def _records(lines: list[tuple[int, str]], name: str) -> tuple[list[Record], str]:
+    """The cells of each line, and their separator."""
     sample = [re.sub(r'"[^"]*"', "q", _ATTRIBUTES.sub("", line)) for _, line in lines[-50:]]
     # A comma in "1 2 0,5" is a decimal mark.
     spaced = all(re.fullmatch(r"\d+ +\d+ +\S+", line) for line in sample if "," in line)
@@ -81,7 +91,7 @@ def _whole(cell: str) -> int | None:
     """The number that a cell spells, if it is whole; a leading zero makes it a name."""
     if re.fullmatch(r"0|-?[1-9][0-9]{0,17}", cell):
         return int(cell)
-    if re.fullmatch(r"[0-9]+[.,]0{1,2}|[0-9]\.[0-9]+[eE]\+[0-9]{1,2}", cell):
+    if re.fullmatch(r"[0-9]+[.,]0{1,2}|[0-9](\.[0-9]+)?[eE]\+[0-9]{1,2}", cell):
         value = float(cell.replace(",", "."))
         return int(value) if value.is_integer() else None
     return None
@@ -91,9 +101,10 @@ def _is_word(cell: str) -> bool:
     return cells.loose_number(cell) is None
 
 
-def _names_ends(record: Record) -> bool:
-    """Whether a line is a header such as 'source,target', and no edge between two such nodes."""
-    return tuple(re.sub("[ _]|node|id", "", cell.lower()) for cell in record.cells[:2]) in _ENDS
+def _end_columns(record: Record) -> list[int]:
+    """Where a header such as 'source,target' puts the two nodes; empty for any other line."""
+    titles = [re.sub("[ _]|node|id", "", cell.lower()) for cell in record.cells]
+    return next(([*map(titles.index, pair)] for pair in _ENDS if set(pair) <= set(titles)), [])
 
 
 def _is_title(record: Record, body: list[Record]) -> bool:
@@ -117,11 +128,16 @@ def _is_title(record: Record, body: list[Record]) -> bool:
     )
 
 
+def _led_by(columns: list[int], found: list[str]) -> list[str]:
+    first = [found[k] if k < len(found) else "" for k in columns]
+    return first + [cell for k, cell in enumerate(found) if k not in columns]
+
+
 def _without_titles(
     records: list[Record], header: bool | None, notes: list[str]
 ) -> tuple[list[Record], int | None]:
     """The records after any title and column names, and the column that those call the weight."""
-    known = (k for k, r in enumerate(records[:-1][:_PREAMBLE], 1) if _names_ends(r))
+    known = (k for k, r in enumerate(records[:-1][:_PREAMBLE], 1) if _end_columns(r))
     count = 0 if header is False else next(known, 0)
     while header is not False and count < min(_PREAMBLE, len(records) - 1):
         if not _is_title(records[count], records[count + 1 :]):
@@ -132,6 +148,9 @@ def _without_titles(
     if not count:
         return records, None
     notes.append(f"{counted(count, 'line')} of headings skipped")
+    ends = sorted(_end_columns(records[count - 1]))
+    if ends not in ([], [0, 1]):
+        records = [Record(line, _led_by(ends, found)) for line, found in records]
     titles = records[count - 1].cells
     weights = (k for k, title in enumerate(titles) if k > 1 and _WEIGHT_TITLE.fullmatch(title))
     return records[count:], next(weights, None)
@@ -207,7 +226,7 @@ def _nodes(
     wholes = {cell: _whole(cell) for cell in ends}
     numbers = [wholes[cell] for cell in ends]
     if n is None and (named or None in numbers):
-        odd = {c for c, whole in wholes.items() if whole is None and not c.isdecimal()}
+        odd = {c for c, whole in wholes.items() if whole is None and not re.fullmatch("[0-9]+", c)}
         if not named and odd and (len(odd) <= len(wholes) / 4 or not any(map(_is_word, odd))):
             k = next(k for k, cell in enumerate(ends) if cell in odd)
             raise InputError(
@@ -218,6 +237,8 @@ def _nodes(
         if len(body) > 2 and not set(ends[:2]).intersection(ends[2:]):
             notes.append(f"line {body[0].line} taken as an edge (header=true skips it)")
         labels = sorted(wholes)
+        if alike := len(labels) - len({label.casefold() for label in labels}):
+            notes.append(f"{counted(alike, 'name')} set apart by letter case alone")
         places = {label: k for k, label in enumerate(labels)}
         return labels, np.reshape([places[cell] for cell in ends], (-1, 2))
     if n is None:
@@ -268,16 +289,18 @@ def read_edges(
 ) -> EdgeList:
     """Lines of 'node node [weight]'. Self-loops are left out, and repeated edges merged."""
     name, (data, guessed) = path.name, text.decode(path)
-    records, mark = _records(content := data.decode(), name)
+    content, notes = unicodedata.normalize("NFC", data.decode()), list[str]()
+    records, mark = _records(_uncommented(content, notes), name)
     require(records, f"{name} holds no edge.")
-    notes, column = [f"separated by {DELIMITERS[mark]}"], None
+    notes, column = [f"separated by {DELIMITERS[mark]}", *notes], None
     notes += [f"text taken as {guessed}"] * bool(guessed)
     if rewritten := _as_gset(records, content, name):
         records, header = rewritten, True
     else:
         found = len(records)
         records, column = _without_titles(records, header, notes)
-        header = None if header and len(records) < found else header
+        if len(records) < found:  # a title may come before counts, but column names do not
+            header = False if column else None if header else header
     if counts := _counts(records, header, name):
         _check_counts(records, *counts, name)
         notes.append(f"counts on line {records[0].line}")
