@@ -20,7 +20,8 @@ class Factors(NamedTuple):
 
     def dense(self) -> Array:
         """The full matrix."""
-        matrix: Array = self.left @ self.right.conj().T
+        # The copy keeps numpy from its symmetric product, which is slow for thin factors.
+        matrix: Array = self.left @ self.right.conj().T.copy()
         return matrix
 
 

@@ -12,7 +12,7 @@ from lrbench.results.runs import Runs
 from lrbench.results.timing import cell_table
 
 _ITERATION, _SECONDS, _ERROR, _SCORE = range(4)
-_FAR = 1e300  # stands for a broken run's figure, so that quantiles stay defined
+_FAR = 1e30  # stands for a broken run's figure, so that quantiles stay defined
 
 
 def quartiles(traces: list[Array], broken: list[float], x: int, y: int) -> tuple[Array, Array]:

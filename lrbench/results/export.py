@@ -17,7 +17,7 @@ def export(table: pd.DataFrame, path: Path) -> None:
     with replacing(path) as temporary:
         if suffix == ".csv":
             safe = table.rename(columns=as_text)
-            for name in safe.select_dtypes(exclude=["number", "bool", "datetimetz"]):
+            for name in (name for name, dtype in safe.dtypes.items() if dtype.kind == "O"):
                 safe[name] = safe[name].map(lambda v: as_text(v) if isinstance(v, str) else v)
             safe.to_csv(temporary, index=False)
             return

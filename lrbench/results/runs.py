@@ -153,8 +153,8 @@ class Runs:
             index=frame.index,
         )
         own.columns = [f"parameter_{name}" if name in _RESERVED else name for name in own]
-        for name in own.select_dtypes(object):  # a column of mixed types could not be exported
-            if own[name].dropna().map(type).nunique() > 1:
+        for name in own:  # a column of mixed types could not be exported
+            if own[name].dtype == object and own[name].dropna().map(type).nunique() > 1:
                 own[name] = own[name].map(str, na_action="ignore")
         table = pd.concat([frame[_LEADING], own, frame[_TRAILING]], axis=1)
         if table.iterations.notna().all():
