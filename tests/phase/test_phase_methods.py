@@ -18,7 +18,7 @@ from lrbench.tasks.phase import PhaseRetrieval, Ptychography
 from lrbench_algorithms.peers.scipy_lbfgs import scipy_lbfgs
 from lrbench_algorithms.phase.amp import amp, posterior
 from lrbench_algorithms.phase.amplitude_flow import amplitude_flow, reweighted_af, truncated_af
-from lrbench_algorithms.phase.auto import auto_phase
+from lrbench_algorithms.phase.auto import auto as auto_phase
 from lrbench_algorithms.phase.coordinate_descent import best_step, coordinate_descent
 from lrbench_algorithms.phase.epie import epie
 from lrbench_algorithms.phase.fienup import fienup

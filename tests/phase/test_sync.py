@@ -11,7 +11,7 @@ import lrbench
 from helpers import errors
 from lrbench.arrays import gaussian
 from lrbench.tasks.sync import JointAlignment, PhaseSync, Synchronisation
-from lrbench_algorithms.sync.auto import auto_sync
+from lrbench_algorithms.sync.auto import auto as auto_sync
 from lrbench_algorithms.sync.projected_power import projected_power
 from lrbench_problems.sync.planted import joint_alignment, phase_sync
 

@@ -178,7 +178,7 @@ def _agree(a: Array, b: Array) -> bool:
     return norm(a) ** 2 + norm(b) ** 2 - 2 * abs(complex(np.vdot(a, b))) <= (_AGREED * norm(a)) ** 2
 
 
-def auto_phase(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
+def auto(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
     """Try ever dearer methods, until one fits the data exactly or two reach the same answer.
 
     Many samples: Kaczmarz. Few: message passing, then restarts of it and of Fienup's method.

@@ -12,7 +12,7 @@ _RESTARTS = 10
 _LONGEST_RUN = 2000
 
 
-def auto_sync(task: Synchronisation, rng: Rng) -> Iterator[Array]:
+def auto(task: Synchronisation, rng: Rng) -> Iterator[Array]:
     """The projected power method from the spectral start, then from random ones.
 
     It ends when the data are fitted exactly or the best objective is reached twice. The last
