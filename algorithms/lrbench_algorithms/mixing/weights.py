@@ -11,7 +11,7 @@ from lrbench.tasks.mixing import FastestMixing
 
 Start: TypeAlias = Literal["metropolis", "uniform", "random"]
 
-SUBLINEAR = Promise(because="steps of 1/√t on a nonsmooth function converge slowly", error=0.1)
+SUBLINEAR = Promise(because="steps of 1/√t on a nonsmooth function converge slowly", error=0.02)
 
 
 @kernel

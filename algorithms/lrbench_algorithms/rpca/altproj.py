@@ -25,11 +25,11 @@ def _leading(matrix: Array, basis: Array, passes: int) -> tuple[Array, Array, Ar
 
 @lrbench.algorithm(
     solves=RobustPca,
-    tune={"threshold": [0.3, 0.5, 0.8], "decay": [0.5, 0.65, 0.8, 0.9]},
+    tune={"threshold": [0.35, 0.5, 0.7], "decay": [0.5, 0.65, 0.8, 0.9]},
     reference="Netrapalli, Niranjan, Sanghavi, Anandkumar and Jain 2014",
 )
 def rpca_altproj(
-    task: RobustPca, rng: Rng, *, threshold: float = 0.5, decay: float = 0.65
+    task: RobustPca, rng: Rng, *, threshold: float = 0.7, decay: float = 0.8
 ) -> Iterator[Factors]:
     """Project in turn onto matrices of rank k and onto sparse ones, raising k in stages.
 
