@@ -21,6 +21,10 @@ _LARGE = (
     reference="cmfrec.CMF, by David Cortes",
     requires="cmfrec",
     extra="peers",
+    promise=lrbench.Promise(
+        because="with no ridge, ALS from cmfrec's random start sometimes runs off to infinity",
+        error=None,
+    ),
 )
 def cmfrec_als(
     task: Completion,
