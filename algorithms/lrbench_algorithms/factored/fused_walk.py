@@ -126,10 +126,19 @@ class FusedWalk:
         self.x = np.empty(self.task.point_shape)
 
         def move(k: int) -> float:
-            step = self.double, length, self.direction
-            single = 1 / self.root, self.single
-            grams = self.weights, self.grams[k], self.leeway <= 0
-            return row_kernels.move(self.spans[k], *step, *single, *grams, self.x, self.width)
+            return row_kernels.move(
+                self.spans[k],
+                self.double,
+                length,
+                self.direction,
+                1 / self.root,
+                self.single,
+                self.weights,
+                self.grams[k],
+                self.leeway <= 0,
+                self.x,
+                self.width,
+            )
 
         self.size = sum(spread(move, self.threads))
 
