@@ -13,7 +13,7 @@ from lrbench.operators.simd import GROUP
 from lrbench.operators.threads import spread, thread_count
 
 MAX_RANK = 128
-_CACHE_LINE = 64
+_CACHE_LINE, _HUGE_PAGE = 64, 2 << 20
 _TILE_BYTES = 384 << 10  # of two arrays' rows, to stay in a level 2 cache
 _SHORTEST_RUN = 32  # entries of one row in one tile, below which padding costs more than tiles save
 _THREAD_WORK = 4 << 20  # entries times width, below which waking a thread costs more than it saves
@@ -36,10 +36,14 @@ def padded_width(rank: int) -> int:
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Array:
-    """An uninitialised array that starts on a cache line."""
+    """An uninitialised array that starts on a cache line; a large one, on a huge page.
+
+    numpy asks for huge pages from 4 MB up. They spare a short solve most of its page faults.
+    """
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.empty(size + _CACHE_LINE, np.uint8)
-    skip = -raw.ctypes.data % _CACHE_LINE
+    boundary = _HUGE_PAGE if 4 * size > _HUGE_PAGE else _CACHE_LINE
+    raw = np.empty(size + 2 * boundary, np.uint8)
+    skip = -raw.ctypes.data % boundary
     return raw[skip : skip + size].view(dtype).reshape(shape)
 
 
@@ -57,11 +61,12 @@ def bands(entries: Entries, offset: int, width: int) -> list[Band]:
         first, last = cuts[index : index + 2]
         room = int(starts[last] - starts[first]) // GROUP + tiles * (last - first)
         rows, sources = np.empty((2, room), np.uint32)
-        cols, cursor = np.empty((room, GROUP), np.uint32), starts[first:last].copy()
+        block, cursor = aligned((4 * room, GROUP)), starts[first:last].copy()
+        cols = block[:room].view(np.uint32)
         used = group_kernels.arrange(
             starts, columns, cursor, first, limits, offset, offset + n2, rows, cols, sources
         )
-        r, a, b = aligned((3, used, GROUP))
+        r, a, b = block[used : 4 * used].reshape(3, used, GROUP)
         return Band(rows[:used], cols[:used], sources[:used], r, a, b)
 
     return spread(band, range(count))
