@@ -92,6 +92,7 @@ class _Stopper:
 
 def solution(task: Task, algorithm: str | Plugin, limits: Limits, seed: int) -> Solution:
     """Run one algorithm on a task, in this process."""
+    require(isinstance(task, Task), "solve takes a task, such as Completion.from_data(data, rank).")
     choices = specs.resolve("algorithm", algorithm)
     points = [(choice, point) for choice in choices for point in choice.points()]
     require(len(points) == 1, "solve takes one algorithm, with one value for each option.")
@@ -114,6 +115,8 @@ def solution(task: Task, algorithm: str | Plugin, limits: Limits, seed: int) -> 
         converged, message = False, "it diverged"
     if not converged and stopper.best[1] is not None:
         estimate = stopper.best[1]
+    if converged and (shortfall := task.shortfall(estimate)):
+        converged, message = False, shortfall
     objective = stopper.figure(estimate)
     return Solution(estimate, converged, message, stopper.iteration, watch.seconds, objective)
 

@@ -207,3 +207,17 @@ def check(
 
     if not print_checks(name, problems or [], timeout):
         raise Exit(1)
+
+
+@app.command()
+def reproduce(
+    claim: Annotated[str | None, Argument(help="See `lrbench list claims`. [default: all]")] = None,
+    full: Annotated[bool, Option("--full", help="Use the papers' sizes; it takes hours.")] = False,
+    jobs: Annotated[int | None, Option(help="Runs at once. [default: 2]")] = None,
+    out: options.Out = options.OUT,
+    no_report: options.NoReport = False,
+) -> None:
+    """Test the papers' claims against our measurements."""
+    from lrbench.cli.reproducing import reproduce
+
+    reproduce(claim, full, jobs, out, no_report)

@@ -69,6 +69,8 @@ def _choice(source: Source, plugin: Plugin, texts: Mapping[str, str]) -> Choice:
 
 def resolve(kind: str, spec: object) -> list[Choice]:
     """What a name, a file or a decorated function stands for."""
+    if isinstance(spec, Choice):
+        return [spec]
     if not isinstance(spec, str | Path):
         return [Choice(*sources.from_function(kind, spec), {})]
     name, texts = _split(str(spec))

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -135,4 +136,19 @@ def profile(cells: Sequence[Cell], table: Table, palette: style.Palette) -> Figu
     figure.axes[0].set(xscale="log", xlim=(0.95, far), ylim=(-0.04, 1.04))
     style.log_ticks(figure.axes[0].xaxis)
     _label(figure, "time ÷ the best time on the instance", "share solved")
+    return figure
+
+
+def columns(runs: pd.DataFrame, x: str, y: str, palette: style.Palette) -> Figure:
+    """One column of the runs table against another."""
+    names = runs.algorithm_label.unique().tolist()
+    table = Table("", f"{runs.problem.iloc[0]}: {y} against {x}", "Medians over trials", [], [])
+    figure, panels = _panels(table, "Bands hold the middle half.", names, palette)
+    for name, own in runs.groupby("algorithm_label"):
+        low, middle, high = (own.groupby(x)[y].quantile(q) for q in (0.25, 0.5, 0.75))
+        panels[name].fill_between(
+            low.index, low, high, color=palette(name)["color"], alpha=0.15, lw=0
+        )
+        panels[name].plot(middle.index, middle, **palette(name))
+    _label(figure, x, y.replace("_", " "))
     return figure

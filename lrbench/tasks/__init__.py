@@ -1,11 +1,37 @@
 """Tasks: all that a solver may know."""
 
 from lrbench.operators.counter import tally
+from lrbench.operators.fields import FieldMap
 from lrbench.operators.implicit import Implicit
 from lrbench.operators.measurements import Measurements
 from lrbench.tasks.base import Task
 from lrbench.tasks.completion import Completion
 from lrbench.tasks.low_rank import LowRank
+from lrbench.tasks.mixing import FastestMixing
+from lrbench.tasks.phase import PhaseRetrieval, Ptychography
+from lrbench.tasks.robust_pca import RobustPca
+from lrbench.tasks.sdp import DiagonalSdp, Sdp
 from lrbench.tasks.sensing import Sensing
+from lrbench.tasks.softmax import Softmax
+from lrbench.tasks.sync import JointAlignment, PhaseSync, Synchronisation
 
-__all__ = ["Completion", "Implicit", "LowRank", "Measurements", "Sensing", "Task", "tally"]
+__all__ = [
+    "Completion",
+    "DiagonalSdp",
+    "FastestMixing",
+    "FieldMap",
+    "Implicit",
+    "JointAlignment",
+    "LowRank",
+    "Measurements",
+    "PhaseRetrieval",
+    "PhaseSync",
+    "Ptychography",
+    "RobustPca",
+    "Sdp",
+    "Sensing",
+    "Softmax",
+    "Synchronisation",
+    "Task",
+    "tally",
+]

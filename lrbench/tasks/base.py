@@ -9,7 +9,7 @@ class Task:
 
     The harness makes every array that a task holds read-only. Whatever a task derives from its data
     for solvers' sake should be computed on first use, so that the solver that needs it pays for it.
-    All three methods are optional.
+    All the methods are optional.
     """
 
     def accept(self, estimate: Any) -> Any:
@@ -22,6 +22,10 @@ class Task:
         `lrbench.solve` stops when this no longer changes.
         """
         raise NotImplementedError
+
+    def shortfall(self, estimate: Any) -> str:
+        """Why an accepted estimate is no answer, as an infeasible one is not; or nothing."""
+        return ""
 
     def rescaled(self, factor: float) -> tuple[Self, Callable[[Any], Any]]:
         """The task with its data times `factor`, and the map from its answers back to ours."""

@@ -95,7 +95,7 @@ def completion_file(
 
     It reads delimited text, `.xlsx`, Matrix Market, `.mat`, `.npy` and `.npz`. The score is the
     RMSE on a share `holdout` of the entries, or with holdout=0 the RMS over all of them. With
-    `reference`, a best known score, the error is the relative gap down to it.
+    `reference`, a best known RMS, the error is the relative gap down to it.
 
     A rating list gets row and column `biases` and a `ridge`; any other matrix gets them only with
     biases=true and ridge=auto or a number. These, and `rank` unless given, are chosen on the
@@ -117,6 +117,10 @@ def completion_file(
     require(0 <= holdout < 1, f"holdout={holdout:g} is a share: give 0 or more, and below 1.")
     require(ridge is None or ridge == "auto" or ridge >= 0, f"ridge={ridge} is negative.")
     require(reference is None or reference > 0, f"reference={reference} must be above 0.")
+    require(
+        reference is None or holdout == 0,
+        "reference= would let the held-out entries pick the iterate to stop at: give holdout=0.",
+    )
     reading = Reading(
         layout=layout,
         header=header,

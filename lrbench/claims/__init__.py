@@ -1,0 +1,1 @@
+"""Testing what papers claim, through the ordinary harness."""

@@ -1,0 +1,73 @@
+"""Where a claim's experiments run: the ordinary harness, and a results directory of their own."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from lrbench.harness.campaign import Campaign
+from lrbench.harness.session import Listener
+from lrbench.harness.sources import from_function
+from lrbench.harness.specs import Choice
+from lrbench.harness.suite import blocks_of
+from lrbench.plugins import Problem
+from lrbench.results.runs import Runs
+from lrbench.results.store import Store
+
+_Size = TypeVar("_Size")
+
+
+def variant(problem: Problem, **sweeps: Sequence[Any]) -> Choice:
+    """A problem that no entry point names, with values for its parameters."""
+    return Choice(*from_function("problem", problem), {k: list(v) for k, v in sweeps.items()})
+
+
+@dataclass(frozen=True)
+class Lab:
+    """One claim's place of work. `full` says whether to use the paper's sizes."""
+
+    full: bool
+    out: Path
+    jobs: int
+    listener: Listener
+    command: str
+
+    def size(self, reduced: _Size, full: _Size) -> _Size:
+        return full if self.full else reduced
+
+    def _table(self, verb: Callable[[Campaign], list[int]], given: dict[str, Any]) -> pd.DataFrame:
+        blocks = blocks_of(None, {"jobs": self.jobs, **given})
+        ids = verb(Campaign(blocks, self.out, self.listener, self.command))
+        with Store(self.out) as store:
+            return Runs.of(store, ids).table()
+
+    def run(
+        self, problem: str | Choice, algorithms: Sequence[str], **settings: Any
+    ) -> pd.DataFrame:
+        return self._table(
+            Campaign.run, {"problems": problem, "algorithms": algorithms, **settings}
+        )
+
+    def phase(self, problem: str, algorithms: Sequence[str], **settings: Any) -> pd.DataFrame:
+        given = {"problems": problem, "algorithms": algorithms, **settings}
+        return self._table(Campaign.phase, given)
+
+    def both_ways(
+        self, problem: str, papers: Sequence[str], **settings: Any
+    ) -> Iterator[tuple[str, pd.DataFrame]]:
+        """The runs with the paper's settings; then of the same methods, tuned on one budget."""
+        yield "paper's settings", self.run(problem, papers, **settings)
+        names = [spec.partition(":")[0] for spec in papers]
+        yield "equal tuning", self.run(problem, names, tune=True, **settings)
+
+    def plot(self, runs: pd.DataFrame, x: str, y: str) -> None:
+        """Draw one column against another, where none of the report's figures is the paper's."""
+        from lrbench.report import curves, files, style
+        from lrbench.report.drawings import Drawing
+
+        palette = style.Palette(runs.algorithm_label)
+        drawing = Drawing("column", "", None, lambda: curves.columns(runs, x, y, palette))
+        (folder := self.out / "figures").mkdir(exist_ok=True)
+        files.save(drawing, folder, f"{runs.problem.iloc[0]}-{y}-against-{x}".replace("_", "-"))

@@ -1,0 +1,1 @@
+"""What the four source papers claim, as experiments. Criteria are fixed before any run."""
