@@ -44,7 +44,7 @@ def triangle(block: Array) -> Array:
 def frobenius(matrix: Factors) -> float:
     """‖left rightᴴ‖_F, by QR: Gram matrices would lose half the digits where terms cancel."""
     left, right = matrix
-    if 4 * left.shape[1] >= min(len(left), len(right)):
+    if 4 * left.shape[1] >= min(len(left), len(right)) or len(left) * len(right) <= 10_000:
         return norm(matrix.dense())
     return norm(triangle(left) @ triangle(right).conj().T)
 

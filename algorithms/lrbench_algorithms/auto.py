@@ -5,14 +5,32 @@ from typing import Any
 
 import lrbench
 from lrbench.arrays import Rng
-from lrbench.tasks import Completion, LowRank
+from lrbench.tasks import (
+    Completion,
+    FastestMixing,
+    LowRank,
+    PhaseRetrieval,
+    RobustPca,
+    Sdp,
+    Synchronisation,
+)
 from lrbench_algorithms.completion import auto as completion
 from lrbench_algorithms.factored import auto as factored
+from lrbench_algorithms.mixing import auto as mixing
+from lrbench_algorithms.phase import auto as phase
+from lrbench_algorithms.rpca import auto as rpca
+from lrbench_algorithms.sdp import auto as sdp
+from lrbench_algorithms.sync import auto as sync
 
 # A task goes to the row of its nearest class.
 _STRATEGIES: dict[type, Callable[[Any, Rng], Iterator[Any]]] = {
     Completion: completion.auto,
+    PhaseRetrieval: phase.auto,
     LowRank: factored.auto,
+    Synchronisation: sync.auto,
+    RobustPca: rpca.auto,
+    Sdp: sdp.auto,
+    FastestMixing: mixing.auto,
 }
 
 
@@ -20,9 +38,13 @@ _STRATEGIES: dict[type, Callable[[Any, Rng], Iterator[Any]]] = {
 def auto(task: Any, rng: Rng) -> Iterator[Any]:
     """Start with the cheapest method that suits the task, and escalate when progress stalls.
 
-    It decides from the task's class, shape and ridge, and from its objective so far. Sampled
-    entries get `scaled-cg`, then `bayes-als`, then `varpro` from random starts. Other low-rank
-    tasks get `scaled-cg`, then restarts. It ends at an exact fit, or when two attempts agree.
+    It decides from the task's class, shape and ridge, and from its progress so far. Sampled
+    entries get `scaled-cg`, then `bayes-als`, then `varpro` from random starts. Phase retrieval
+    gets `kaczmarz`, `amp`, or a robust or sparse flow. Other low-rank tasks get `scaled-cg`, then
+    restarts. These end at an exact fit, or when two attempts agree.
+
+    Robust PCA gets `rpca-scaled-gd`; a fixed diagonal, `mixing-method`; other programs and mixing
+    chains, `interior-point` where it is affordable; synchronisation, `projected-power`.
     """
     nearest = next(kind for kind in type(task).__mro__ if kind in _STRATEGIES)
     yield from _STRATEGIES[nearest](task, rng)

@@ -75,7 +75,9 @@ class Driver:
             if self.algorithm.style == "iterations":
                 count = 0
                 while not observe(count, self.rerun(count)) and count < most:
-                    count = min(max(count + 1, count * 3 // 2), most)
+                    # Aim just past the budget at most, not so far that the run would be killed.
+                    growth = min(1.5, 1.03 * self.watch.timeout / (self.watch.seconds or 1e-9))
+                    count = min(max(count + 1, int(count * growth)), most)
             else:
                 self._follow(observe)
 

@@ -22,7 +22,7 @@ class Stopwatch:
     """
 
     def __init__(self, logbook: Logbook, timeout: float) -> None:
-        self._logbook, self._timeout = logbook, timeout
+        self._logbook, self.timeout = logbook, timeout
         self.running = False
         self.reset()
 
@@ -30,7 +30,7 @@ class Stopwatch:
         self.seconds = self.cpu_seconds = self.applications = 0.0
 
     def start(self) -> None:
-        self._logbook.allow(max(self._timeout - self.seconds, 0) + GRACE, spent=self.seconds)
+        self._logbook.allow(max(self.timeout - self.seconds, 0) + GRACE, spent=self.seconds)
         self.running = True
         self._counted, self._cpu = applications(), process_time()
         self._wall = perf_counter()

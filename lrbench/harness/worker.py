@@ -28,7 +28,8 @@ _THREAD_VARIABLES = (
 
 def thread_variables(threads: int) -> dict[str, str]:
     """The environment that pins every library's threads, those loaded later included."""
-    return dict.fromkeys(_THREAD_VARIABLES, str(threads))
+    # Idle BLAS threads must not spin: after each error they would take a core from the solver.
+    return dict.fromkeys(_THREAD_VARIABLES, str(threads)) | {"OPENBLAS_THREAD_TIMEOUT": "4"}
 
 
 def _end_with(parent: int) -> None:

@@ -8,37 +8,21 @@ from scipy import optimize, sparse
 import lrbench
 from lrbench.arrays import Array, Rng, inner, norm
 from lrbench.operators.partial import power_svd, top_eigh
-from lrbench.tasks import Completion, Implicit, LowRank, tally
+from lrbench.tasks import Completion, LowRank, tally
+from lrbench_algorithms.peers.plain_entries import PlainEntries
 from lrbench_algorithms.steps import Objective
-
-_CACHED_NUMBERS = 1 << 15  # gathered blocks of this many numbers stay in the processor's cache
 
 
 def plain_completion(task: Completion, rng: Rng) -> tuple[Objective, Array]:
     """The objective with its gradient, and a spectral start, in numpy and scipy.sparse alone."""
-    rows, cols = task.rows.astype(np.intp), task.cols.astype(np.intp)
-    starts = np.searchsorted(rows, np.arange(task.shape[0] + 1)).astype(np.int32)
-    matrix = sparse.csr_array((task.values.copy(), task.cols, starts), shape=task.shape)
+    entries = PlainEntries(task)
+    matrix = sparse.csr_array((task.values.copy(), *entries.pattern), shape=task.shape)
     flipped = matrix.T  # shares its numbers with `matrix`
-    chunk = max(1, _CACHED_NUMBERS // task.rank)
-
-    def times(block: Array) -> Array:
-        tally()
-        return np.asarray(matrix @ block)
-
-    def adjoint_times(block: Array) -> Array:
-        tally()
-        return np.asarray(flipped @ block.conj()).conj()
 
     def objective(x: Array) -> tuple[float, Array]:
-        tally(2)
+        tally()
         left, right = task.factors(x)
-        residual, conjugate = matrix.data, right.conj()
-        for first in range(0, len(rows), chunk):
-            part = slice(first, first + chunk)
-            pairs = left.take(rows[part], axis=0), conjugate.take(cols[part], axis=0)
-            np.einsum("ij,ij->i", *pairs, out=residual[part])
-        residual -= task.values
+        residual = np.subtract(entries.forward(left, right), task.values, out=matrix.data)
         parts = matrix @ right, (flipped @ left.conj()).conj()
         gradient = parts[0] + parts[1] if task.psd else np.vstack(parts)
         value = 0.5 * inner(residual, residual)
@@ -47,7 +31,7 @@ def plain_completion(task: Completion, rng: Rng) -> tuple[Objective, Array]:
             gradient += task.point_ridge * x
         return value, gradient
 
-    observed = Implicit(task.shape, task.dtype, times, adjoint_times)
+    observed = entries.adjoint(task.values)
     if task.psd:
         values, basis = top_eigh(observed, task.rank, rng, tol=1e-3)
     else:
