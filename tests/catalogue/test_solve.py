@@ -35,7 +35,7 @@ def test_noisy_data_end_at_the_least_squares_fit(algorithm):
 
 
 def test_it_says_when_it_has_not_converged():
-    task = GENERATED["completion"](np.random.default_rng(0), n=30).task
+    task = GENERATED["completion"](np.random.default_rng(0), n=80).task
     with pytest.warns(RuntimeWarning, match="did not converge"):
         lrbench.solve(task, "gd", max_iter=2)
     blown = lrbench.solve(task, "gd:step=50:rule=fixed", full_output=True)

@@ -150,7 +150,7 @@ def _matlab_73(path: Path) -> _Named:
         import h5py
     except ImportError:
         raise InputError(
-            f"{path.name} is a v7.3 file, which needs h5py: pip install 'lrbench[files]'."
+            f"{path.name} is a v7.3 file, which needs h5py: install the extra lrbench[files]."
         ) from None
     with h5py.File(path, "r") as file:
         yield from _hdf5_leaves("", file, 0)

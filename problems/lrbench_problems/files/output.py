@@ -37,7 +37,9 @@ def write_xlsx(path: Path, rows: Iterable[Iterable[Any]]) -> None:
         import openpyxl
         from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
     except ImportError:
-        raise InputError("writing .xlsx needs openpyxl: pip install 'lrbench[files]'.") from None
+        raise InputError(
+            "writing .xlsx needs openpyxl: install the extra lrbench[files]."
+        ) from None
 
     def typed(value: Any) -> Any:
         if isinstance(value, complex | np.complexfloating):

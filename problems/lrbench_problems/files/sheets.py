@@ -132,7 +132,7 @@ def _worksheets(path: Path, *, computed: bool) -> dict[str, list[list[Any]]]:
     try:
         import openpyxl
     except ImportError:
-        raise InputError(f"{path.name} needs openpyxl: pip install 'lrbench[files]'.") from None
+        raise InputError(f"{path.name} needs openpyxl: install the extra lrbench[files].") from None
     with path.open("rb") as file:
         book = openpyxl.load_workbook(file, read_only=True, data_only=computed)
         found = {}

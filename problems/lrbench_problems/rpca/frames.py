@@ -43,7 +43,7 @@ def _video(path: Path) -> _Named:
     try:
         import av
     except ImportError:
-        raise InputError(f"{path.name} needs av: pip install 'lrbench[files]'.") from None
+        raise InputError(f"{path.name} needs av: install the extra lrbench[files].") from None
     try:
         with path.open("rb") as file, av.open(file, format=_CONTAINERS[path.suffix.lower()]) as box:
             require(box.streams.video, f"{path.name} holds no video.")

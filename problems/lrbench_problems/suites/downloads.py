@@ -53,7 +53,7 @@ class Shelf:
             import requests
         except ImportError:
             raise Skip(
-                f"downloading {name} needs pooch: pip install 'lrbench[files]', or set "
+                f"downloading {name} needs pooch: install the extra lrbench[files], or set "
                 "LRBENCH_DATA to a folder that holds it."
             ) from None
         origin = self.origins[name]
