@@ -1,5 +1,6 @@
 """From blocks to the pairs of a case and a method that will be run."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -184,13 +185,20 @@ def make_plan(blocks: Sequence[Block], executor: Executor, say: Say, warn: Say) 
 def jobs_of(pairs: Sequence[Pair]) -> Iterator[Job]:
     """The pairs' jobs, with algorithms taking turns so that a drift in speed hits all alike.
 
-    Each algorithm needs its own worker, so they take turns in groups.
+    Each algorithm needs its own worker, so where a case has many they take turns in groups.
     """
-    names = sorted({pair.entrant.method.source.name for pair in pairs})
-    group = {name: i // KEPT_WORKERS for i, name in enumerate(names)}
-    rounds: dict[tuple[int, str], list[Pair]] = {}
-    for pair in sorted(pairs, key=lambda p: group[p.entrant.method.source.name]):
-        rounds.setdefault((group[pair.entrant.method.source.name], pair.case.key), []).append(pair)
+    everyone = sorted({pair.entrant.method.source.name for pair in pairs})
+    on_case = defaultdict(set)
+    for pair in pairs:
+        on_case[pair.case.key].add(pair.entrant.method.source.name)
+
+    def group(pair: Pair) -> int:
+        few = len(on_case[pair.case.key]) <= KEPT_WORKERS
+        return -1 if few else everyone.index(pair.entrant.method.source.name) // KEPT_WORKERS
+
+    rounds = defaultdict(list)
+    for pair in sorted(pairs, key=group):
+        rounds[group(pair), pair.case.key].append(pair)
     for members in rounds.values():
         for trial in range(max(pair.trials for pair in members)):
             yield from (pair.job(trial) for pair in members if trial < pair.trials)

@@ -70,7 +70,7 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def count(value: float) -> str:
-    return f"{value:.0f}" if value % 1 == 0 else number(value, 3 if value < 100 else 4)
+    return f"{value:.1f}".removesuffix(".0") if math.isfinite(value) else number(value)
 
 
 def scientific(value: float) -> str:

@@ -4,6 +4,7 @@ import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain, repeat
 
 from lrbench.results.board import Board
 from lrbench.results.formats import legends, one_line
@@ -82,14 +83,33 @@ def _head(table: Table, count: int) -> Table:
     return replace(table, rows=rows, notes=remarks, legend="")
 
 
+def _leaders(tables: Sequence[Table], count: int) -> Table:
+    """The first rows of each family's overall table, as one table."""
+    rows = []
+    for table in tables:
+        family, budget = table.context["family"], f"{table.context['timeout']:g} s"
+        cases = max(row["cases"] for row in table.rows)
+        labels = chain([family, f"  {cases} case{'s' * (cases > 1)}, {budget}"], repeat(""))
+        rows += [
+            row | {"family": text} for row, text in zip(table.rows[:count], labels, strict=False)
+        ]
+    shown = [column for column in tables[0].columns if column.key not in ("cases", "cases_missed")]
+    columns = [Column("family", "family", text=True), *shown, Column("cases", "cases", optional=1)]
+    conditions = (
+        "By share solved, then by mean time ÷ that of each case's best, with failures charged"
+    )
+    return Table("overall", f"The first {count} in each family", conditions, columns, rows)
+
+
 def _summary(board: Board, width: int) -> str:
     """The leaders of as many tables as fit, giving each measure a place."""
-    main = board.tables("overall") + [t for t in board.tables("time") if t.measure == "score"]
     scaling = sorted(board.tables("scaling"), key=lambda table: table.rows[0]["axis"] != "n")
-    others = [*_compact(board.tables("success"))[:1], *scaling[:1]]
-    tables = main + board.tables("threshold")
-    tables = tables[: (SCREENS - 8) // 8 - len(others)] + others
-    count = max(3, (SCREENS - 8) // max(len(tables), 1) - 5)
+    tables = [table for table in board.tables("time") if table.measure == "score"][:3]
+    tables += [*board.tables("threshold")[:6], *_compact(board.tables("success"))[:1], *scaling[:1]]
+    pooled = board.tables("overall")[:16]
+    count = max(3, (SCREENS - 10 - 5 * len(tables)) // (len(tables) + len(pooled) or 1) - 2)
+    tables = [_head(table, max(count, 5)) for table in tables]
+    tables[:0] = [_leaders(pooled, count)] if len(pooled) > 2 else [_head(t, count) for t in pooled]
     statuses = Counter(board.runs.frame.status.tolist())
     tally = ", ".join(f"{number} {status}" for status, number in statuses.most_common())
     lines = [f"{statuses.total()} runs: {tally}."]
@@ -102,7 +122,7 @@ def _summary(board: Board, width: int) -> str:
         f"lrbench leaderboard {board.runs.store.directory} --all (or -p PROBLEM)"
     )
     footer = "\n".join(part for line in lines for part in wrapped(line, width))
-    return f"{render([_head(table, count) for table in tables], width)}\n{footer}\n"
+    return f"{render(tables, width)}\n{footer}\n"
 
 
 def overview(board: Board, width: int, *, everything: bool = False) -> str:

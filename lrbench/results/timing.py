@@ -140,6 +140,8 @@ def _time_table(cell: Cell) -> Table:
         )
     if rows[0]["trials"] == 1:
         notes.append("One trial gives no interval, and cannot tell methods apart.")
+    elif rows[0]["trials"] < 5 and sum(row["tied_with_best"] for row in rows) > 1:
+        notes.append(f"{rows[0]['trials']} trials can tell few methods apart, so a * says little.")
     timed = [
         Column("median_seconds", "median", tables.duration),
         Column(
