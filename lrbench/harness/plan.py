@@ -104,10 +104,9 @@ def problems_of(block: Block, warn: Say) -> list[Choice]:
 
 def limits_of(block: Block, problem: Any) -> Limits:
     tol = block.tol if block.tol is not None else problem.tol
-    given = {"max_iter": block.max_iter, "threads": block.threads}
-    times = {"tol": tol, "timeout": block.timeout}
-    chosen: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    return Limits(**chosen | {name: float(v) for name, v in times.items() if v is not None})
+    given: dict[str, Any] = {"max_iter": block.max_iter, "threads": block.threads}
+    given |= {k: float(v) for k, v in (("tol", tol), ("timeout", block.timeout)) if v is not None}
+    return Limits(**{name: value for name, value in given.items() if value is not None})
 
 
 def fitting(entrants: Sequence[Entrant], probe: Probe, problem: Any) -> list[Entrant]:
