@@ -129,6 +129,8 @@ def algorithm(
             raise TypeError("solves= takes task classes, such as lrbench.tasks.Completion")
         if unknown := set(declared.tune) - set(declared.settings):
             raise TypeError(f"tune= names {sorted(unknown)}, which are not keyword-only arguments")
+        if any(callable(value) for values in declared.tune.values() for value in values):
+            raise TypeError("tune= takes numbers and names, not functions: pick those by a name")
         return declared
 
     return declare

@@ -6,6 +6,7 @@ Nothing is imported until it is asked for.
 import hashlib
 import importlib.util
 import sys
+import sysconfig
 import tokenize
 import types
 from collections import defaultdict
@@ -15,6 +16,9 @@ from typing import Any
 
 from lrbench.errors import InputError, Skip, describe, suggestion
 from lrbench.plugins import Plugin
+
+_LIBRARIES = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
+_texts: dict[Path, str] = {}  # of the plug-in files that have been run
 
 
 class BrokenPlugin(InputError):
@@ -74,20 +78,45 @@ def read_source(path: Path) -> str:
         raise InputError(f"cannot read the plug-in file {path}: {describe(error)}") from error
 
 
+def is_library(path: Path) -> bool:
+    """Whether a file belongs to Python or to an installed package."""
+    return "site-packages" in path.parts or any(map(path.is_relative_to, _LIBRARIES))
+
+
+def _file_of(module: object) -> Path | None:
+    file = getattr(module, "__file__", None)
+    return Path(file).resolve() if file else None
+
+
+def _prefer(folder: Path) -> None:
+    """Make imports find this folder's modules first, as for a script, and not another folder's."""
+    sys.path[:] = [str(folder), *(entry for entry in sys.path if entry != str(folder))]
+    importlib.invalidate_caches()
+    for own in folder.glob("*.py"):
+        other = None if own.stem == "__main__" else _file_of(sys.modules.get(own.stem))
+        if other and other != own and not is_library(other):
+            del sys.modules[own.stem]
+
+
 def run_source(path: Path, text: str) -> types.ModuleType:
-    """The module that `text` makes, as if read from `path`; its neighbours can be imported."""
-    name = "lrbench_file_" + hashlib.sha256(f"{path}\n{text}".encode()).hexdigest()[:16]
-    if name not in sys.modules:
-        module = sys.modules[name] = types.ModuleType(name)
-        module.__file__ = str(path)
-        if str(path.parent) not in sys.path:
-            sys.path.append(str(path.parent))
-        try:
-            exec(compile(text, str(path), "exec"), vars(module))
-        except (Exception, SystemExit) as error:
-            del sys.modules[name]
-            raise InputError(f"{path} fails to import: {describe(error)}") from error
-    return sys.modules[name]
+    """The module that `text` makes, as if imported from `path`.
+
+    It takes its file's name, so that a neighbour that imports it meets the same task classes.
+    """
+    _prefer(path.parent)
+    name = path.stem.replace(".", "_")
+    if name in sys.modules and _file_of(sys.modules[name]) != path:
+        name = "lrbench_file_" + hashlib.sha256(str(path).encode()).hexdigest()[:16]
+    if name in sys.modules and _texts.setdefault(path, text) == text:
+        return sys.modules[name]
+    module = sys.modules[name] = types.ModuleType(name)
+    module.__file__, _texts[path] = str(path), text
+    try:
+        exec(compile(text, str(path), "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        del sys.modules[name]
+        raise InputError(f"{path} fails to import: {describe(error)}") from error
+    return module
 
 
 def defined_in(module: types.ModuleType, kind: str) -> dict[str, Plugin]:

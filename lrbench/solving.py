@@ -45,7 +45,8 @@ class _Stopper:
         self.best: tuple[float, Any] = (math.inf, None)
         self.best_at, self.iteration = 0, 0
         self.last: Any = None
-        self.verdict = True, "the algorithm ended by itself"
+        self._before: Any = None
+        self.verdict: tuple[bool, str] | None = None
 
     def figure(self, estimate: Any) -> float:
         return float(self._objective(estimate)) if self._objective else math.nan
@@ -58,7 +59,7 @@ class _Stopper:
         return 0.0
 
     def observe(self, iteration: int, estimate: Any) -> bool:
-        self.iteration, self.last = iteration, estimate
+        self.iteration, self._before, self.last = iteration, self.last, estimate
         limits = self._limits
         spent = self._watch.seconds >= limits.timeout or iteration >= limits.max_iter
         if iteration < self._due and not spent:  # the objective costs as much as an iteration
@@ -68,8 +69,20 @@ class _Stopper:
         if verdict is None and spent:
             used = f"{limits.timeout:g} s" if iteration < limits.max_iter else "its iterations"
             verdict = False, f"it used up {used}"
-        self.verdict = verdict or self.verdict
+        self.verdict = verdict
         return verdict is not None
+
+    def on_ending(self, trusted: bool) -> tuple[bool, str]:
+        """The verdict when an algorithm ends by itself. A `trusted` one has its own test."""
+        last = accepted(self._task, self.last)
+        if verdict := self._verdict(self.iteration, last):
+            return verdict
+        if self._before is not None and not trusted:
+            before = self.figure(accepted(self._task, self._before))
+            trusted = math.isclose(before, self.figure(last), rel_tol=1e-6)
+        if trusted:
+            return True, "the algorithm can improve it no further"
+        return False, "the algorithm ended before the objective had settled"
 
     def _verdict(self, iteration: int, estimate: Any) -> tuple[bool, str] | None:
         if not is_finite(estimate):
@@ -110,9 +123,8 @@ def solution(task: Task, algorithm: str | Plugin, limits: Limits, seed: int) -> 
     except Skip as error:
         raise InputError(f"{name} cannot run here: {error}") from error
     require(stopper.last is not None, f"{name} gave no iterate: pick another algorithm.")
-    (converged, message), estimate = stopper.verdict, accepted(task, stopper.last)
-    if not is_finite(estimate):
-        converged, message = False, "it diverged"
+    converged, message = stopper.verdict or stopper.on_ending(trusted=name == "auto")
+    estimate = accepted(task, stopper.last)
     if not converged and stopper.best[1] is not None:
         estimate = stopper.best[1]
     if converged and (shortfall := task.shortfall(estimate)):

@@ -56,7 +56,7 @@ class Campaign:
     @contextmanager
     def _session(self, executor: Executor) -> Iterator[Session]:
         with Store(self.out, write=True) as store:
-            yield Session(store, executor, self.listener, self.command)
+            yield Session(store, executor, self.listener, self.command, self.memory)
 
     def _voices(self) -> tuple[plan.Say, plan.Say]:
         """The listener's `say` and `warn`, each giving a line once."""

@@ -19,7 +19,24 @@ def _in_force(source: Source, plugin: Plugin, given: Mapping[str, Any]) -> dict[
     for name, setting in plugin.settings.items():
         fix = "--data FILE" if name == "path" else f"{source.name}:{name}=VALUE"
         require(name in given or not setting.required, f"{source.name} needs {name}: give {fix}.")
-    return {name: given.get(name, setting.default) for name, setting in plugin.settings.items()}
+    # Any other default, such as a function, stays with the plug-in: its source covers it.
+    return {
+        name: given.get(name, setting.default)
+        for name, setting in plugin.settings.items()
+        if name in given or isinstance(setting.default, bool | int | float | str | Path | None)
+    }
+
+
+def _with_files(plugin: Plugin, values: dict[str, Any]) -> dict[str, str]:
+    """Make the paths among `values` absolute, and give the digest of each one's content."""
+    files = {}
+    for name, value in values.items():
+        setting = plugin.settings[name]
+        if setting.is_path and isinstance(value, str | Path):
+            path = Path(value).expanduser().absolute()
+            if value != setting.default or (value and path.exists()):
+                values[name], files[name] = path, content_digest(path)
+    return files
 
 
 def _changed(plugin: Plugin, values: Mapping[str, Any]) -> dict[str, str]:
@@ -53,9 +70,7 @@ class Case:
     def of(source: Source, plugin: Plugin, given: Mapping[str, Any]) -> "Case":
         values = _in_force(source, plugin, given)
         changed = _changed(plugin, values)
-        paths = [name for name in changed if plugin.settings[name].is_path]
-        values |= {name: Path(values[name]).expanduser().absolute() for name in paths}
-        files = {name: content_digest(values[name]) for name in paths}
+        files = _with_files(plugin, values)
         shown = {
             name: value.name if name in files else spell(value)
             for name, value in values.items()
@@ -79,22 +94,32 @@ class Method:
     Attributes:
         label: Its name, with the options that the user changed.
         chosen: The options that tuning picked, spelled; None if it was not tuned.
+        files: Option → digest, for those that name a file.
     """
 
     source: Source
     options: Mapping[str, Any]
     label: str
     chosen: str | None = None
+    files: Mapping[str, str] = field(default_factory=dict)
 
     @staticmethod
     def of(source: Source, plugin: Plugin, given: Mapping[str, Any]) -> "Method":
         options = _in_force(source, plugin, given)
-        return Method(source, options, label_of(source.name, _changed(plugin, options)))
+        label, files = (
+            label_of(source.name, _changed(plugin, options)),
+            _with_files(plugin, options),
+        )
+        return Method(source, options, label, files=files)
+
+    @cached_property
+    def revision(self) -> str:
+        return digest(self.source.revision, self.files) if self.files else self.source.revision
 
     @cached_property
     def key(self) -> str:
         options = {name: spell(value) for name, value in self.options.items()}
-        return digest(self.label, self.source.revision, options, self.chosen)
+        return digest(self.label, self.revision, options, self.chosen)
 
 
 @dataclass(frozen=True)
@@ -136,7 +161,7 @@ class Probe:
 
 
 def class_names(task_class: type) -> tuple[str, ...]:
-    return tuple(f"{base.__module__}.{base.__qualname__}" for base in task_class.__mro__)
+    return tuple(f"{base.__module__}.{base.__name__}" for base in task_class.__mro__)
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from lrbench.harness.driving import Driver, accepted, is_finite
 from lrbench.harness.environment import environment
 from lrbench.harness.jobs import Case, Job, Limits, Probe, class_names, derived_seed
 from lrbench.harness.logbook import Logbook
-from lrbench.harness.referee import Referee, objective_of
+from lrbench.harness.referee import Referee, progress_of
 from lrbench.harness.stopwatch import Stopwatch
 from lrbench.instance import Instance
 from lrbench.results import pictures
@@ -47,6 +47,8 @@ def _plain(columns: Mapping[str, Any]) -> dict[str, Any]:
 def _unmade(error: BaseException) -> tuple[str, str]:
     if isinstance(error, Skip):
         return "skipped", describe(error)
+    if isinstance(error, ModuleNotFoundError):
+        return _verdict_on(error)
     return "failed", f"the problem raised {describe(error)}"
 
 
@@ -119,15 +121,18 @@ def _timed(driver: Driver, instance: Instance, limits: Limits, logbook: Logbook)
             if (fewest := _fewest_iterations(driver, instance, limits.tol, low, high)) < high:
                 referee.replace(fewest, driver.rerun(fewest))
     except (Exception, SystemExit) as error:
-        referee.verdict = referee.verdict or _verdict_on(error)
+        status, message = _verdict_on(error)
+        # To give up after seeing how an instance goes is a failure, and stays in the denominator.
+        late = status == "skipped" and referee.iteration >= 0
+        referee.verdict = referee.verdict or ("failed" if late else status, message)
     return referee
 
 
 def _describe_last(outcome: Outcome, job: Job, instance: Instance, last: Any) -> None:
     """Add what the problem has to say about the last iterate."""
     if job.tuning:
-        objective = objective_of(instance.task)
-        outcome.objective = float(objective(last)) if objective else math.nan
+        progress, sign = progress_of(instance)
+        outcome.objective = sign * float(progress(last)) if progress else math.nan
         return
     if instance.metrics:
         outcome.extras |= _plain(instance.metrics(last))

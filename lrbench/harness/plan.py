@@ -73,8 +73,13 @@ def entrants_of(block: Block, warn: Say) -> list[Entrant]:
             for choice in specs.everything("algorithm", warn)
             if not any(setting.required for setting in choice.plugin.settings.values())
         ]
-    found = {}
+    found, revisions = {}, dict[str, str]()
     for choice in choices:
+        name, revision = choice.source.name, choice.source.revision
+        require(
+            revisions.setdefault(name, revision) == revision,
+            f"two different algorithms are both called '{name}': rename one of the functions.",
+        )
         solves = frozenset(class_names(task)[0] for task in choice.plugin.solves)
         grid = {k: values for k, values in choice.plugin.tune.items() if k not in choice.sweeps}
         for point in choice.points():

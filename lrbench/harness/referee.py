@@ -23,6 +23,13 @@ def objective_of(task: Task) -> Callable[[Any], float] | None:
     return task.objective if own else None
 
 
+def progress_of(instance: Instance) -> tuple[Callable[[Any], float] | None, int]:
+    """A figure that held-out data cannot touch, and the sign under which lower is better."""
+    if instance.held_out or not instance.score:
+        return objective_of(instance.task), 1
+    return instance.score, -1 if instance.maximize else 1
+
+
 class Referee:
     """Decides when a run ends and with what status, and keeps its trace."""
 
@@ -32,10 +39,7 @@ class Referee:
         self._instance, self._limits, self._watch, self._logbook = instance, limits, watch, logbook
         objective = objective_of(instance.task)
         self._score = instance.score or (None if instance.error else objective)
-        # With no error, progress is read from a figure that held-out data cannot touch.
-        self._progress, self._sign = self._score, -1 if instance.maximize else 1
-        if instance.held_out or not instance.score:
-            self._progress, self._sign = objective, 1
+        self._progress, self._sign = progress_of(instance)
         self._stall = StallDetector(limits.timeout, floor=1e-14 if instance.error else 0.0)
         self._applied: list[tuple[int, float]] = []  # the first two iterates', and the latest
         self._cpu_seconds, self._first = math.nan, math.nan

@@ -3,7 +3,6 @@
 import ast
 import importlib.util
 import sys
-import sysconfig
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -15,9 +14,9 @@ import cloudpickle
 
 from lrbench.harness.identity import digest
 from lrbench.plugins import Plugin
+from lrbench.registry import is_library
 
 _LRBENCH = Path(__file__).resolve().parents[1]
-_LIBRARIES = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
 
 
 @cache
@@ -26,10 +25,6 @@ def core_revision() -> str:
     files = [_LRBENCH / "arrays.py", _LRBENCH / "estimates.py"]
     files += sorted([*_LRBENCH.glob("tasks/*.py"), *_LRBENCH.glob("operators/*.py")])
     return digest([file.read_text(encoding="utf-8") for file in files])
-
-
-def _is_library(path: Path) -> bool:
-    return "site-packages" in path.parts or any(map(path.is_relative_to, _LIBRARIES))
 
 
 def _module_file(name: str, own_package: str) -> Path | None:
@@ -42,7 +37,7 @@ def _module_file(name: str, own_package: str) -> Path | None:
     if spec is None or not (spec.has_location or spec.submodule_search_locations):
         return None
     home = Path(next(iter(spec.submodule_search_locations or [spec.origin or ""]))).resolve()
-    if top != own_package and _is_library(home):
+    if top != own_package and is_library(home):
         return None
     target = home.joinpath(*rest)
     candidates = (target, target / "__init__.py", target.with_name(target.name + ".py"))
@@ -133,8 +128,12 @@ def _described(value: Any, home: str, seen: set[int]) -> Any:
     if isinstance(value, FunctionType | type) and value.__module__ != home:
         return [value.__qualname__, _imported_sources([value.__module__], "")]
     if isinstance(value, type):
-        members = [getattr(member, "fget", member) for member in vars(value).values()]
-        return _described([m for m in members if isinstance(m, FunctionType)], home, seen)
+        members = {
+            name: next((getattr(m, a) for a in ("fget", "func", "__func__") if hasattr(m, a)), m)
+            for name, m in sorted(vars(value).items())
+            if isinstance(m, FunctionType) or not name.startswith(("__", "_abc"))
+        }
+        return _described([list(members.items()), value.__bases__], home, seen)
     if isinstance(value, FunctionType):
         names = sorted(set(_code_names(value.__code__)) & set(value.__globals__))
         parts = [value.__code__, value.__defaults__, value.__kwdefaults__]

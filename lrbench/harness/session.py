@@ -32,7 +32,7 @@ def _plain(values: Any) -> dict[str, Any]:
     return {k: v if isinstance(v, simple) else str(v) for k, v in values.items()}
 
 
-def _record(job: Job, jobs: int, command: str) -> Record:
+def _record(job: Job, context: dict[str, Any]) -> Record:
     case, probe, method = job.case, job.probe, job.method
     return Record(
         key=job.key,
@@ -51,12 +51,12 @@ def _record(job: Job, jobs: int, command: str) -> Record:
         method={
             "algorithm": method.source.name,
             "algorithm_label": method.label,
-            "algorithm_revision": method.source.revision,
+            "algorithm_revision": method.revision,
             "options": _plain(method.options),
             "tuned": method.chosen is not None,
             "chosen": method.chosen or "",
         },
-        setting={**asdict(job.limits), "seed": job.seed, "jobs": jobs, "command": command},
+        setting={**asdict(job.limits), "seed": job.seed, **context},
         trial=job.trial,
         tuning=job.tuning,
         search=job.search,
@@ -64,13 +64,20 @@ def _record(job: Job, jobs: int, command: str) -> Record:
 
 
 class Session:
-    def __init__(self, store: Store, executor: Executor, listener: Listener, command: str) -> None:
+    def __init__(
+        self,
+        store: Store,
+        executor: Executor,
+        listener: Listener,
+        command: str,
+        memory: float | None,
+    ) -> None:
         self.store, self.executor, self.listener = store, executor, listener
-        self._command, self._machines = command, executor.machines()
+        self._command, self._memory, self._machines = command, memory, executor.machines()
 
     def stored(self, job: Job) -> int | None:
         """The id of the job's run, if it has been made. A skipped run is always tried again."""
-        return self.store.find(job.key, self._machines)
+        return self.store.find(job.key, self._machines, self._memory)
 
     def ensure(self, jobs: Iterable[Job]) -> dict[str, int]:
         """Have each job's run in the store; gives job key → run id."""
@@ -78,11 +85,15 @@ class Session:
 
         def finished(job: Job, outcome: Outcome) -> None:
             outcome.extras = outcome.extras or dict(job.probe.facts)
-            ids[job.key] = self.store.save(_record(job, self.executor.jobs, self._command), outcome)
+            context = {"jobs": self.executor.jobs, "memory": self._memory, "command": self._command}
+            ids[job.key] = self.store.save(_record(job, context), outcome)
             self.listener.advance(f"{job.method.label} on {job.case.label}", stored=False)
 
         def missing() -> Iterator[Job]:
             for job in jobs:
+                self.store.mark_current("algorithm", job.method.source.name, job.method.revision)
+                if not job.search:
+                    self.store.mark_current("case", job.case.label, job.case.key)
                 if (found := self.stored(job)) is not None:
                     ids[job.key] = found
                     self.listener.advance("", stored=True)

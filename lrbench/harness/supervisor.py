@@ -14,7 +14,7 @@ from lrbench.harness.environment import environment
 from lrbench.harness.jobs import Case, Job, Probe
 from lrbench.harness.logbook import GRACE, UNTIMED_LIMIT, Logbook
 from lrbench.harness.processes import Worker, start_worker
-from lrbench.results.outcome import CHANGED_TASK, Outcome
+from lrbench.results.outcome import CHANGED_TASK, OVER_MEMORY, Outcome
 
 KEPT_WORKERS = 6  # one for each algorithm whose runs are interleaved
 
@@ -83,7 +83,7 @@ class Supervisor:
             process = psutil.Process(worker.pid)
             if (held := process.memory_info().rss) > self._memory_limit:
                 limit = self._memory_limit / 1e9
-                return "crashed", f"killed for memory: {held / 1e9:.2f} GB, of {limit:.2f} allowed"
+                return "crashed", f"{OVER_MEMORY}: {held / 1e9:.2f} GB, of {limit:.2f} allowed"
             if process.status() != psutil.STATUS_ZOMBIE:
                 return None
         return "crashed", ""

@@ -22,7 +22,7 @@ _MOST_CANDIDATES = 12
 def _candidates(pair: Pair) -> list[Method]:
     """The defaults, then the grid: all of it, or a fixed random part if it is too large."""
     method, grid = pair.entrant.method, pair.entrant.grid
-    defaults = tuple(method.options[name] for name in grid)
+    defaults = tuple(method.options.get(name) for name in grid)
     others = [point for point in itertools.product(*grid.values()) if point != defaults]
     if len(others) >= _MOST_CANDIDATES:
         others = random.Random(seed_from(method.label)).sample(others, _MOST_CANDIDATES - 1)

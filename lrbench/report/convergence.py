@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from lrbench.arrays import Array
 from lrbench.report import style
-from lrbench.results.cells import Cell
+from lrbench.results.cells import Cell, attempted
 from lrbench.results.outcome import BROKEN
 from lrbench.results.runs import Runs
 from lrbench.results.timing import cell_table
@@ -19,7 +19,8 @@ def quartiles(traces: list[Array], broken: list[float], x: int, y: int) -> tuple
     """Points along the axis `x`, and the lower quartile, median and upper quartile of `y` there.
 
     A run that has ended keeps its last value, or takes its value in `broken` if that is not NaN.
-    The points end when half of the runs have ended.
+    Further values in `broken` are runs that left no trace. The points end when half of the
+    traces have.
     """
     ends = sorted(trace[-1, x] for trace in traces)
     points = np.unique(np.concatenate([trace[:, x] for trace in traces]))
@@ -27,23 +28,24 @@ def quartiles(traces: list[Array], broken: list[float], x: int, y: int) -> tuple
     points = points[(points >= first) & (points <= max(ends[len(ends) // 2], first))]
     points = points[np.unique(np.geomspace(1, len(points), 300).round().astype(int)) - 1]
     values = []
-    for trace, after in zip(traces, broken, strict=True):
+    for trace, after in zip(traces, broken, strict=False):
         own = np.interp(points, trace[:, x], np.log(trace[:, y]) if y == _ERROR else trace[:, y])
         own = np.exp(own) if y == _ERROR else own
         values.append(own if np.isnan(after) else np.where(points > trace[-1, x], after, own))
+    values += [np.full(len(points), worst) for worst in broken[len(traces) :]]
     return points, np.quantile(values, [0.25, 0.5, 0.75], axis=0)
 
 
 def _traces(runs: Runs, cell: Cell, name: str, y: int) -> tuple[list[Array], list[float]]:
-    traces, broken = [], []
-    for run in cell.entries[name]:
+    traces, broken, own = [], [], attempted(cell.entries[name])
+    worst = -_FAR if y == _SCORE and cell.first.maximize else _FAR
+    for run in own:
         trace = runs.trace(run.run_id)
         if len(trace := trace[np.isfinite(trace[:, y])]):
             trace[:, _ERROR] = np.maximum(trace[:, _ERROR], 1e-17)
             traces.append(trace)
-            worst = -_FAR if y == _SCORE and run.maximize else _FAR
             broken.append(worst if run.status in BROKEN else np.nan)
-    return traces, broken
+    return traces, broken + [worst] * (len(own) - len(traces))
 
 
 def _frame_y(axes: Axes, cell: Cell, starts: list[float], ends: list[float]) -> None:

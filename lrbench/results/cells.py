@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 from lrbench.results.runs import Runs
@@ -22,11 +22,13 @@ class Cell:
         entries: A method's name in tables → its runs.
         first: One of the runs, for what they all share.
         marks: What tells it from other cells of the same problem label.
+        current: Whether its problem's source and data are those last used under that label.
     """
 
     entries: Mapping[str, list[Run]]
     first: Run
     marks: tuple[str, ...] = ()
+    current: bool = True
 
     @property
     def runs(self) -> list[Run]:
@@ -71,7 +73,9 @@ def method_names(runs: Runs) -> list[str]:
     frame, newest = runs.frame, runs.newest_revisions
     columns = frame.algorithm, frame.algorithm_label, frame.algorithm_revision, frame.tuned
     return [
-        label + ("" if newest[name] == revision else f"@{revision[:6]}") + " (tuned)" * tuned
+        label
+        + ("" if newest.get(name, revision) == revision else f"@{revision[:6]}")
+        + " (tuned)" * tuned
         for name, label, revision, tuned in zip(*(c.tolist() for c in columns), strict=True)
     ]
 
@@ -90,10 +94,9 @@ def _marked(cells: Sequence[Cell]) -> list[Cell]:
             scope = "" if column == "machine" else cell.first.problem_label
             variants[column, scope].add(getattr(cell.first, column))
     return [
-        Cell(
-            cell.entries,
-            cell.first,
-            tuple(
+        replace(
+            cell,
+            marks=tuple(
                 f"{word} {getattr(cell.first, column)[:8]}"
                 for column, word in words.items()
                 if len(variants[column, "" if column == "machine" else cell.first.problem_label])
@@ -111,7 +114,7 @@ def cells_of(runs: Runs, *, searches: bool = False) -> list[Cell]:
     rows = runs.frame.astype(object).itertuples(index=False)
     for run, name in zip(rows, method_names(runs), strict=True):
         groups[run.phase_search or run.case_key, setting_of(run)][name, run.chosen].append(run)
-    cells = []
+    cells, in_use = [], runs.store.current("case")
     for group in groups.values():
         repeats = Counter(name for name, _ in group)
         entries = {
@@ -120,7 +123,8 @@ def cells_of(runs: Runs, *, searches: bool = False) -> list[Cell]:
         }
         # A skipped or lost run knows less about its problem than the others do.
         first = max((runs[0] for runs in group.values()), key=lambda run: len(run.extras))
-        cells.append(Cell(entries, first))
+        current = in_use.get(first.problem_label, first.case_key) == first.case_key
+        cells.append(Cell(entries, first, current=current))
     axes = SAMPLE_AXES if searches else ()
     cells.sort(key=lambda c: (c.first.problem_family, _natural(c.label_without(*axes))))
     return _marked(cells)

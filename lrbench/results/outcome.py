@@ -6,6 +6,7 @@ from typing import Any
 
 BROKEN = ("diverged", "failed", "crashed", "killed")
 CHANGED_TASK = "wrote to the task's arrays: work on a copy"
+OVER_MEMORY = "killed for memory"
 TRACE_COLUMNS = ("iteration", "seconds", "error", "score")
 # The numbers of an outcome, in the order of the runs table.
 FIGURES = (
@@ -28,7 +29,7 @@ class Outcome:
     """The result of a run. A figure that could not be measured is NaN.
 
     Attributes:
-        objective: The task's own objective at the last iterate, which tuning may look at.
+        objective: For tuning: the last iterate's figure on training data, lower being better.
         extras: The instance's facts and the last iterate's metrics.
         trace: Rows of `TRACE_COLUMNS`, as little-endian float64.
         pictures: An .npz file of the last iterate's pictures.

@@ -21,7 +21,7 @@ _LEGEND = (
 def families(cells: Sequence[Cell]) -> list[list[Cell]]:
     """The cells that may be pooled: one family and setting, and each case's newest source only."""
     newest: dict[object, Cell] = {}
-    for cell in sorted(cells, key=lambda cell: max(run.run_id for run in cell.runs)):
+    for cell in sorted(cells, key=lambda cell: (cell.current, cell.first.run_id)):
         if cell.first.has_error and attempted(cell.runs):
             newest[cell.first.problem_label, setting_of(cell.first)] = cell
     kept, groups = set(map(id, newest.values())), defaultdict(list)

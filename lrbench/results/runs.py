@@ -25,7 +25,8 @@ _TRAILING = [
     *("algorithm_revision", "data_digest", "phase_search", "machine", "hardware", "host"),
     *("versions", "command", "finished", "run_id"),
 ]
-_INTERNAL = ["case_key", "has_error", "maximize", "parameters", "extras"]
+_INTERNAL = ["case_key", "has_error", "maximize", "memory", "parameters", "extras"]
+UPPER_BOUND = "its trace is coarse here, so its time at this tolerance is an upper bound"
 _ANY = Setting("filter", None, False, (), ())
 _RESERVED = {*_LEADING, *_TRAILING, *_INTERNAL}
 
@@ -78,23 +79,19 @@ class Runs:
             raise InputError(f"{store.path} is damaged: restore it from a copy.") from error
         return Runs(store, frame)
 
-    def _stored_methods(self, order: str) -> list[dict[str, Any]]:
-        """All the store's methods, in the order of their `min` (first) or `max` (last) run."""
-        sql = f"""SELECT json FROM objects
-            JOIN (SELECT method_id, {order}(id) AS run FROM runs GROUP BY method_id)
-            ON objects.id = method_id ORDER BY run"""
-        return [json.loads(text) for (text,) in self.store.query(sql)]
-
     @property
     def method_order(self) -> list[str]:
         """The store's methods as they first ran: an order that filters and new runs leave alone."""
-        return [m["algorithm_label"] + " (tuned)" * m["tuned"] for m in self._stored_methods("min")]
+        sql = """SELECT json FROM objects
+            JOIN (SELECT method_id, min(id) AS run FROM runs GROUP BY method_id)
+            ON objects.id = method_id ORDER BY run"""
+        methods = (json.loads(text) for (text,) in self.store.query(sql))
+        return [method["algorithm_label"] + " (tuned)" * method["tuned"] for method in methods]
 
     @cached_property
     def newest_revisions(self) -> dict[str, str]:
-        """Algorithm → the revision of its source that the store's latest run of it used."""
-        methods = self._stored_methods("max")
-        newest = {method["algorithm"]: method["algorithm_revision"] for method in methods}
+        """Algorithm → the revision of its source that the latest command to run it had."""
+        newest = self.store.current("algorithm")
         # Where these runs hold one revision only, nothing needs telling apart.
         held = self.frame.groupby("algorithm").algorithm_revision.unique()
         return newest | {
@@ -118,16 +115,19 @@ class Runs:
             f"these runs stopped at tol {self.frame.tol.min():g}, so they cannot tell of {tol:g}. "
             "Give a looser one, or run them again with it.",
         )
-        changes = {}
+        changes, coarse = {}, []
         for run in frame[frame.has_error & (frame.tol < tol)].itertuples():
             trace = self.trace(run.run_id)
             met = trace[(trace[:, 2] <= tol) & (trace[:, 1] <= run.timeout)]
             if len(met) and not run.message.startswith(CHANGED_TASK):
                 changes[run.Index] = met[0]
+                if met[0, 0] > 1.03 * trace[trace[:, 0] < met[0, 0], 0].max(initial=0) + 1:
+                    coarse.append(run.Index)
         if changes:
             figures = ["iterations", "seconds", "error", "score"]
             frame.loc[list(changes), figures] = np.array(list(changes.values()))
             frame.loc[list(changes), ["status", "message"]] = "solved", ""
+            frame.loc[coarse, "message"] = UPPER_BOUND
             frame.loc[list(changes), ["cpu_seconds", "applications"]] = np.nan
         # Runs made at several tolerances now stand for one another: keep the tightest's.
         same = ["case_key", "algorithm_label", "algorithm_revision", "chosen", "tuned", "trial"]

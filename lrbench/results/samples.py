@@ -95,6 +95,9 @@ def _threshold_row(name: str, every: Sequence[Run], search: Row) -> Row:
         remarks.append(f"never succeeded, up to {axis} {max(tried):g}")
     elif runs and solved == len(runs):
         remarks.append(f"always succeeded, down to {axis} {min(tried):g}")
+    elif runs and math.isinf(row["at_90"]):
+        rate = 50 if math.isinf(row["at_50"]) else 90
+        remarks.append(f"its success rate seems to level off below {rate}%")
     elif runs and not search["low"] <= row["at_50"] <= row["at_90"] <= search["high"]:
         remarks.append(
             f"extrapolated beyond the range searched, {search['low']:g} to {search['high']:g}"

@@ -70,6 +70,11 @@ def paired_p_value(differences: Sequence[float]) -> float:
     return 2 * float(special.stdtr(count - 1, -abs(mean) / spread))
 
 
+def sign_p_value(wins: int, losses: int) -> float:
+    """The exact two-sided sign test."""
+    return min(1.0, 2 * float(special.bdtr(min(wins, losses), wins + losses, 0.5)))
+
+
 def holm_rejections(p_values: Sequence[float]) -> list[bool]:
     """Which hypotheses Holm's procedure rejects at 5% for the whole set. NaN is never rejected."""
     order = sorted((i for i, p in enumerate(p_values) if p == p), key=p_values.__getitem__)

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from lrbench.errors import InputError
-from lrbench.results.outcome import FIGURES, Outcome
+from lrbench.results.outcome import FIGURES, OVER_MEMORY, Outcome
 
 FILE_NAME = "results.sqlite"
 FORMAT = 1
@@ -38,6 +38,10 @@ _SCHEMA = (
     f"PRAGMA application_id = {_APPLICATION}",
     f"PRAGMA user_version = {FORMAT}",
 )
+
+# A skipped run, or one that was killed for memory under another limit than the `?`.
+_WORTH_RETRYING = f"""status = 'skipped' OR (message GLOB '{OVER_MEMORY}*' AND ? IS NOT
+    (SELECT json_extract(json, '$.memory') FROM objects WHERE objects.id = setting_id))"""
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,7 @@ class Store:
         self.directory = Path(directory)
         self.path = self.directory / FILE_NAME
         self._lock, self._ids = threading.RLock(), dict[str, int]()
+        self._current: dict[str, str] = {}
         if write:
             try:
                 self.directory.mkdir(parents=True, exist_ok=True)
@@ -159,18 +164,20 @@ class Store:
                 self._ids[key] = self.query("SELECT id FROM objects WHERE key = ?", key)[0][0]
         return self._ids[key]
 
-    def find(self, key: str, machines: Collection[str]) -> int | None:
-        """The id of a run on one of `machines` that was not skipped."""
-        rows = self.query("SELECT id, machine FROM runs WHERE key = ? AND status != 'skipped'", key)
+    def find(self, key: str, machines: Collection[str], memory: float | None) -> int | None:
+        """The id of a run on one of `machines` that need not be tried again under this limit."""
+        sql = f"SELECT id, machine FROM runs WHERE key = ? AND NOT ({_WORTH_RETRYING})"
+        rows = self.query(sql, key, memory)
         return next((run for run, machine in rows if machine in machines), None)
 
     def save(self, record: Record, outcome: Outcome) -> int:
         """Store a run and give its id. If another command has stored it first, that one stands."""
-        machine = outcome.environment["machine"]
+        machine, memory = outcome.environment["machine"], record.setting.get("memory")
         with self._transaction():
-            if (found := self.find(record.key, [machine])) is not None:
+            if (found := self.find(record.key, [machine], memory)) is not None:
                 return found
-            self._db.execute("DELETE FROM runs WHERE key = ? AND status = 'skipped'", (record.key,))
+            sql = f"DELETE FROM runs WHERE key = ? AND ({_WORTH_RETRYING})"
+            self._db.execute(sql, (record.key, memory))
             row = [
                 record.key,
                 machine,
@@ -201,6 +208,22 @@ class Store:
         if key not in self._ids:
             with self._transaction():
                 self._object(description, key)
+
+    def mark_current(self, kind: str, name: str, version: str) -> None:
+        """Note which version of an `algorithm` or a `case` is in use, so that tables can say."""
+        key = f"current {kind} {name}"
+        if self._current.get(key) != version:
+            if self.query("SELECT json FROM objects WHERE key = ?", key) != [
+                (json.dumps(version),)
+            ]:
+                with self._transaction():
+                    row = key, json.dumps(version)
+                    self._db.execute("INSERT OR REPLACE INTO objects VALUES (NULL, ?, ?)", row)
+            self._current[key] = version
+
+    def current(self, kind: str) -> dict[str, str]:
+        rows = self.query("SELECT key, json FROM objects WHERE key GLOB ?", f"current {kind} *")
+        return {key.split(" ", 2)[2]: json.loads(text) for key, text in rows}
 
     def search(self, key: str) -> dict[str, Any]:
         """The axis and the range of a threshold search."""

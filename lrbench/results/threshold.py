@@ -16,7 +16,7 @@ from scipy.special import expit
 from lrbench.arrays import Array
 
 _WIDTHS = np.geomspace(0.004, 0.6, 12)
-_CEILINGS = {1.0: 0.8, 0.97: 0.1, 0.85: 0.05, 0.65: 0.05}  # with their prior weights
+_CEILINGS = {1.0: 0.78, 0.97: 0.1, 0.85: 0.05, 0.65: 0.04, 0.35: 0.03}  # with their prior weights
 _CENTRES = 400
 _MARGIN = 0.5  # how far outside the range, in log x, the centre may lie
 _CONVINCING = 8  # runs at an end of the range, all alike, that end a search

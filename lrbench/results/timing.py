@@ -11,20 +11,19 @@ from lrbench.results.cells import (
     Cell,
     Run,
     attempted,
-    charged_seconds,
     solved_count,
     time_to_tolerance,
 )
 from lrbench.results.outcome import BROKEN
-from lrbench.results.runs import Runs
+from lrbench.results.runs import UPPER_BOUND, Runs
 from lrbench.results.statistics import median
 from lrbench.results.tables import METHOD, SOLVED, Column, Row, Table
 
 _TIME_LEGEND = (
     "Medians count a failure as infinite; the interval is the median's, from order statistics. "
     "Expected: all time spent ÷ successes. Ratio: median ÷ the best median. * marks the best and "
-    "each method that a paired t-test on log times cannot tell from it (5%, Holm-corrected; a "
-    "failure is charged twice the budget)."
+    "each method with a finite median that paired tests of log times and of successes cannot tell "
+    "from it (5%, Holm-corrected)."
 )
 _SCORE_LEGEND = (
     "With no truth or reference there is no error, so methods are ranked by the median score of "
@@ -78,25 +77,34 @@ def _or_last(value: float) -> float:
     return math.inf if value != value else value
 
 
+def _p_value(own: Sequence[Run], best: Sequence[Run]) -> float:
+    """Whether two methods differ on their shared instances, in time or in what they solve.
+
+    Failures get a test of their own: as long times they would swell the variance, and so make a
+    method harder to tell from the best.
+    """
+    theirs = {run.trial: time_to_tolerance(run) for run in attempted(best)}
+    pairs = [(time_to_tolerance(r), theirs[r.trial]) for r in attempted(own) if r.trial in theirs]
+    gaps = [math.log(a / b) for a, b in pairs if 0 < a < math.inf and 0 < b < math.inf]
+    by_time = statistics.paired_p_value(gaps)
+    lost, won = sum(a == math.inf > b for a, b in pairs), sum(b == math.inf > a for a, b in pairs)
+    if not lost + won:
+        return by_time
+    by_success = statistics.sign_p_value(won, lost)
+    return by_success if by_time != by_time else min(2 * by_time, 2 * by_success, 1.0)
+
+
 def _compare_with_best(rows: Sequence[Row], entries: Mapping[str, Sequence[Run]]) -> None:
     """Fill in each row's ratio to the first, and whether it can be told from it."""
     best = rows[0]
-    theirs = {run.trial: charged_seconds(run) for run in attempted(entries[best["method"]])}
-    p_values = [math.nan] + [
-        statistics.paired_p_value(
-            [
-                math.log(charged_seconds(run) / theirs[run.trial])
-                for run in attempted(entries[row["method"]])
-                if run.trial in theirs
-            ]
-        )
-        for row in rows[1:]
-    ]
+    p_values = [math.nan]
+    p_values += [_p_value(entries[row["method"]], entries[best["method"]]) for row in rows[1:]]
     for row, p, told in zip(rows, p_values, statistics.holm_rejections(p_values), strict=True):
         finite = 0 < best["median_seconds"] < math.inf
         row["ratio"] = row["median_seconds"] / best["median_seconds"] if finite else math.nan
         row["p_value"] = p
-        row["tied_with_best"] = bool(row["solved"]) and (row is best or (p == p and not told))
+        close = math.isfinite(row["median_seconds"]) and p == p and not told
+        row["tied_with_best"] = bool(row["solved"]) and (row is best or close)
 
 
 def notes_on(cell: Cell) -> list[str]:
@@ -105,13 +113,15 @@ def notes_on(cell: Cell) -> list[str]:
     for name, runs in cell.entries.items():
         if runs[0].tuned:
             notes.append(f"{name}: {runs[0].chosen or 'declares nothing to tune'}")
+        if any(run.message == UPPER_BOUND for run in runs):
+            notes.append(f"{name}: {UPPER_BOUND}")
         trouble = [run for run in runs if run.status in (*BROKEN, "skipped")]
         for status, number in Counter(run.status for run in trouble).items():
             message = next(run.message for run in trouble if run.status == status)
             notes.append(f"{name}: {number} {status}: {message}")
     runs = attempted(cell.runs)
     if any("@" in name.rpartition("=")[2] for name in cell.entries):
-        notes.append("A name with @ is an earlier version of that algorithm's source.")
+        notes.append("A name with @ is not the version of that algorithm's source last used.")
     if len({len(attempted(each)) for each in cell.entries.values()} - {0}) > 1:
         notes.append("The methods ran on different numbers of instances.")
     if len({run.jobs for run in runs}) > 1:
@@ -163,10 +173,13 @@ def _time_table(cell: Cell) -> Table:
 
 def _time_near(runs: Runs, run: Run, best: float) -> float:
     """The time after which a run's score stayed within tolerance of `best`."""
-    if run.status in BROKEN or not abs(run.score - best) <= run.tol * abs(best):
+    if run.status in BROKEN or not len(trace := runs.trace(run.run_id)):
         return math.inf
-    trace = runs.trace(run.run_id)
-    away = np.flatnonzero(~(np.abs(trace[:, 3] - best) <= run.tol * abs(best)))
+    # Scores that have fallen to rounding error are all equally good.
+    slack = max(run.tol * abs(best), 1e-12 * abs(float(np.nan_to_num(trace[0, 3]))))
+    if not abs(run.score - best) <= slack:
+        return math.inf
+    away = np.flatnonzero(~(np.abs(trace[:, 3] - best) <= slack))
     after = away[-1] + 1 if len(away) else 0
     return float(trace[after, 1] if after < len(trace) else run.seconds)
 

@@ -41,6 +41,8 @@ def test_it_says_when_it_has_not_converged():
     blown = lrbench.solve(task, "gd:step=50:rule=fixed", full_output=True)
     assert (blown.converged, blown.message) == (False, "it diverged")
     assert np.isfinite(blown.estimate.left).all()
+    one_shot = lrbench.algorithm(solves=Completion)(lambda t, rng: iter([np.ones(t.shape)]))
+    assert not lrbench.solve(task, one_shot, full_output=True).converged
     infeasible = Sdp(np.eye(2), [np.eye(2)], [-1.0])
     assert not lrbench.solve(infeasible, full_output=True).converged
 

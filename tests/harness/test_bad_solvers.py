@@ -86,6 +86,11 @@ def lacks(task, rng):
     yield ones(task)
 
 @solver
+def gives_up_late(task, rng):
+    yield ones(task)
+    import absent_library
+
+@solver
 def declines(task, rng):
     raise lrbench.Skip("too small for me")
     yield
@@ -103,6 +108,7 @@ EXPECTED = {
     "a-writer": ("failed", "task's arrays"),
     "a-sly-writer": ("failed", "task's arrays"),
     "lacks": ("skipped", "[fancy]"),
+    "gives-up-late": ("failed", "absent_library"),
     "declines": ("skipped", "too small for me"),
 }
 
@@ -128,11 +134,16 @@ def test_a_hang_in_c_is_killed(install):
     assert runs.seconds[0] >= 0.2  # its time counts as spent
 
 
-def test_a_hoarder_is_killed_for_memory(install):
+def test_a_hoarder_is_killed_for_memory(install, tmp_path):
     install(BAD, algorithms=["hoards"])
-    runs = lrbench.run(TINY, "hoards", trials=1, memory=0.6)
+    runs = lrbench.run(TINY, "hoards", trials=1, memory=0.6, out=tmp_path)
     assert runs.status.tolist() == ["crashed"]
     assert "memory" in runs.message[0]
+    again = [
+        lrbench.run(TINY, "hoards", trials=1, memory=limit, out=tmp_path) for limit in (0.6, 0.7)
+    ]
+    assert [each.run_id[0] == runs.run_id[0] for each in again] == [True, False]
+    assert len(lrbench.load(tmp_path)) == 1
 
 
 def test_spawned_workers_give_the_same_rows(install, monkeypatch):

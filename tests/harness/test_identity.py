@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import lrbench
-from toys import TINY, scripted, toy
+from toys import TINY, Toy, scripted, toy
 
 RUN = f"run -p {TINY} --trials 2 --no-report --out out"
 SOURCE = """
@@ -94,7 +94,11 @@ def test_a_skipped_run_is_tried_again(cli, install):
 
 def test_instances_do_not_depend_on_company_order_or_worker():
     draw = scripted(lambda task, rng: iter([task.draw]))
-    own = scripted(lambda task, rng, *, other=1: iter([rng.random()]))
+
+    @scripted
+    def own(task, rng, *, other=1):
+        yield rng.random()
+
     alone = lrbench.run(toy, draw, trials=4).error.tolist()
     together = lrbench.run([toy], [own, draw], trials=4, jobs=2)
     assert together[together.options == "{}"].error.tolist() == alone
@@ -120,3 +124,61 @@ def test_threads_are_pinned(threads):
         yield max(*pools, numba.get_num_threads())
 
     assert lrbench.run(toy, scripted(count), trials=1, threads=threads).error[0] == threads
+
+
+def test_files_with_like_named_neighbours_and_task_classes_of_their_own(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "own_problem.py").write_text(
+        "import lrbench\nclass Mine(lrbench.tasks.Task): ...\n"
+        "@lrbench.problem\ndef mine(rng): return lrbench.Instance(Mine(), error=float)\n"
+    )
+    for name, value in (("one", 0.5), ("two", 0.25)):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "own_helper.py").write_text(f"VALUE = {value}")
+        (tmp_path / name / "own_method.py").write_text(
+            "import lrbench, own_helper\nfrom own_problem import Mine\n"
+            f"@lrbench.algorithm(solves=Mine)\ndef {name}(task, rng, *, prox=lambda x: x):\n"
+            "    yield prox(own_helper.VALUE) * isinstance(task, Mine)\n"
+        )
+    command = (
+        "run -p own_problem.py -a one/own_method.py -a two/own_method.py --trials 1 --no-report"
+    )
+    assert [new_runs(cli(command)) for _ in range(2)] == [2, 0]
+    assert lrbench.load("lrbench-results").error.tolist() == [0.5, 0.25]
+
+
+def test_a_default_path_is_known_by_its_content(tmp_path):
+    file = tmp_path / "number.txt"
+
+    @lrbench.problem
+    def reads(rng, *, path=str(file)):
+        return lrbench.Instance(Toy(float(path.read_text()), 0), error=float)
+
+    for text in ("0.5", "0.25"):
+        file.write_text(text)
+        runs = lrbench.run(
+            reads, scripted(lambda task, rng: iter([task.m])), trials=1, out=tmp_path
+        )
+        assert runs.error[0] == float(text)
+
+
+def test_a_changed_class_is_a_new_run(tmp_path):
+    for value in (0.5, 0.25):
+
+        class Local(Toy):
+            VALUE = value
+
+        problem = lrbench.problem(lambda rng: lrbench.Instance(Local(1, 0), error=float))
+        method = lrbench.algorithm(solves=Local)(lambda task, rng: iter([task.VALUE]))
+        assert lrbench.run(problem, method, trials=1, out=tmp_path).error[0] == value
+
+
+def test_going_back_to_an_earlier_source_makes_it_current(tmp_path):
+    def make(value):
+        return scripted(lambda task, rng: iter([value]))
+
+    for value in (0.5, 0.25, 0.5):
+        lrbench.run(toy, make(value), trials=1, out=tmp_path)
+    assert lrbench.leaderboard(tmp_path).set_index("method").error["<lambda>"] == 0.5
+    with pytest.raises(lrbench.InputError, match="both called"):
+        lrbench.run(toy, [make(1), make(2)])

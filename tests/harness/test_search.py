@@ -88,3 +88,8 @@ def test_the_whole_search(tmp_path, cli):
 def test_the_range_stops_where_the_problem_refuses():
     runs = lrbench.phase("completion:n=8:rank=2", "gd", trials=1, max_iter=1)
     assert 63 <= runs.m.max() <= 64
+
+
+def test_a_method_that_mostly_fails_has_no_50_point():
+    belief = searched(np.random.default_rng(0), lambda x: 0.3 * (x > 2), 90)
+    assert belief.point(0.5).high == math.inf

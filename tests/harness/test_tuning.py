@@ -48,3 +48,9 @@ def test_held_out_data_picks_no_option():
 
     method = scripted(lambda task, rng, *, to=1: iter([to]), tune={"to": [1, 2, 3]})
     assert lrbench.run(ratings, method, trials=1, tune=True).chosen[0] == "to=2"
+
+
+def test_a_score_that_is_not_held_out_tunes():
+    scored = lrbench.problem(lambda rng: lrbench.Instance(Toy(1, 0), score=float, maximize=True))
+    method = scripted(lambda task, rng, *, to=1: iter([to]), tune={"to": [1, 3, 2]})
+    assert lrbench.run(scored, method, trials=1, tune=True).chosen[0] == "to=3"

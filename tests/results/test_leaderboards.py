@@ -159,3 +159,24 @@ def test_latex_compiles(nasty, cli):
     result = subprocess.run(command, cwd=nasty, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout[-1500:]
     assert r"a\_b \& 50\%" in tables
+
+
+def test_failing_does_not_make_a_method_tie_with_the_best(tmp_path):
+    times = {"best": [1.0, 1.1, 0.9, 1.0, 1.05], "flaky": [2.8, 3.0, 2.5, -9.0, -9.0]}
+    times["rare"] = [1.0, 1.1, -9.0, -9.0, -9.0]
+    assert rows(store_times(tmp_path, times)).tied_with_best.tolist() == [True, False, False]
+
+
+def test_exact_fits_are_all_near_the_best(tmp_path):
+    scored = lrbench.problem(lambda rng: lrbench.Instance(Toy(1, 0), score=float))
+    methods = [scripted(lambda task, rng, *, to=1e-16: iter([1.0, to]))]
+    lrbench.run(scored, methods, trials=1, out=tmp_path)
+    lrbench.run(scored, scripted(lambda task, rng: iter([1.0, 9e-16])), trials=1, out=tmp_path)
+    assert rows(tmp_path).solved.tolist() == [1, 1]
+
+
+def test_a_rerun_at_a_looser_tolerance_is_called_an_upper_bound(tmp_path, cli):
+    lrbench.run(
+        toy, scripted(lambda task, rng, iterations: 0.9**iterations), trials=1, out=tmp_path
+    )
+    assert "trace is coarse" in cli("leaderboard --tol 1e-2", tmp_path).out

@@ -60,6 +60,7 @@ def test_the_median_curve_keeps_failures():
     points, (_, middle, _) = quartiles(traces, [np.nan] * 3, 0, 2)
     assert points.tolist() == [0, 1, 2, 3]
     assert middle == pytest.approx([1, 0.5, 0.4, 0.3])
+    assert quartiles(traces[:1], [np.nan, 1e30, 1e30], 0, 2)[1][1].min() == 1e30
 
 
 def test_any_problem_may_supply_pictures():

@@ -52,6 +52,12 @@ def test_paired_test_against_scipy(seed, count):
     )
 
 
+@pytest.mark.parametrize(("wins", "losses"), [(0, 6), (2, 9), (4, 4)])
+def test_sign_test_against_scipy(wins, losses):
+    expected = stats.binomtest(wins, wins + losses).pvalue
+    assert statistics.sign_p_value(wins, losses) == pytest.approx(expected)
+
+
 def test_holm_by_hand():
     # Thresholds: 0.05/4, 0.05/3, 0.05/2. The third fails, so the fourth is not tried.
     p_values = [0.04, 0.01, math.nan, 0.016, 0.03]
