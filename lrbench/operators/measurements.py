@@ -36,10 +36,6 @@ class Measurements(ABC):
     def adjoint(self, weights: Array) -> Implicit:
         """A*(weights): the matrix of type `dtype` with Re⟨A*(w), X⟩ = Re⟨w, A(X)⟩."""
 
-    def rough(self) -> "Measurements | None":
-        """The same operator to about six digits, where that is much cheaper; else None."""
-        return None
-
     def forward_dense(self, matrix: Array) -> Array:
         """A(matrix). Override it where a full matrix has a cheaper route."""
         return self.forward(matrix, np.eye(self.shape[1], dtype=self.dtype))

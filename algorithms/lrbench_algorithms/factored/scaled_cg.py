@@ -8,7 +8,7 @@ from lrbench.arrays import Array, Rng
 from lrbench.operators.groups import MAX_RANK
 from lrbench.tasks import Completion, LowRank, Sensing
 from lrbench_algorithms.factored.fused_walk import FusedWalk
-from lrbench_algorithms.factored.walks import PlainWalk, ResidualWalk, Walk, roughened
+from lrbench_algorithms.factored.walks import PlainWalk, ResidualWalk, Walk
 from lrbench_algorithms.starts import Start, initial_point
 
 DAMPING, DECAY = 0.3, 0.97
@@ -28,8 +28,7 @@ def walk_from(task: LowRank, rng: Rng, start: Start | Array) -> Walk:
         return PlainWalk(task, initial_point(task, rng, start))
     real_entries = isinstance(task, Completion) and task.dtype.kind == "f"
     if not real_entries or task.constrained or task.rank > MAX_RANK:
-        rough = roughened(task)
-        return ResidualWalk(task, initial_point(rough, rng, start), rough)
+        return ResidualWalk(task, initial_point(task, rng, start))
     assert isinstance(task, Completion)
     walk = FusedWalk(task)
     own = isinstance(start, str) and start == "power" and not task.psd

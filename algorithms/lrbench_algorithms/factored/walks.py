@@ -1,6 +1,5 @@
 """The array work of `scaled-cg`, which leaves its loop only numbers to handle."""
 
-import copy
 import math
 from typing import NamedTuple, Protocol
 
@@ -11,7 +10,6 @@ from lrbench.tasks import Completion, LowRank, Sensing
 from lrbench_algorithms.factored.scaling import precondition, sampling_weights
 from lrbench_algorithms.steps import ROUNDING, cauchy_length, line_search, minimise_quartic
 
-_ROUGH = 1e-6  # the relative error of a rough operator
 _LEVEL = 0.3  # Wolfe's bound on the slope after a step
 
 
@@ -134,30 +132,17 @@ class PlainWalk:
         return False
 
 
-def roughened(task: Sensing) -> Sensing:
-    """The task with its operator's rough form, or the task itself where there is none."""
-    if (operator := task.operator.rough()) is None:
-        return task
-    rough = copy.copy(task)
-    rough.operator = operator
-    return rough
-
-
 class ResidualWalk(PlainWalk):
     """For linear measurements: the residual along a line is r + ta + t²b, so it is carried.
 
     Once steps are short, b is negligible and one measurement at a trial step t₀ gives a as a
     secant. That scales the error carried so far by 1 − t/t₀ and adds only t(t − t₀)b to it.
-
-    Gradients and changes of the residual come from `rough`, whose errors shrink with the steps.
-    Only the residual's renewals need the exact operator, until a noisy fit nears its end.
     """
 
     task: Sensing
 
-    def __init__(self, task: Sensing, x: Array, rough: Sensing | None = None) -> None:
+    def __init__(self, task: Sensing, x: Array) -> None:
         super().__init__(task, x)
-        self.rough = rough or task
         self.residual: Array | None = None
         self.drift, self.trial = 0.0, 1.0
 
@@ -165,7 +150,7 @@ class ResidualWalk(PlainWalk):
         task = self.task
         if self.residual is None:
             self.residual, self.drift = task.residual(task.factors(self.x)), 0.0
-        self.gradient = task.pull_back(self.rough.adjoint(self.residual), self.x)
+        self.gradient = task.pull_back(task.adjoint(self.residual), self.x)
         if task.ridge:
             self.gradient += task.point_ridge * self.x
         return 0.5 * inner(self.residual, self.residual)
@@ -176,34 +161,22 @@ class ResidualWalk(PlainWalk):
         d_left, d_right = task.factors(d)
         bend = math.sqrt(task.smoothness * abs(inner(gram(d_left), gram(d_right))))  # about ‖b‖
         square = 0.5 * (task.point_ridge + extra) * inner(d, d)
-        if self.rough is task:
-            a = (task.residual(task.factors(x + trial * d)) - r) / trial
-        else:
-            # The secant as one product, since a difference would cancel the few digits there are.
-            left, right = task.factors(x)
-            a = self.rough.operator.forward(
-                np.hstack([d_left, left]), np.hstack([right + trial * d_right, d_right])
-            )
+        reached = task.residual(task.factors(x + trial * d))
+        a = (reached - r) / trial
         curvature = inner(a, a)
         # At a residual that is not small, ⟨r, b⟩ may count as much as ‖a‖² however short the step.
         if trial * bend < 0.1 * curvature**0.5 and bend * norm(r) < 0.3 * curvature:
             length = -slope / (curvature + 2 * square)
             self.residual = r + length * a
-            dropped = abs(length * (trial - length)) * bend
+            self.drift = abs(1 - length / trial) * (self.drift + abs(length * trial) * bend)
         else:
-            b = self.rough.operator.forward(d_left, d_right)
+            b = task.operator.forward(d_left, d_right)
             a -= trial * b
             curvature = inner(a, a)
             c2 = 0.5 * curvature + inner(r, b) + square
             length = quartic_step(np.array([slope, c2, inner(a, b), 0.5 * inner(b, b)]))
             self.residual = r + length * (a + length * b)
-            dropped = 0.0
-        if self.rough is task:
-            self.drift = abs(1 - length / trial) * self.drift + dropped
-        else:
-            self.drift += dropped + _ROUGH * abs(length) * curvature**0.5
-            if abs(slope * length) < 100 * _ROUGH**2 * inner(r, r):
-                self.rough = task
+            self.drift *= abs(1 - length / trial)
         if self.drift > 0.03 * abs(length) * curvature**0.5 or not 0 < length < 4 * trial:
             self.residual = None
         self.trial = length if length > 0 else 1.0

@@ -13,9 +13,8 @@ That is a Walsh–Hadamard matrix between signed permutations, so one real trans
 import numpy as np
 from scipy.linalg import hadamard
 
-from lrbench.arrays import Array, frozen, norm
+from lrbench.arrays import Array, frozen
 from lrbench.operators.jit import kernel
-from lrbench.tasks import Implicit, Measurements, tally
 from lrbench_problems.matrix.explicit import Vectorised
 
 # The four finest stages would not fill a vector register, and most of their outputs are unused:
@@ -109,10 +108,6 @@ class Noiselets(Vectorised):
         self.scales = frozen(_quarter_sign(turns) / self.length**0.5)
         self.fine = frozen(hadamard(_BLOCK))
 
-    def rough(self) -> Measurements | None:
-        # Past the cache the transform waits on memory, so half the bytes take half the time.
-        return _SinglePrecision(self) if self.length > 4 * _CACHED else None
-
     def _measure(self, matrix: Array) -> Array:
         entries, out = np.require(matrix, float, ["C", "W"]).ravel(), np.empty(self.size)
         _analyse(entries, self.places, self.signs, self.kept, self.fine, np.zeros(self.length), out)
@@ -123,43 +118,3 @@ class Noiselets(Vectorised):
         out, work = np.empty(len(self.places)), np.zeros(self.length)
         _synthesise(weights * self.scales, self.places, self.signs, self.kept, self.fine, work, out)
         return out.reshape(self.shape)
-
-
-def _narrowed(block: Array) -> tuple[Array, float]:
-    """`block` in single precision and of norm 1, so that it cannot overflow; and its norm."""
-    size = norm(block) or 1.0
-    return (block / size).astype(np.float32), size
-
-
-class _SinglePrecision(Measurements):
-    """Noiselets that take and give double precision, and work in single."""
-
-    def __init__(self, exact: Noiselets) -> None:
-        self.exact, self.shape, self.size = exact, exact.shape, exact.size
-        self.dtype, self.gain = exact.dtype, exact.gain
-        self._layout = exact.places, exact.signs, exact.kept, frozen(exact.fine, np.float32)
-        self._work = np.empty(exact.length, np.float32)
-
-    def forward(self, left: Array, right: Array) -> Array:
-        if (len(left), len(right)) != self.shape:
-            raise ValueError(f"factors {left.shape} and {right.shape} do not make {self.shape}")
-        tally()
-        (left, one), (right, other) = _narrowed(left), _narrowed(right)
-        out = np.empty(self.size)
-        self._work.fill(0)
-        _analyse((left @ right.T).ravel(), *self._layout, self._work, out)
-        return np.asarray(out * self.exact.scales * (one * other))
-
-    def adjoint(self, weights: Array) -> Implicit:
-        tally()
-        narrow, size = _narrowed(weights * self.exact.scales)
-        matrix = np.empty(self.shape, np.float32)
-        self._work.fill(0)
-        _synthesise(narrow, *self._layout, self._work, matrix.ravel())
-
-        def times(block: Array, adjoint: bool = False) -> Array:
-            block, scale = _narrowed(block)
-            product = (block.T @ matrix).T if adjoint else matrix @ block
-            return np.asarray(product.astype(float) * (size * scale))
-
-        return Implicit(self.shape, self.dtype, times, lambda block: times(block, adjoint=True))
