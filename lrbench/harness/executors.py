@@ -29,7 +29,7 @@ class Executor(Protocol):
     def probe(self, cases: Sequence[Case], seed: int) -> list[Probe]: ...
 
     def run(self, jobs: Iterable[Job], finished: Callable[[Job, Outcome], None]) -> None:
-        """Run all `jobs`, drawing them gradually; calls of `finished` never overlap."""
+        """Run all `jobs`, drawing them gradually; `finished` may be called from another thread."""
 
     def close(self) -> None: ...
 
@@ -90,14 +90,20 @@ class LocalExecutor:
         return [found[case.key] for case in cases]
 
     def run(self, jobs: Iterable[Job], finished: Callable[[Job, Outcome], None]) -> None:
-        lock = threading.Lock()
+        saving: dict[Supervisor, futures.Future[None]] = {}
 
-        def do(supervisor: Supervisor, job: Job) -> None:
-            outcome = supervisor.run(job)
-            with lock:
-                finished(job, outcome)
+        # A run is saved while the next one's instance is made: the save mostly waits for the disk.
+        with futures.ThreadPoolExecutor(1) as saver:
 
-        self._share_out(jobs, do)
+            def do(supervisor: Supervisor, job: Job) -> None:
+                outcome, before = supervisor.run(job), saving.get(supervisor)
+                saving[supervisor] = saver.submit(finished, job, outcome)
+                if before:
+                    before.result()
+
+            self._share_out(jobs, do)
+        for last in saving.values():
+            last.result()
 
     def close(self) -> None:
         for supervisor in self._supervisors:
