@@ -48,6 +48,6 @@ def test_asv_tracks_every_algorithm():
 
 def test_in_asv_a_failure_never_looks_fast():
     solvers = module(ROOT / "benchmarks/solvers.py")
-    found = solvers.figures("completion:n=20", ["gd:step=99:rule=fixed", "altmin"], repeats=1)
+    found = solvers.figures("completion:n=80", ["gd:step=99:rule=fixed", "altmin"], repeats=1)
     assert found["gd"]["seconds"] == 2 * solvers.TIMEOUT > found["altmin"]["seconds"]
     assert found["gd"]["iterations"] == 2 * solvers.MAX_ITER > found["altmin"]["iterations"]
