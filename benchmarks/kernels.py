@@ -1,5 +1,7 @@
 """The compiled kernels, reached through the tasks that use them."""
 
+import math
+import timeit
 from importlib import metadata
 from typing import Any
 
@@ -40,3 +42,31 @@ class Kernels:
 
     def time_line_search(self, kernel: str) -> None:
         self.task.quartic(self.x, self.direction)
+
+
+class Limit:
+    """The share of the processor's arithmetic that an iteration of `scaled-cg` puts to use.
+
+    An entry needs five multiply-adds for each unit of rank: three for the line search and two for
+    the gradients. The limit is the rate of a dense single-precision matrix product.
+    """
+
+    version = "1"
+    timeout = 300
+    params = (["n=1000:rank=10:m=99500", "n=10000:n2=5000:rank=40:m=3000000"],)
+    param_names = ("completion",)
+
+    def track_share_of_arithmetic(self, size: str) -> float:
+        import numpy as np
+
+        import lrbench
+
+        if "scaled-cg" not in metadata.entry_points(group="lrbench.algorithms").names:
+            return math.nan
+        runs = lrbench.run(f"completion:{size}", "scaled-cg", trials=2)
+        ours = (5 * runs["m"] * runs["rank"] / runs.seconds_per_iteration).max()
+        square = np.ones((1000, 1000), np.float32)
+        limit = 1000**3 / min(timeit.repeat(lambda: square @ square, number=1, repeat=10))
+        return float(ours / limit)
+
+    vars(track_share_of_arithmetic).update(unit="share")
