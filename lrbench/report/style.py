@@ -1,6 +1,7 @@
 """How figures look: one style for each method, and panels that stay legible."""
 
 import math
+import re
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -42,9 +43,15 @@ class Palette:
         }
 
 
+class _Wrapper(textwrap.TextWrapper):
+    """Breaks a label between its options, before it would break inside one."""
+
+    wordsep_re = re.compile(r"(\s+)|(?<=:)")
+
+
 def literal(text: str, width: int = 0) -> str:
     """Text that matplotlib will not read as mathematics, wrapped if a width is given."""
-    text = textwrap.fill(one_line(text), width) if width else one_line(text)
+    text = _Wrapper(width).fill(one_line(text)) if width else one_line(text)
     return text.replace("$", r"\$")
 
 

@@ -59,7 +59,7 @@ def worst_share(theorem: int, path: list[Array], truth: Array) -> float:
     return float(np.max(values * np.cumsum(steps) / (4.5 * radius**2)))
 
 
-@lrbench.problem
+@lrbench.problem(family="sensing")
 def near_the_optimum(rng: Rng, *, theorem: int = 1) -> Instance:
     """A PSD factorisation, started within the theorem's radius."""
     truth = planting.planted_matrix(rng, (N, N), RANK, kappa=2, psd=True).left
