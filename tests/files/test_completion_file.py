@@ -184,6 +184,15 @@ def test_the_planted_rank_is_chosen(tmp_path, rank, noise):
         assert instance.task.rank == rank
 
 
+@pytest.mark.parametrize("decimals", [2, 4, 5])
+@pytest.mark.parametrize(("shape", "rank"), [((30, 4), 1), ((40, 6), 2), ((100, 8), 3)])
+def test_rounding_does_not_raise_the_rank_of_a_narrow_table(tmp_path, shape, rank, decimals):
+    rng = np.random.default_rng(0)
+    table = rng.uniform(-0.3, 0.7, (shape[0], rank)) @ rng.uniform(0, 3, (rank, shape[1]))
+    table = np.where(rng.random(shape) < 0.8, table.round(decimals), np.nan)
+    assert make(saved(tmp_path, table, "a.npy"), holdout=0).task.rank == rank
+
+
 @pytest.mark.parametrize("shape", [(30, 20), (120, 90)])
 def test_ratings_of_exactly_low_rank_are_fitted_exactly(tmp_path, shape):
     task = make(listed(tmp_path, planted(shape)[1]), holdout=0).task

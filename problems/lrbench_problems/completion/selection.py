@@ -103,16 +103,21 @@ class _Validation:
     def rank(self, ridge: float, shrinkage: float | None, most: int) -> tuple[int, float]:
         """(rank, error): the lowest rank that no higher one clearly beats; error 0 if exact."""
         pilots, best, worse = self.pilots(shrinkage), (1, np.inf), 0
+        least = np.inf  # median miss at any lower rank
         for rank in _RIDGED_RANKS if ridge else _RANKS:
             if rank > min(most, self.most_rank) or worse == 3:
                 break
             fit = max(self.settle(pilot, ridge, pilot.grow(rank)) for pilot in pilots)
             misses = abs(self.misses(pilots))
             # Entries of lines that a fold leaves too few of say nothing against an exact fit.
-            if max(fit, float(np.median(misses)) / 100) <= _EXACT * self.size:
+            typical = float(np.median(misses))
+            # A rank that only takes in the rounding of the values fits, but predicts no better.
+            if max(fit, typical / 100) <= _EXACT * self.size and typical < 0.1 * least:
                 return rank, 0.0
-            error = rms(misses)
-            best, worse = ((rank, error), 0) if error < _WORTH * best[1] else (best, worse + 1)
+            # Those same lines can decide the RMS, so the typical miss must not grow either.
+            error, least = rms(misses), min(least, typical)
+            better = error < _WORTH * best[1] and typical <= 1.2 * least
+            best, worse = ((rank, error), 0) if better else (best, worse + 1)
         return best
 
 
