@@ -1,11 +1,19 @@
 """The parameters that mean the same in every generated problem."""
 
+from typing import Literal, TypeAlias
+
 import numpy as np
 from numpy.typing import DTypeLike
 
 from lrbench import Factors
 from lrbench.arrays import Array, Rng, gaussian, norm
 from lrbench.errors import require
+
+Field: TypeAlias = Literal["real", "complex"]
+
+
+def dtype_of(field: Field) -> type:
+    return complex if field == "complex" else float
 
 
 def check_rank(shape: tuple[int, int], rank: int, name: str = "rank") -> None:

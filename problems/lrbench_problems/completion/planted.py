@@ -1,7 +1,5 @@
 """Completion of a planted matrix."""
 
-from typing import Literal
-
 import numpy as np
 
 import lrbench
@@ -11,6 +9,7 @@ from lrbench.errors import require
 from lrbench.tasks import Completion
 from lrbench_problems import planting
 from lrbench_problems.completion.patterns import Grid, Pattern, observed
+from lrbench_problems.planting import Field, dtype_of
 
 _CHUNK = 1 << 14
 
@@ -74,7 +73,7 @@ def completion(
     kappa: float = 1.0,
     noise: float = 0.0,
     pattern: Pattern = "uniform",
-    field: Literal["real", "complex"] = "real",
+    field: Field = "real",
 ) -> Instance:
     """Recover an n × n2 matrix of low rank from m of its entries.
 
@@ -83,7 +82,7 @@ def completion(
     (i, j) drawn with weight 1/√(ij)); or `band` (the entries nearest the diagonal).
     """
     shape = (n, n if n2 is None else n2)
-    dtype = complex if field == "complex" else float
+    dtype = dtype_of(field)
     truth = planting.planted_matrix(rng, shape, rank, kappa=kappa, dtype=dtype)
     return _instance(
         rng,

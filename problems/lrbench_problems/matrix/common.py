@@ -1,20 +1,14 @@
 """What the problems with linear measurements share."""
 
 from collections.abc import Callable, Mapping
-from typing import Literal, TypeAlias
 
 import lrbench
 from lrbench import Factors, Instance
 from lrbench.errors import require
 from lrbench.tasks import Sensing
-
-Field: TypeAlias = Literal["real", "complex"]
+from lrbench_problems.planting import Field
 
 MOST_BYTES = 8 * 2**30
-
-
-def dtype_of(field: Field) -> type:
-    return complex if field == "complex" else float
 
 
 def check_memory(numbers: float, what: str, fix: str, field: Field = "real") -> None:

@@ -6,8 +6,9 @@ from lrbench.arrays import Rng
 from lrbench.errors import require
 from lrbench.tasks import Sensing
 from lrbench_problems import planting
-from lrbench_problems.matrix.common import Field, check_memory, dtype_of, planted_instance
+from lrbench_problems.matrix.common import check_memory, planted_instance
 from lrbench_problems.matrix.explicit import Everything
+from lrbench_problems.planting import Field, dtype_of
 
 
 @lrbench.problem(

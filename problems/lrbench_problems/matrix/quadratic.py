@@ -11,7 +11,8 @@ from lrbench.estimates import distance, frobenius
 from lrbench.operators.quadratic_forms import QuadraticForms
 from lrbench.tasks.quadratic_sensing import QuadraticSensing
 from lrbench_problems import planting
-from lrbench_problems.matrix.common import Field, check_memory, dtype_of, planted_instance
+from lrbench_problems.matrix.common import check_memory, planted_instance
+from lrbench_problems.planting import Field, dtype_of
 
 
 def _measured(

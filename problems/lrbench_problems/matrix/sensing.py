@@ -11,9 +11,10 @@ from lrbench.arrays import Rng, gaussian
 from lrbench.errors import require
 from lrbench.tasks import Measurements, Sensing
 from lrbench_problems import planting
-from lrbench_problems.matrix.common import Field, check_memory, dtype_of, planted_instance
+from lrbench_problems.matrix.common import check_memory, planted_instance
 from lrbench_problems.matrix.explicit import Stored, StoredSymmetric
 from lrbench_problems.matrix.noiselets import Noiselets, transform_length
+from lrbench_problems.planting import Field, dtype_of
 
 
 def _measured(

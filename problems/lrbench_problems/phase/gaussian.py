@@ -1,7 +1,5 @@
 """Phase retrieval from Gaussian measurements."""
 
-from typing import Literal
-
 import numpy as np
 
 import lrbench
@@ -11,6 +9,7 @@ from lrbench.errors import require
 from lrbench.tasks.phase import PhaseRetrieval
 from lrbench_problems import planting
 from lrbench_problems.phase.planted import NoiseModel, measured, planted_instance
+from lrbench_problems.planting import Field, dtype_of
 
 _MOST_ENTRIES = 2 * 10**8
 
@@ -99,7 +98,7 @@ def phase_sparse(
     noise: float = 0.0,
     noise_model: NoiseModel = "gaussian",
     outliers: float = 0.0,
-    field: Literal["real", "complex"] = "real",
+    field: Field = "real",
 ) -> Instance:
     """Recover a signal of length n with `sparsity` Gaussian entries from m intensities.
 
@@ -107,8 +106,9 @@ def phase_sparse(
     The other parameters are those of `phase-real`.
     """
     require(1 <= sparsity <= n, f"sparsity={sparsity} does not fit n={n}: give 1 to n.")
-    dtype = complex if field == "complex" else float
-    matrix, truth = _matrix(rng, n, sparsity, m, oversampling, 100, dtype), np.zeros(n, dtype)
+    dtype = dtype_of(field)
+    matrix = _matrix(rng, n, sparsity, m, oversampling, 100, dtype)
+    truth: Array = np.zeros(n, dtype)
     truth[rng.choice(n, sparsity, replace=False)] = gaussian(rng, sparsity, dtype)
     values = measured(rng, matrix @ truth, noise, noise_model, outliers)
     return planted_instance(PhaseRetrieval(matrix, values, sparsity=sparsity), truth, sparsity)
