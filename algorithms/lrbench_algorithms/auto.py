@@ -39,9 +39,10 @@ def auto(task: Any, rng: Rng) -> Iterator[Any]:
     """Start with the cheapest method that suits the task, and escalate when progress stalls.
 
     It decides from the task's class, shape and ridge, and from its progress so far. Sampled
-    entries get `scaled-cg`, then `bayes-als`, then `varpro` from random starts. Phase retrieval
-    gets `kaczmarz`, `amp`, or a robust or sparse flow. Other low-rank tasks get `scaled-cg`, then
-    restarts. These end at an exact fit, or when two attempts agree.
+    entries get `altmin` if they are many and the rank is small, then `scaled-cg`, `bayes-als`, and
+    `varpro` from random starts. Phase retrieval gets `kaczmarz`, `amp`, or a robust or sparse flow.
+    Other low-rank tasks get `scaled-cg`, then restarts. These end at an exact fit, or when two
+    attempts agree.
 
     Robust PCA gets `rpca-scaled-gd`; a fixed diagonal, `mixing-method`; other programs and mixing
     chains, `interior-point` where it is affordable; synchronisation, `projected-power`.

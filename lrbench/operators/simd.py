@@ -152,6 +152,18 @@ def _shuffle(builder: Any, a: Any, b: Any, picks: Iterable[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(picks))(picks))
 
 
+@_intrinsic
+def products(_: Any, vector: Any) -> Any:
+    """The lower triangle of vector·vectorᵀ, row by row."""
+    pairs = [(i, j) for i in range(vector.width) for j in range(i + 1)]
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        sides = (_shuffle(builder, *args, *args, picks) for picks in zip(*pairs, strict=True))
+        return builder.fmul(*sides, flags=_FUSE)
+
+    return _Vector(vector.dtype, len(pairs))(vector), build
+
+
 def _totals(builder: Any, vectors: list[Any]) -> Any:
     """The sums of eight vectors of 4 or 8 elements, as one vector: a transposition that adds."""
 

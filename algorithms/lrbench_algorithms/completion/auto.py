@@ -1,17 +1,20 @@
 """What `auto` does on sampled entries."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from itertools import chain, islice
 
+import numpy as np
+
 from lrbench import Factors
-from lrbench.arrays import Array, Rng
+from lrbench.arrays import Array, Rng, gram, inner
 from lrbench.tasks import Completion
 from lrbench_algorithms.completion import bayes_als, varpro
 from lrbench_algorithms.completion.blocks import balanced
 from lrbench_algorithms.completion.gauss_newton import newton_steps
 from lrbench_algorithms.escalation import Record, Steps, conjugate, valued, while_gaining
 from lrbench_algorithms.factored.scaled_cg import DAMPING, noise_level
+from lrbench_algorithms.linear.altmin import altmin
 from lrbench_algorithms.starts import initial_point
 
 _WINDOW = 5
@@ -26,6 +29,33 @@ def _point(task: Completion, estimate: Factors) -> Array:
 def _every(work: int) -> int:
     """The steps between signs of life, if each is as dear as `work` entries times their rank."""
     return max(1, min(10**8 // work, 500))
+
+
+def _suits_sweeps(task: Completion) -> bool:
+    """Whether rows are so short that a sweep is cheap, and so well seen that it needs no ridge."""
+    if task.dtype.kind == "c" or task.psd or task.ridge or task.constrained or task.rank > 5:
+        return False
+    counts = np.diff(task.operator.pattern[0]), task.operator.column_counts
+    return all(each.mean() >= 40 and each.min() >= 3 * task.rank for each in counts)
+
+
+def _sweeping(task: Completion, rng: Rng) -> Generator[Factors, None, Factors | None]:
+    """Over-relaxed `altmin` while its moves shrink fast. It returns their limit, if they had one.
+
+    From a random start, the first sweeps do the work of a spectral one.
+    """
+    x = np.zeros(task.point_shape)
+    x[task.shape[0] :] = rng.standard_normal((task.shape[1], task.rank))
+    sweeps = altmin(task, rng, start=x, overrelax=True)  # type: ignore[arg-type]
+    yield (before := next(sweeps))
+    moves: list[float] = []  # squared
+    for estimate in sweeps:
+        yield estimate
+        moves.append(inner(gram(estimate.left), gram(estimate.right - before.right)))
+        if len(moves) > _WINDOW + 1 and not moves[-1] < 0.01 * moves[-1 - _WINDOW]:
+            break
+        before = estimate
+    return estimate if moves[-1] < 1e-16 * moves[0] else None
 
 
 def _crawling(early: float, late: float, now: float) -> bool:
@@ -62,8 +92,10 @@ def _projecting(task: Completion, x: Array) -> Steps:
 
 
 def auto(task: Completion, rng: Rng) -> Iterator[Factors]:
-    """`scaled-cg`, then `bayes-als`, then `varpro` from random starts, each only if needed."""
+    """`altmin`, `scaled-cg`, `bayes-als`, and `varpro` from random starts, each only if needed."""
     record, first = Record(task), conjugate(task, rng, "power")
+    if _suits_sweeps(task) and (limit := (yield from _sweeping(task, rng))):
+        first = conjugate(task, rng, _point(task, limit), 0.0)
     # The higher the rank, the more of these iterations a sweep of `bayes-als` is worth.
     yield from record.lead(_while_cheapest(first, patience=task.rank**2 // 2))
     if record.exact:

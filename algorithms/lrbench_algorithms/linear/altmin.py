@@ -1,6 +1,8 @@
 """Alternating least squares."""
 
+import math
 from collections.abc import Callable, Iterator
+from itertools import chain, repeat
 from typing import TypeAlias
 
 import numpy as np
@@ -8,7 +10,8 @@ import numpy as np
 import lrbench
 from lrbench import Factors
 from lrbench.arrays import Array, Rng, gram
-from lrbench.operators.row_solves import solve_rows
+from lrbench.operators.row_solves import NARROW, solve_narrow_rows, solve_rows
+from lrbench.operators.simd import lanes
 from lrbench.tasks import Completion, Sensing, tally
 from lrbench_algorithms.krylov import conjugate_gradients
 from lrbench_algorithms.starts import Start, initial_point
@@ -21,7 +24,10 @@ def _by_rows(task: Completion, entries: tuple[Array, Array, Array]) -> Refit:
     def refit(own: Array, other: Array) -> Array:
         tally(2)
         own = own.copy()
-        solve_rows(*entries, other, task.ridge, own)
+        if task.rank <= NARROW and task.dtype.kind == "f":
+            solve_narrow_rows(*entries, other, task.ridge, own, lanes(task.rank))
+        else:
+            solve_rows(*entries, other, task.ridge, own)
         return own
 
     return refit
@@ -51,18 +57,40 @@ def _by_krylov(task: Sensing, tol: float, *, right: bool) -> Refit:
     return refit
 
 
+def _relaxation(task: Sensing) -> float:
+    """Young's best factor for two blocks, 2/(1 + √(1 − μ²)).
+
+    μ is the largest cosine between what the two factors can change in the measurements. For random
+    subspaces of these dimensions it is near √(rn₁/m) + √(rn₂/m); a little more allows for rows
+    that are worse off than the mean.
+    """
+    cosine = 1.15 * sum(math.sqrt(task.rank * n / task.operator.size) for n in task.shape)
+    return 2 / (1 + math.sqrt(1 - min(cosine, 0.95) ** 2))
+
+
 @lrbench.algorithm(
     solves=Sensing,
-    tune={"inner_tol": [0.3, 0.1, 0.01], "start": ["spectral", "power"]},
-    reference="Chi, Lu and Chen 2019, sections 7.1.1 and 7.1.3",
+    tune={
+        "inner_tol": [0.3, 0.1, 0.01],
+        "start": ["spectral", "power"],
+        "overrelax": [False, True],
+    },
+    reference="Chi, Lu and Chen 2019, sections 7.1.1 and 7.1.3; for over-relaxation, Oseledets, "
+    "Rakhuba and Uschmajew 2023",
 )
 def altmin(
-    task: Sensing, rng: Rng, *, inner_tol: float = 0.1, start: Start = "spectral"
+    task: Sensing,
+    rng: Rng,
+    *,
+    inner_tol: float = 0.1,
+    start: Start = "spectral",
+    overrelax: bool = False,
 ) -> Iterator[Factors]:
     """Alternating least squares.
 
-    U ← argmin F(U, V), then V ← argmin F(U, V). A PSD task has one factor, so it takes Heron's
-    step U ← (U + argmin_W F(W, U))/2.
+    U ← argmin F(U, V), then V ← argmin F(U, V). From the third iteration on, `overrelax` lengthens
+    both moves by a factor that the number of measurements sets. A PSD task has one factor, so it
+    takes Heron's step U ← (U + argmin_W F(W, U))/2 instead.
 
     For sampled entries each row is solved exactly, in O(mr² + nr³) an iteration. Otherwise
     preconditioned conjugate gradients cut each subproblem's residual by `inner_tol`.
@@ -75,10 +103,10 @@ def altmin(
     else:
         fit_left = _by_krylov(task, inner_tol, right=False)
         fit_right = _by_krylov(task, inner_tol, right=True)
-    while True:
+    for factor in chain([1.0, 1.0], repeat(_relaxation(task) if overrelax else 1.0)):
         if task.psd:
             left = right = task.project((left + fit_left(left, left)) / 2)
         else:
-            left = fit_left(left, right)
-            right = fit_right(right, left)
+            left = factor * fit_left(left, right) + (1 - factor) * left
+            right = factor * fit_right(right, left) + (1 - factor) * right
         yield Factors(left, right)
