@@ -41,8 +41,8 @@ def auto(task: Any, rng: Rng) -> Iterator[Any]:
     It decides from the task's class, shape and ridge, and from its progress so far. Sampled
     entries get `altmin` if they are many and the rank is small, then `scaled-cg`, `bayes-als`, and
     `varpro` from random starts. Phase retrieval gets `kaczmarz`, `amp`, or a robust or sparse flow.
-    Other low-rank tasks get `scaled-cg`, then restarts. These end at an exact fit, or when two
-    attempts agree.
+    Other linear measurements get message passing. They, and other low-rank tasks, then get
+    `scaled-cg` and restarts. These end at an exact fit, or when two attempts agree.
 
     Robust PCA gets `rpca-scaled-gd`; a fixed diagonal, `mixing-method`; other programs and mixing
     chains, `interior-point` where it is affordable; synchronisation, `projected-power`.

@@ -39,3 +39,7 @@ class Measurements(ABC):
     def forward_dense(self, matrix: Array) -> Array:
         """A(matrix). Override it where a full matrix has a cheaper route."""
         return self.forward(matrix, np.eye(self.shape[1], dtype=self.dtype))
+
+    def rough(self) -> "Measurements":
+        """A faster A that is right to single precision, where there is one; else A itself."""
+        return self

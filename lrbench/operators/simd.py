@@ -158,7 +158,7 @@ def products(_: Any, vector: Any) -> Any:
     pairs = [(i, j) for i in range(vector.width) for j in range(i + 1)]
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        sides = (_shuffle(builder, *args, *args, picks) for picks in zip(*pairs, strict=True))
+        sides = (_shuffle(builder, args[0], args[0], picks) for picks in zip(*pairs, strict=True))
         return builder.fmul(*sides, flags=_FUSE)
 
     return _Vector(vector.dtype, len(pairs))(vector), build

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from lrbench import Factors
 from lrbench.arrays import gaussian
 from lrbench.operators import groups
-from lrbench.operators.row_solves import solve_rows, update_beliefs
+from lrbench.operators.row_solves import NARROW, solve_narrow_rows, solve_rows, update_beliefs
+from lrbench.operators.simd import lanes
 from lrbench.tasks import Completion
 from lrbench_algorithms.completion.blocks import feasible, lines, row_inverses
 from lrbench_algorithms.completion.varpro import reduced_hessian
@@ -118,6 +119,19 @@ def test_row_solves_and_inverses_match_numpy(seed, dtype, rank):
         normal = right[seen].T @ right[seen].conj() + 0.5 * np.eye(rank)
         np.testing.assert_allclose(inverses[i], np.linalg.inv(normal), atol=1e-10)
         np.testing.assert_allclose(normal @ left[i], right.T @ data[i], atol=1e-9)
+
+
+@quick
+@given(seeds, st.sampled_from([1, 2, 3, 5, NARROW]), st.sampled_from([0.0, 0.5]))
+def test_narrow_row_solves_match_least_squares(seed, rank, ridge):
+    rng = np.random.default_rng(seed)
+    task = random_task(rng, (9, 60), rank)
+    (mask, data), right, left = dense(task), gaussian(rng, (60, rank)), gaussian(rng, (9, rank))
+    solve_narrow_rows(*lines(task)[0], right, ridge, left, lanes(rank))
+    for i, seen in enumerate(mask):
+        design = np.vstack([right[seen], ridge**0.5 * np.eye(rank)])
+        expected = np.linalg.lstsq(design, np.append(data[i, seen], np.zeros(rank)))[0]
+        np.testing.assert_allclose(left[i], expected, atol=1e-9)
 
 
 @quick

@@ -19,9 +19,10 @@ from lrbench_algorithms.completion.gauss_newton import gauss_newton
 from lrbench_algorithms.completion.matrix_irls import matrix_irls
 from lrbench_algorithms.completion.varpro import varpro
 from lrbench_algorithms.factored.scaled_cg import scaled_cg
+from lrbench_algorithms.linear.altmin import altmin
 from lrbench_algorithms.peers.cmfrec_als import cmfrec_als
 from lrbench_problems.completion.planted import completion, completion_psd
-from lrbench_problems.matrix.sensing import sensing, sensing_fast
+from lrbench_problems.matrix.sensing import sensing, sensing_fast, sensing_psd
 
 each_solver = pytest.mark.parametrize(
     "solver", [scaled_cg, bayes_als, gauss_newton, matrix_irls, varpro, auto], ids=lambda a: a.name
@@ -151,8 +152,57 @@ def test_scaled_cg_measures_about_once_an_iteration():
 
 
 @pytest.mark.parametrize("problem", [completion, sensing])
-def test_auto_settles_on_noise_with_its_best_iterate(problem):
-    task = problem(rng(), n=20, rank=2, oversampling=4, noise=0.1).task
+def test_over_relaxation_saves_sweeps(problem):
+    instance = problem(rng(), n=200 if problem is completion else 20, rank=3, oversampling=5)
+    plain, relaxed = (errors(altmin, instance, tol=1e-10, overrelax=on) for on in (False, True))
+    assert relaxed[-1] <= 1e-10
+    assert len(relaxed) < 0.75 * len(plain)
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1, 1e30])
+def test_auto_needs_few_sweeps_where_entries_are_many(scale):
+    instance = completion(rng(), n=400, n2=200, rank=3, oversampling=11)
+    task, back = instance.task.rescaled(scale)
+    scaled = lrbench.Instance(task, error=lambda estimate: instance.error(back(estimate)))
+    seen = errors(auto, scaled, tol=1e-12)
+    assert seen[-1] <= 1e-12
+    assert len(seen) < 0.8 * len(errors(scaled_cg, scaled, tol=1e-12))
+
+
+@pytest.mark.parametrize("hard", [{"kappa": 1e6}, {"fit_rank": 5}, {"pattern": "power-law"}])
+def test_auto_goes_on_where_its_sweeps_fall_short(hard):
+    instance = completion(rng(), n=400, n2=200, rank=3, oversampling=14, **hard)
+    assert instance.error(last(auto, instance.task)) <= 1e-8
+
+
+@pytest.mark.parametrize(
+    ("problem", "given"),
+    [
+        (sensing_fast, {"n": 256}),
+        (sensing_psd, {"n": 60}),
+        (sensing, {"n": 40, "n2": 30}),
+        (sensing, {"n": 30, "field": "complex"}),
+    ],
+)
+def test_auto_converges_at_the_rate_that_state_evolution_predicts(problem, given):
+    instance = problem(rng(), rank=3, oversampling=6, **given)
+    seen = errors(auto, instance, tol=1e-13)
+    assert seen[-1] <= 1e-13
+    assert (seen[12] / seen[0]) ** (1 / 12) == pytest.approx(6**-0.5, rel=0.1)
+
+
+@pytest.mark.parametrize("hard", [{"kappa": 1e4}, {"fit_rank": 3}, {"density": 0.01}])
+def test_auto_goes_on_where_measurements_defy_state_evolution(hard):
+    instance = sensing_psd(rng(), n=40, rank=2, oversampling=8, **hard)
+    assert errors(auto, instance)[-1] <= 1e-6
+
+
+@pytest.mark.parametrize(
+    ("problem", "n", "oversampling"),
+    [(completion, 20, 4), (completion, 100, 12), (sensing, 20, 4), (sensing_fast, 20, 4)],
+)
+def test_auto_settles_on_noise_with_its_best_iterate(problem, n, oversampling):
+    task = problem(rng(), n=n, rank=2, oversampling=oversampling, noise=0.1).task
     values = [task.objective(estimate) for estimate in islice(auto(task, rng()), 2000)]
     assert len(values) < 2000
     assert values[-1] == pytest.approx(min(values), rel=1e-9)

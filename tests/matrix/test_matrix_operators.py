@@ -66,6 +66,23 @@ def test_noiselets_past_the_cached_length():
     agrees(Noiselets((n, n), places, kept), (rows.real + rows.imag).reshape(-1, n, n), rng, 2)
 
 
+@quick
+@given(seeds, st.integers(2, 40), widths, st.sampled_from([1e-60, 1.0, 1e60]))
+def test_rough_noiselets_are_right_to_single_precision_at_any_scale(seed, n, width, scale):
+    rng, length = np.random.default_rng(seed), transform_length(n * n)
+    exact = Noiselets((n, n), rng.permutation(length)[: n * n], np.arange(0, length, 2))
+    left, right = scale * rng.standard_normal((2, n, width))
+    weights = scale * rng.standard_normal(exact.size)
+    for apply in (
+        lambda operator: operator.forward(left, right),
+        lambda operator: operator.adjoint(weights) @ right,
+        lambda operator: operator.adjoint(weights).H @ left,
+    ):
+        rough, expected = apply(exact.rough()), apply(exact)
+        assert rough.dtype == float
+        assert 0 < np.linalg.norm(rough - expected) < 1e-6 * np.linalg.norm(expected)
+
+
 def test_all_noiselets_are_an_orthogonal_basis():
     rng = np.random.default_rng(0)
     operator, matrix = Noiselets((8, 8), rng.permutation(64), np.arange(64)), rng.random((8, 8))

@@ -46,7 +46,7 @@ def _sweeping(task: Completion, rng: Rng) -> Generator[Factors, None, Factors | 
     """
     x = np.zeros(task.point_shape)
     x[task.shape[0] :] = rng.standard_normal((task.shape[1], task.rank))
-    sweeps = altmin(task, rng, start=x, overrelax=True)  # type: ignore[arg-type]
+    sweeps = altmin(task, rng, start=x, overrelax=True)
     yield (before := next(sweeps))
     moves: list[float] = []  # squared
     for estimate in sweeps:

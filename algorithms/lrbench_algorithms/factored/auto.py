@@ -5,8 +5,9 @@ from itertools import islice
 
 from lrbench import Factors
 from lrbench.arrays import Array, Rng
-from lrbench.tasks import LowRank
+from lrbench.tasks import LowRank, Sensing
 from lrbench_algorithms.escalation import Record, Steps, conjugate, while_gaining
+from lrbench_algorithms.factored import onsager
 from lrbench_algorithms.factored.scaled_cg import DAMPING, DECAY
 from lrbench_algorithms.starts import Start
 from lrbench_algorithms.steps import StepSize, descend, natural_step
@@ -31,10 +32,14 @@ def _attempt(task: LowRank, rng: Rng, start: Start | Array, damping: float, deca
 def auto(task: LowRank, rng: Rng) -> Iterator[Factors]:
     """`scaled-cg`; then, unless the objective is zero, more of it from random starts.
 
+    Linear measurements first get `onsager.corrected_steps`.
     Each restart lowers its ridge more slowly. They end when two attempts agree on the optimum.
     """
     record = Record(task)
-    yield from record.lead(_attempt(task, rng, "power", DAMPING, DECAY))
+    start: Start | Array = "power"
+    if isinstance(task, Sensing) and onsager.suits(task):
+        start = yield from onsager.corrected_steps(task, rng)
+    yield from record.lead(_attempt(task, rng, start, DAMPING, DECAY))
     for restart in range(_RESTARTS):
         if record.exact or record.confirmed:
             break

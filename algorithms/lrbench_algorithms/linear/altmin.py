@@ -61,10 +61,12 @@ def _relaxation(task: Sensing) -> float:
     """Young's best factor for two blocks, 2/(1 + √(1 − μ²)).
 
     μ is the largest cosine between what the two factors can change in the measurements. For random
-    subspaces of these dimensions it is near √(rn₁/m) + √(rn₂/m); a little more allows for rows
-    that are worse off than the mean.
+    subspaces that fill the shares a and b of them, it is √(a(1 − b)) + √(b(1 − a)). Sampled entries
+    get a fifth more, for the rows that are worse off than the mean.
     """
-    cosine = 1.15 * sum(math.sqrt(task.rank * n / task.operator.size) for n in task.shape)
+    a, b = (min(task.rank * n / task.operator.size, 0.5) for n in task.shape)
+    cosine = math.sqrt(a * (1 - b)) + math.sqrt(b * (1 - a))
+    cosine *= 1.2 if isinstance(task, Completion) else 1.0
     return 2 / (1 + math.sqrt(1 - min(cosine, 0.95) ** 2))
 
 

@@ -1,12 +1,14 @@
 """Operators that act on the whole matrix: the identity, and stored measurement matrices."""
 
 from abc import abstractmethod
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from lrbench.arrays import Array
+from lrbench.arrays import Array, norm
 from lrbench.tasks import Implicit, Measurements, tally
 
 
@@ -36,6 +38,38 @@ class Vectorised(Measurements):
             raise ValueError(f"expected {self.size} weights, not shape {weights.shape}")
         tally()
         return Implicit.of(self._spread(weights))
+
+
+def _narrowed(block: Array) -> tuple[float, Array]:
+    """A scale, and `block` in multiples of it, in single precision."""
+    scale = norm(block) or 1.0
+    return scale, (block / scale).astype(np.float32)
+
+
+class InSingle(Measurements):
+    """A real operator that works in single precision, behind an interface in double.
+
+    Inputs are scaled to norm 1 on the way, so data of any size fit its narrow range.
+    """
+
+    def __init__(self, inner: Vectorised) -> None:
+        self.inner, self.shape, self.size, self.dtype = inner, inner.shape, inner.size, inner.dtype
+        self.gain, self.hermitian = inner.gain, inner.hermitian
+
+    def forward(self, left: Array, right: Array) -> Array:
+        (one, left), (other, right) = _narrowed(left), _narrowed(right)
+        return np.asarray(one * other * self.inner.forward(left, right).astype(float, copy=False))
+
+    def adjoint(self, weights: Array) -> Implicit:
+        size, weights = _narrowed(weights)
+        matrix = self.inner.adjoint(weights)
+
+        def product(times: Callable[[Array], Array], block: Array) -> Array:
+            scale, block = _narrowed(block)
+            return np.asarray(size * scale * times(block).astype(float))
+
+        sides = partial(product, matrix.times), partial(product, matrix.adjoint_times)
+        return Implicit(self.shape, self.dtype, *sides)
 
 
 class Everything(Vectorised):

@@ -10,22 +10,39 @@ bits, entry (j, k) has the sign
 That is a Walsh–Hadamard matrix between signed permutations, so one real transform applies it.
 """
 
+import copy
+import threading
+from typing import Any
+
 import numpy as np
 from scipy.linalg import hadamard
 
 from lrbench.arrays import Array, frozen
+from lrbench.operators.groups import aligned
 from lrbench.operators.jit import kernel
-from lrbench_problems.matrix.explicit import Vectorised
+from lrbench.tasks import Measurements
+from lrbench_problems.matrix.explicit import InSingle, Vectorised
 
 # The four finest stages would not fill a vector register, and most of their outputs are unused:
 # each kept coefficient takes them as one signed sum of 16 neighbours.
 _BLOCK = 16
 _CACHED = 4**7  # numbers that go through their stages together, in the processor's cache
+_scratch = threading.local()
 
 
 def transform_length(entries: int) -> int:
     """The least power of 4, from 16 up, that holds `entries` numbers."""
     return max(_BLOCK, 1 << 2 * (((entries - 1).bit_length() + 1) // 2))
+
+
+def _workspace(length: int, dtype: np.dtype[Any]) -> Array:
+    """Zeros in this thread's own buffer: a new one would cost more in page faults than in sums."""
+    size = length * dtype.itemsize
+    if len(getattr(_scratch, "bytes", ())) < size:
+        _scratch.bytes = aligned((size,), np.uint8)
+    work: Array = _scratch.bytes[:size].view(dtype)
+    work.fill(0)
+    return work
 
 
 @kernel
@@ -109,12 +126,20 @@ class Noiselets(Vectorised):
         self.fine = frozen(hadamard(_BLOCK))
 
     def _measure(self, matrix: Array) -> Array:
-        entries, out = np.require(matrix, float, ["C", "W"]).ravel(), np.empty(self.size)
-        _analyse(entries, self.places, self.signs, self.kept, self.fine, np.zeros(self.length), out)
+        kind, out = self.fine.dtype, np.empty(self.size)
+        entries, work = np.require(matrix, kind, ["C", "W"]).ravel(), _workspace(self.length, kind)
+        _analyse(entries, self.places, self.signs, self.kept, self.fine, work, out)
         out *= self.scales
         return out
 
     def _spread(self, weights: Array) -> Array:
-        out, work = np.empty(len(self.places)), np.zeros(self.length)
-        _synthesise(weights * self.scales, self.places, self.signs, self.kept, self.fine, work, out)
+        kind = self.fine.dtype
+        out, work = np.empty(len(self.places), kind), _workspace(self.length, kind)
+        weights = (weights * self.scales).astype(kind, copy=False)
+        _synthesise(weights, self.places, self.signs, self.kept, self.fine, work, out)
         return out.reshape(self.shape)
+
+    def rough(self) -> Measurements:
+        twin = copy.copy(self)
+        twin.fine = frozen(self.fine, np.float32)
+        return InSingle(twin)
