@@ -55,11 +55,16 @@ class Lab:
         return self._table(Campaign.phase, given)
 
     def both_ways(
-        self, problem: str, papers: Sequence[str], **settings: Any
+        self, problem: str, papers: Sequence[str], tuned_timeout: float = 0.0, **settings: Any
     ) -> Iterator[tuple[str, pd.DataFrame]]:
-        """The runs with the paper's settings; then of the same methods, tuned on one budget."""
+        """The runs with the paper's settings; then of the same methods, tuned on one budget.
+
+        Tuning makes many runs, and faster ones, so it may have a `tuned_timeout` of its own.
+        """
         yield "paper's settings", self.run(problem, papers, **settings)
         names = [spec.partition(":")[0] for spec in papers]
+        if tuned_timeout:
+            settings["timeout"] = tuned_timeout
         yield "equal tuning", self.run(problem, names, tune=True, **settings)
 
     def plot(self, runs: pd.DataFrame, x: str, y: str) -> None:

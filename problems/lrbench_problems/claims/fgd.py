@@ -94,6 +94,7 @@ def high_rank(lab: Lab) -> Iterator[Finding]:
     """At rank n/4, FGD is far faster than RSVP and Frank–Wolfe.
 
     m = 2nr, to 5e-4. Noiselets stand in for Gaussian matrices, which would take 4 TB at n = 1024.
+    The paper does not give RSVP's step, so it has its default.
     """
     n = lab.size(128, 1024)
     yield from race(
@@ -103,5 +104,6 @@ def high_rank(lab: Lab) -> Iterator[Finding]:
         {"rsvp": ("22 at n=1024", Between(low=2)), "frank-wolfe": ("never gets there", SLOWER)},
         tol=5e-4,
         trials=4,
-        timeout=lab.size(2, 200),
+        timeout=lab.size(2, 70),
+        tuned_timeout=lab.size(2, 10),
     )

@@ -16,10 +16,12 @@ def sensing_time(lab: Lab) -> Iterator[Finding]:
     and 1e-4, are 1.6 and 0.48 in our units. Sparse Gaussian measurements stand in for its 0/1 ones.
     """
     papers = ["gd:step=1.6:rule=fixed", "rsvp:step=0.48:rule=fixed", "nuclear-admm"]
-    settings = {"tol": 1e-5, "trials": 6, "timeout": lab.size(1.5, 120)}
+    settings = {"tol": 1e-5, "trials": 6, "timeout": lab.size(1.5, 30)}
     dense = lab.size("n=60:m=360", "n=400:m=2400")
     expected = {"rsvp": ("slightly above 1", SLOWER), "nuclear-admm": ("above 1", SLOWER)}
-    yield from race(lab, f"sensing-psd:rank=2:{dense}", papers, expected, **settings)
+    problem, brief = f"sensing-psd:rank=2:{dense}", lab.size(1.5, 18)
+    yield from race(lab, problem, papers, expected, tuned_timeout=brief, **settings)
+    settings["timeout"] = lab.size(1.5, 3)
     sparse = lab.size("n=120:m=840:density=0.025", "n=600:m=4200:density=0.001")
     expected = dict.fromkeys(expected, ("well above 1", Between(low=1.5)))
     yield from race(lab, f"sensing-psd:rank=2:{sparse}", papers, expected, **settings)
@@ -67,7 +69,7 @@ def completion_time(lab: Lab) -> Iterator[Finding]:
         [*descent, "optspace", "nuclear-admm"],
         order | dict.fromkeys(("optspace", "nuclear-admm"), ("above 1", SLOWER)),
         trials=6,
-        timeout=lab.size(1.5, 20),
+        timeout=lab.size(1.5, 4),
     )
     yield from race(
         lab,
@@ -79,7 +81,8 @@ def completion_time(lab: Lab) -> Iterator[Finding]:
         {"rsvp": order["rsvp"], "altmin": ("above 1", SLOWER)},
         tol=1e-9,
         trials=4,
-        timeout=lab.size(3, 300),
+        timeout=lab.size(3, 60),
+        tuned_timeout=lab.size(3, 30),
     )
 
 

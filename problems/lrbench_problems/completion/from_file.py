@@ -121,19 +121,7 @@ def completion_file(
         reference is None or holdout == 0,
         "reference= would let the held-out entries pick the iterate to stop at: give holdout=0.",
     )
-    reading = Reading(
-        layout=layout,
-        header=header,
-        labels=labels,
-        columns=columns,
-        duplicates=duplicates,
-        missing=missing,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        variable=variable,
-        mask=mask,
-    )
+    reading = Reading.among(locals())
     source = _source(path, reading)
     matrix, observed, shape = source.matrix, source.observed, source.matrix.shape
     if rank is not None:

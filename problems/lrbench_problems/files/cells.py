@@ -36,10 +36,6 @@ def _tidy(cell: str) -> str:
     return (cell if cell.isascii() else cell.translate(_TYPESET)).strip().lower()
 
 
-def is_gap(cell: str) -> bool:
-    return cell.strip().lower() in GAPS
-
-
 def number(cell: str, decimal: Decimal) -> float | None:
     """The value of a cell, NaN for a gap, or None for a word."""
     if cell.isdecimal():

@@ -1,8 +1,8 @@
 """A matrix with gaps as it came from a file, and the options for reading one."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -34,6 +34,11 @@ class Reading:
     sheet: str | None = None
     variable: str | None = None
     mask: str | None = None
+
+    @classmethod
+    def among(cls, parameters: Mapping[str, Any]) -> "Reading":
+        """Picked from all of a problem's parameters."""
+        return cls(**{each.name: parameters[each.name] for each in fields(cls)})
 
 
 @dataclass(frozen=True, kw_only=True)

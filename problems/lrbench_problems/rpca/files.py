@@ -90,19 +90,7 @@ def robust_pca_file(
 
     A matrix is read as `completion-file` reads it, with the same options, from `layout` on.
     """
-    reading = Reading(
-        layout=layout,
-        header=header,
-        labels=labels,
-        columns=columns,
-        duplicates=duplicates,
-        missing=missing,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        variable=variable,
-        mask=mask,
-    )
+    reading = Reading.among(locals())
     if (clip := read_clip(path, variable, frames, shrink)) is None:
         require(
             frames is None and shrink == 1,
