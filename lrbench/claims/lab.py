@@ -1,7 +1,7 @@
 """Where a claim's experiments run: the ordinary harness, and a results directory of their own."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,6 +17,7 @@ from lrbench.results.runs import Runs
 from lrbench.results.store import Store
 
 _Size = TypeVar("_Size")
+_TUNING_RUNS = 12  # at full size, where runs are long and instances differ little
 
 
 def variant(problem: Problem, **sweeps: Sequence[Any]) -> Choice:
@@ -39,6 +40,8 @@ class Lab:
 
     def _table(self, verb: Callable[[Campaign], list[int]], given: dict[str, Any]) -> pd.DataFrame:
         blocks = blocks_of(None, {"jobs": self.jobs, **given})
+        if self.full:
+            blocks = [replace(block, tuning_runs=_TUNING_RUNS) for block in blocks]
         ids = verb(Campaign(blocks, self.out, self.listener, self.command))
         with Store(self.out) as store:
             return Runs.of(store, ids).table()

@@ -44,7 +44,7 @@ class Pair:
     limits: Limits
     seed: int
     trials: int
-    tune: bool
+    tuning_budget: int  # runs; 0 for no tuning
 
     def job(self, trial: int) -> Job:
         return Job(self.case, self.probe, self.entrant.method, self.limits, self.seed, trial)
@@ -160,7 +160,7 @@ def make_plan(blocks: Sequence[Block], executor: Executor, say: Say, warn: Say) 
         drafts.append((block, cases, entrants_of(block, warn)))
     sources = {case.source for _, cases, _ in drafts for case, _, _ in cases}
     executor.require(sources | {e.method.source for _, _, entrants in drafts for e in entrants})
-    pairs: dict[tuple[str, bool], Pair] = {}
+    pairs: dict[tuple[str, int], Pair] = {}
     for block, cases, entrants in drafts:
         seed, trials = block.seed or 0, block.trials or DEFAULT_TRIALS
         if block.note:
@@ -173,8 +173,8 @@ def make_plan(blocks: Sequence[Block], executor: Executor, say: Say, warn: Say) 
             announce(case, probe, say, warn)
             probe = replace(probe, family=probe.family or problem.family or case.source.name)
             for entrant in fitting(entrants, probe, problem):
-                pair = Pair(case, probe, entrant, limits, seed, trials, bool(block.tune))
-                key = pair.job(0).key, pair.tune
+                pair = Pair(case, probe, entrant, limits, seed, trials, block.tuning_budget)
+                key = pair.job(0).key, pair.tuning_budget
                 pairs[key] = max(pair, pairs.get(key, pair), key=lambda p: p.trials)
     if not pairs:
         raise no_fit(blocks)

@@ -143,7 +143,9 @@ def _searches_at(
         warn(f"{choice.source.name} takes only {axis} from {levels[0]:g} to {levels[-1]:g} here.")
     limits, trials = plan.limits_of(block, choice.plugin), block.trials or DEFAULT_TRIALS
     return [
-        Search(Pair(case, probe, e, limits, seed, trials, bool(block.tune)), axis, levels, case_at)
+        Search(
+            Pair(case, probe, e, limits, seed, trials, block.tuning_budget), axis, levels, case_at
+        )
         for e in plan.fitting(entrants, probe, choice.plugin)
     ]
 

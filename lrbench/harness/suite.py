@@ -34,6 +34,7 @@ class Block:
         data: The `path` of the problems that take one.
         note: Shown to the user before the block runs.
         skip: If given, the reason for which all its rows are `skipped`.
+        tuning_runs: What `tune` may spend on each algorithm and case; no setting of a user's.
     """
 
     problems: Sequence[Any] = ()
@@ -49,12 +50,18 @@ class Block:
     data: Path | None = None
     note: str | None = None
     skip: str | None = None
+    tuning_runs: int = 24
+
+    @property
+    def tuning_budget(self) -> int:
+        return self.tuning_runs if self.tune else 0
 
     def updated(self, content: Mapping[str, Any], base: Path | None = None) -> "Block":
         """This block with `content` laid over it; relative paths are taken from `base`."""
         changes: dict[str, Any] = {}
+        known = [field.name for field in fields(self) if field.name != "tuning_runs"]
         for key, value in content.items():
-            key, known = key.replace("-", "_"), [field.name for field in fields(self)]
+            key = key.replace("-", "_")
             require(key in known, f"there is no setting '{key}'. {suggestion(key, known)}")
             value = value.item() if hasattr(value, "item") and key in _KINDS else value
             if value is None:

@@ -15,7 +15,6 @@ from lrbench.harness.session import Session
 from lrbench.results.outcome import BROKEN, Outcome
 from lrbench.settings import spell
 
-BUDGET = 24  # runs for each algorithm on each case
 _MOST_CANDIDATES = 12
 
 
@@ -40,7 +39,7 @@ def _candidates(pair: Pair) -> list[Method]:
 def _trials(pair: Pair) -> list[list[Job]]:
     """For each candidate, its runs. All candidates meet the same instances."""
     methods = _candidates(pair)
-    count = BUDGET // len(methods) if len(methods) > 1 and not pair.probe.status else 0
+    count = pair.tuning_budget // len(methods) if len(methods) > 1 and not pair.probe.status else 0
     return [
         [replace(pair.job(trial), method=method, tuning=True) for trial in range(count)]
         for method in methods
@@ -48,7 +47,7 @@ def _trials(pair: Pair) -> list[list[Job]]:
 
 
 def run_count(pair: Pair) -> int:
-    return sum(map(len, _trials(pair))) if pair.tune else 0
+    return sum(map(len, _trials(pair))) if pair.tuning_budget else 0
 
 
 def _shortfalls(runs: Sequence[Sequence[Outcome]], pair: Pair) -> list[list[float]]:
@@ -86,14 +85,14 @@ def _best(runs: Sequence[Sequence[Outcome]], pair: Pair) -> int:
 
 def tuned(pairs: Sequence[Pair], session: Session) -> list[Pair]:
     """The pairs, each of those that ask for tuning with the options that did best."""
-    trials = [_trials(pair) if pair.tune else [] for pair in pairs]
+    trials = [_trials(pair) if pair.tuning_budget else [] for pair in pairs]
     jobs = [job for pair in trials for candidate in pair for job in candidate]
     if jobs:
         session.listener.begin("tuning", len(jobs))
     ids = session.ensure(sorted(jobs, key=lambda job: (job.method.source.name, job.trial)))
     result = []
     for pair, candidates in zip(pairs, trials, strict=True):
-        if pair.tune:
+        if pair.tuning_budget:
             runs = [[session.store.outcome(ids[job.key]) for job in c] for c in candidates]
             method = _candidates(pair)[_best(runs, pair)]
             pair = replace(pair, entrant=replace(pair.entrant, method=method))

@@ -150,7 +150,7 @@ def test_cholesky_admm_is_the_dense_transcription_of_its_box():
         assert found == pytest.approx(weights, abs=1e-5)
 
 
-@pytest.mark.parametrize("start", ["metropolis", "uniform", "random"])
+@pytest.mark.parametrize("start", ["metropolis", "uniform", "random", "max-degree"])
 @pytest.mark.parametrize("algorithm", [fmmc_subgradient, fmmc_admm, fmmc_cholesky_admm])
 def test_the_subgradient_methods_approach_the_optimum_from_each_start(algorithm, start):
     found = errors(algorithm, judged(BIPARTITE, 3 / 7), tol=0.02, iterations=2000, start=start)

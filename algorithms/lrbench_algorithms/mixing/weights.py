@@ -9,7 +9,7 @@ from lrbench.arrays import Array, Rng
 from lrbench.operators.jit import kernel
 from lrbench.tasks.mixing import FastestMixing
 
-Start: TypeAlias = Literal["metropolis", "uniform", "random"]
+Start: TypeAlias = Literal["metropolis", "uniform", "random", "max-degree"]
 
 SUBLINEAR = Promise(because="steps of 1/√t on a nonsmooth function converge slowly", error=0.02)
 
@@ -48,8 +48,10 @@ class Projection:
 
 
 def initial_weights(task: FastestMixing, rng: Rng, start: Start) -> Array:
-    """Metropolis–Hastings weights, or the projection of ones or of a Gaussian vector."""
+    """Metropolis–Hastings weights, equal ones, or the projection of ones or of Gaussians."""
     if start == "metropolis":
         return task.metropolis()
     m = len(task.edges)
+    if start == "max-degree":
+        return np.full(m, 1 / task.loads(np.ones(m)).max())
     return Projection(task)(np.ones(m) if start == "uniform" else rng.standard_normal(m))

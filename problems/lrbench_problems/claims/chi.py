@@ -21,13 +21,14 @@ _PLAIN = "wirtinger-flow:rule=fixed"
 
 @lrbench.problem
 def watched_phase(rng: Rng, *, n: int = 100) -> Instance:
-    """Real phase retrieval at m = 10n, noting how near the iterates come to any measurement."""
-    matrix, truth = rng.standard_normal((10 * n, n)), rng.standard_normal(n)
+    """Real phase retrieval at m = 3n·log n, noting how near the iterates come to a measurement."""
+    m = round(3 * n * math.log(n))
+    matrix, truth = rng.standard_normal((m, n)), rng.standard_normal(n)
     task, seen = PhaseRetrieval(matrix, (matrix @ truth) ** 2), list[float]()
 
     def error(estimate: Factors) -> float:
         miss = (aligned(task.signal(estimate), truth) - truth) / norm(truth)
-        seen.append(float(np.abs(matrix @ miss).max()) / math.sqrt(math.log(10 * n)))
+        seen.append(float(np.abs(matrix @ miss).max()) / math.sqrt(math.log(m)))
         return norm(miss)
 
     instance = planted_instance(task, truth, n)
@@ -39,7 +40,8 @@ def incoherence(lab: Lab) -> Iterator[Finding]:
     """Plain gradient descent stays incoherent with the measurements, with no regulariser.
 
     The figure is the largest |aᵀ(x − x*)|/(‖x*‖·√log m) over a run and all measurements a. An error
-    along one measurement would make it grow like √n, an exponent of 0.5.
+    along one measurement would make it grow like √n, an exponent of 0.5. The theorem asks for m of
+    the order of n·log n; we take three times that, and a step of 0.1.
     """
     problem = variant(watched_phase, n=lab.size([50, 150, 450], [100, 200, 500, 1000, 2000]))
     runs = lab.run(problem, [f"{_PLAIN}:start=spectral"], trials=8, tol=1e-5, max_iter=2000)

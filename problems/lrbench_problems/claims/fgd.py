@@ -84,8 +84,9 @@ def tomography(lab: Lab) -> Iterator[Finding]:
         [f"{_PAPERS}:start=fgd", "rsvp", "frank-wolfe"],
         dict.fromkeys(("rsvp", "frank-wolfe"), ("above 1", SLOWER)),
         tol=1e-2,
-        trials=5,
-        timeout=lab.size(2, 600),
+        trials=lab.size(5, 3),
+        timeout=lab.size(2, 240),
+        tuned_timeout=lab.size(2, 25),
     )
 
 

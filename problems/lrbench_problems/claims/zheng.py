@@ -132,27 +132,25 @@ def cost(lab: Lab) -> Iterator[Finding]:
 def mixing_starts(lab: Lab) -> Iterator[Finding]:
     """Cholesky ADMM nears the optimum from both heuristic starts, and does worse from a random one.
 
-    Erdős–Rényi graphs, 500 iterations; the error is the relative gap to the optimal modulus.
+    Erdős–Rényi graphs, 500 iterations; the error is the relative gap to the optimal modulus. The
+    thesis's uniform start, the projection of ones, leaves most edges at zero, so equal weights of
+    1/max-degree are shown beside it.
     """
-    runs = lab.run(
-        "fastest-mixing:" + lab.size("n=40:p=0.25", "n=100:p=0.1"),
-        ["fmmc-cholesky-admm:start=metropolis,uniform,random"],
-        trials=lab.size(6, 10),
-        max_iter=500,
-        timeout=120,
-    )
+    problem = "fastest-mixing:" + lab.size("n=40:p=0.25", "n=100:p=0.1")
+    settings = {"trials": lab.size(6, 10), "max_iter": 500, "timeout": 120}
+    name, near = "fmmc-cholesky-admm", Between(high=0.1)
     errors = {
-        start: of(runs, "fmmc-cholesky-admm" + f":start={start}" * (start != "metropolis")).error
-        for start in ("metropolis", "uniform", "random")
+        start: of(lab.run(problem, [f"{name}:start={start}"], **settings), name).error
+        for start in ("metropolis", "uniform", "max-degree", "random")
     }
-    for start in ("metropolis", "uniform"):
-        yield Finding(
-            f"gap from the {start} start", "near 0", Between(high=0.1), mean(errors[start])
-        )
+    for start in ("metropolis", "uniform", "max-degree"):
+        yield Finding(f"gap from the {start} start", "near 0", near, mean(errors[start]))
         worse = ratio(errors["random"], errors[start])
         yield Finding(
             f"gap from the random start ÷ from the {start}", "above 1", Between(low=1), worse
         )
+    tuned = of(lab.run(problem, [f"{name}:start=uniform"], tune=True, **settings), name)
+    yield Finding("tuned: gap from the uniform start", "near 0", near, mean(tuned.error))
 
 
 @claim("Zheng 2017, section 5.5.2")
