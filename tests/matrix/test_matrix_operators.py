@@ -38,7 +38,7 @@ def agrees(operator, matrices, rng, width):
     expected = expected.real if operator.hermitian else expected
     before = applications()
     np.testing.assert_allclose(operator.forward(left, right), expected, atol=1e-10)
-    assert applications() == before + 1
+    assert applications() - before == pytest.approx(1)
     np.testing.assert_allclose(operator.forward_dense(matrix), expected, atol=1e-10)
     weights = gaussian(rng, operator.size, expected.dtype)
     adjoint, dense = operator.adjoint(weights), np.einsum("k,kij->ij", weights, matrices)

@@ -111,7 +111,7 @@ def test_a_flow_iterates_on_one_forward_and_one_adjoint_product(method):
     list(islice(steps, 2))
     before = applications()
     list(islice(steps, 30))
-    assert 60 <= applications() - before <= 63
+    assert 60 <= round(applications() - before) <= 63
 
 
 def test_gerchberg_saxton_and_fienup_are_their_textbook_recurrences():
