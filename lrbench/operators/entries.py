@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lrbench.arrays import Array, frozen
+from lrbench.arrays import Array, double, frozen
 from lrbench.operators import entry_kernels
 from lrbench.operators.counter import tally
 from lrbench.operators.implicit import Implicit
@@ -51,9 +51,12 @@ class Entries(Measurements):
 
     def by_column(self, values: Array) -> tuple[Array, Array, Array]:
         """(starts, rows, values) of the conjugate transpose, as the kernels take them."""
-        flipped = self.sparse(values).tocsc()
-        indices = frozen(flipped.indptr, np.uint32), frozen(flipped.indices, np.uint32)
-        return *indices, frozen(flipped.data.conj())
+        flipped = self.sparse(double(values)).tocsc()
+        starts, rows = (np.asarray(each, np.int32) for each in (flipped.indptr, flipped.indices))
+        parts = starts.view(np.uint32), rows.view(np.uint32), flipped.data.conj()
+        for part in parts:
+            part.flags.writeable = False
+        return parts
 
     def sparse(self, values: Array) -> Any:
         """The scipy CSR array that holds `values` at the sampled places."""

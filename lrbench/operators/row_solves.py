@@ -4,9 +4,9 @@ import numpy as np
 
 from lrbench.arrays import Array
 from lrbench.operators.jit import kernel
-from lrbench.operators.simd import Lanes, fma, load, products, store, zero
+from lrbench.operators.simd import Lanes, normal_equations
 
-NARROW = 8  # the greatest rank at which `solve_narrow_rows` beats `solve_rows`
+NARROW = 8  # the greatest rank for `solve_narrow_rows`, which compiles anew for each rank
 
 
 @kernel
@@ -87,38 +87,38 @@ def solve_narrow_rows(
 ) -> None:
     """`solve_rows` for real factors of a few columns, whose normal matrices fit in registers."""
     rank = len(width)
-    packed, pulls = np.empty((1, rank * (rank + 1) // 2)), np.empty((1, rank))
-    normal, pull, inverses = packed[0], pulls[0], np.empty(rank)
+    columns = -(-rank // 4) * 4
+    padded = np.zeros((len(right), columns))
+    for j in range(len(right)):
+        for c in range(rank):
+            padded[j, c] = right[j, c]
+    normal, pull, inverses = np.empty((rank + 1, columns)), np.empty(rank), np.empty(rank)
     for i in range(len(left)):
-        u = load(left, i, width)
-        sums, moments = fma(-ridge, u, zero(u)), zero(products(u))
-        for k in range(starts[i], starts[i + 1]):
-            v = load(right, cols[k], width)
-            sums, moments = fma(values[k], v, sums), fma(1.0, products(v), moments)
-        store(pulls, 0, sums)
-        store(packed, 0, moments)
+        normal_equations(padded, cols, values, starts[i], starts[i + 1], normal, width)
         trace = 0.0
         for c in range(rank):
-            trace += normal[c * (c + 3) // 2]
+            trace += normal[c, c]
+            entry = normal[rank, c] - ridge * left[i, c]
             for d in range(rank):
-                pull[c] -= normal[max(c, d) * (max(c, d) + 1) // 2 + min(c, d)] * left[i, d]
+                entry -= normal[max(c, d), min(c, d)] * left[i, d]
+            pull[c] = entry
         if trace == 0.0:
-            store(left, i, zero(u))
+            for c in range(rank):
+                left[i, c] = 0
             continue
         shift = ridge + 1e-13 * trace
         for c in range(rank):  # L·D⁻¹·Lᵀ, with D on the diagonal of L
-            row = c * (c + 1) // 2
             for d in range(c + 1):
                 for e in range(d):
-                    normal[row + d] -= normal[row + e] * normal[d * (d + 1) // 2 + e] * inverses[e]
-            inverses[c] = 1 / max(normal[row + c] + shift, shift)
+                    normal[c, d] -= normal[c, e] * normal[d, e] * inverses[e]
+            inverses[c] = 1 / max(normal[c, c] + shift, shift)
             for d in range(c):
-                pull[c] -= normal[row + d] * inverses[d] * pull[d]
+                pull[c] -= normal[c, d] * inverses[d] * pull[d]
         for c in range(rank - 1, -1, -1):
             pull[c] *= inverses[c]
             left[i, c] += pull[c]
             for d in range(c):
-                pull[d] -= normal[c * (c + 1) // 2 + d] * pull[c]
+                pull[d] -= normal[c, d] * pull[c]
 
 
 @kernel

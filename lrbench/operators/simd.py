@@ -91,6 +91,12 @@ def zero(_: Any, like: Any) -> Any:
     return like(like), build
 
 
+def _repeat(builder: Any, scalar: Any, kind: Any) -> Any:
+    blank = ir.Constant(kind, ir.Undefined)
+    first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
+    return _shuffle(builder, first, blank, [0] * kind.count)
+
+
 @_intrinsic
 def fma(_: Any, factor: Any, vector: Any, addend: Any) -> Any:
     """factor * vector + addend, where factor is a number or a vector."""
@@ -99,10 +105,7 @@ def fma(_: Any, factor: Any, vector: Any, addend: Any) -> Any:
         multiplier = args[0]
         if not isinstance(factor, _Vector):
             scalar = context.cast(builder, multiplier, factor, vector.dtype)
-            blank = ir.Constant(args[1].type, ir.Undefined)
-            first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
-            mask = ir.Constant(ir.VectorType(ir.IntType(32), vector.width), None)
-            multiplier = builder.shuffle_vector(first, blank, mask)
+            multiplier = _repeat(builder, scalar, args[1].type)
         product = builder.fmul(multiplier, args[1], flags=FAST_MATH)
         return builder.fadd(product, args[2], flags=FAST_MATH)
 
@@ -153,15 +156,45 @@ def _shuffle(builder: Any, a: Any, b: Any, picks: Iterable[int]) -> Any:
 
 
 @_intrinsic
-def products(_: Any, vector: Any) -> Any:
-    """The lower triangle of vector·vectorᵀ, row by row."""
-    pairs = [(i, j) for i in range(vector.width) for j in range(i + 1)]
+def normal_equations(
+    _: Any, padded: Any, cols: Any, values: Any, first: Any, last: Any, out: Any, width: Any
+) -> Any:
+    """out = the lower triangle of Σ vvᵀ and, in one more row, Σ values[k]·v, for first ≤ k < last.
+
+    v is padded[cols[k]]. Both matrices have len(width) columns, rounded up to a multiple of four.
+    Each sum is a vector of four, since LLVM keeps longer ones in registers only at some lengths.
+    """
+    rank, piece = len(width), _Vector(padded.dtype, 4)
+    pieces = -(-rank // 4)
+    places = [(c, p) for c in range(rank + 1) for p in range(min(c // 4 + 1, pieces))]
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        sides = (_shuffle(builder, args[0], args[0], picks) for picks in zip(*pairs, strict=True))
-        return builder.fmul(*sides, flags=_FUSE)
+        def data(which: int) -> Any:
+            return context.make_array(signature.args[which])(context, builder, args[which]).data
 
-    return _Vector(vector.dtype, len(pairs))(vector), build
+        def piece_at(row: Any, index: int) -> Any:
+            return builder.bitcast(cgutils.gep_inbounds(builder, row, 4 * index), kind.as_pointer())
+
+        kind = context.get_value_type(piece)
+        sums = [cgutils.alloca_once_value(builder, ir.Constant(kind, None)) for _ in places]
+        start, stop = (context.cast(builder, args[k], first, types.intp) for k in (3, 4))
+        with cgutils.for_range(builder, stop, start) as loop:
+            j = builder.load(builder.gep(data(1), [loop.index]))
+            j = context.cast(builder, j, cols.dtype, types.intp)
+            row = builder.gep(data(0), [builder.mul(j, j.type(4 * pieces))])
+            v = [builder.load(piece_at(row, p), align=8) for p in range(pieces)]
+            factors = [cgutils.gep_inbounds(builder, row, c) for c in range(rank)]
+            factors.append(builder.gep(data(2), [loop.index]))
+            for (c, p), held in zip(places, sums, strict=True):
+                factor = _repeat(builder, builder.load(factors[c]), kind)
+                product = builder.fmul(factor, v[p], flags=_FUSE)
+                builder.store(builder.fadd(product, builder.load(held), flags=_FUSE), held)
+        for (c, p), held in zip(places, sums, strict=True):
+            builder.store(builder.load(held), piece_at(data(5), c * pieces + p), align=8)
+
+    if any(each.dtype != types.float64 or each.layout != "C" for each in (padded, values, out)):
+        return None
+    return types.void(padded, cols, values, first, first, out, width), build
 
 
 def _totals(builder: Any, vectors: list[Any]) -> Any:
