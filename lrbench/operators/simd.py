@@ -1,8 +1,9 @@
-"""A row of a factor as one machine vector, for use inside kernels.
+"""A row of a factor as machine vectors, for use inside kernels.
 
-LLVM will not vectorise a loop of three or ten steps well, but it splits a vector of any length
-into registers. The length reaches the compiler as the length of a tuple, made by `lanes`, so each
-width is one more cached specialisation.
+LLVM will not vectorise a loop of three or ten steps well, so rows are given to it as vectors. It
+breaks one of 10 or 40 elements into scalars wherever it lives across a branch, so a row is held in
+pieces that fill registers. The length reaches the compiler as the length of a tuple, made by
+`lanes`, so each width is one more cached specialisation.
 
 numba's cache does not watch this file: after editing it, delete the `*.nbi` files.
 """
@@ -34,24 +35,55 @@ def lanes(width: int) -> Lanes:
 class _Vector(types.Type):  # type: ignore[misc]
     def __init__(self, dtype: Any, width: int) -> None:
         self.dtype, self.width = dtype, width
+        self.sizes: list[int] = []
+        while rest := width - sum(self.sizes):
+            self.sizes.append(next(size for size in (16, 8, 4, rest) if size <= rest))
         super().__init__(f"Vector({dtype}, {width})")
 
 
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, vector: _Vector) -> None:
         element = manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, vector.width))
+        pieces = [ir.VectorType(element, size) for size in vector.sizes]
+        super().__init__(manager, vector, ir.LiteralStructType(pieces))
 
 
 register_model(_Vector)(_VectorModel)
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any, vector: _Vector) -> Any:
-    """A pointer to row args[1] of the C-ordered array args[0]."""
+def _pieces(builder: Any, vector: Any) -> list[Any]:
+    return [builder.extract_value(vector, k) for k in range(len(vector.type.elements))]
+
+
+def _join(builder: Any, pieces: Iterable[Any]) -> Any:
+    return cgutils.make_anonymous_struct(builder, list(pieces))
+
+
+def _shuffle(builder: Any, a: Any, b: Any, picks: Iterable[int]) -> Any:
+    picks = list(picks)
+    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(picks))(picks))
+
+
+def _repeat(builder: Any, scalar: Any, count: int) -> Any:
+    blank = ir.Constant(ir.VectorType(scalar.type, count), ir.Undefined)
+    first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
+    return _shuffle(builder, first, blank, [0] * count)
+
+
+def _piece_at(builder: Any, data: Any, offset: int, count: int) -> Any:
+    """A pointer to `count` elements, from data[offset] on."""
+    kind = ir.VectorType(data.type.pointee, count)
+    return builder.bitcast(cgutils.gep_inbounds(builder, data, offset), kind.as_pointer())
+
+
+def _addresses(context: Any, builder: Any, signature: Any, args: Any, vector: _Vector) -> list[Any]:
+    """Pointers to the pieces of row args[1] of the C-ordered array args[0]."""
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     index = context.cast(builder, args[1], signature.args[1], types.intp)
-    first = builder.gep(data, [builder.mul(index, index.type(vector.width))])
-    return builder.bitcast(first, context.get_value_type(vector).as_pointer())
+    row = builder.gep(data, [builder.mul(index, index.type(vector.width))])
+    return [
+        _piece_at(builder, row, sum(vector.sizes[:k]), size) for k, size in enumerate(vector.sizes)
+    ]
 
 
 @_intrinsic
@@ -59,11 +91,11 @@ def load(_: Any, array: Any, index: Any, width: Any) -> Any:
     """array[index], for a C-ordered array with len(width) columns."""
     if array.layout != "C":
         return None
-    vector = _Vector(array.dtype, len(width))
+    vector, align = _Vector(array.dtype, len(width)), array.dtype.bitwidth // 8
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, signature, args, vector)
-        return builder.load(address, align=array.dtype.bitwidth // 8)
+        addresses = _addresses(context, builder, signature, args, vector)
+        return _join(builder, (builder.load(address, align=align) for address in addresses))
 
     return vector(array, index, width), build
 
@@ -75,8 +107,9 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
         return None
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, signature, args, vector)
-        builder.store(args[2], address, align=array.dtype.bitwidth // 8)
+        addresses = _addresses(context, builder, signature, args, vector)
+        for piece, address in zip(_pieces(builder, args[2]), addresses, strict=True):
+            builder.store(piece, address, align=array.dtype.bitwidth // 8)
 
     return types.void(array, index, vector), build
 
@@ -91,23 +124,24 @@ def zero(_: Any, like: Any) -> Any:
     return like(like), build
 
 
-def _repeat(builder: Any, scalar: Any, kind: Any) -> Any:
-    blank = ir.Constant(kind, ir.Undefined)
-    first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
-    return _shuffle(builder, first, blank, [0] * kind.count)
-
-
 @_intrinsic
 def fma(_: Any, factor: Any, vector: Any, addend: Any) -> Any:
     """factor * vector + addend, where factor is a number or a vector."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        multiplier = args[0]
-        if not isinstance(factor, _Vector):
-            scalar = context.cast(builder, multiplier, factor, vector.dtype)
-            multiplier = _repeat(builder, scalar, args[1].type)
-        product = builder.fmul(multiplier, args[1], flags=FAST_MATH)
-        return builder.fadd(product, args[2], flags=FAST_MATH)
+        if isinstance(factor, _Vector):
+            multipliers = _pieces(builder, args[0])
+        else:
+            scalar = context.cast(builder, args[0], factor, vector.dtype)
+            multipliers = [_repeat(builder, scalar, size) for size in vector.sizes]
+        terms = zip(multipliers, _pieces(builder, args[1]), _pieces(builder, args[2]), strict=True)
+        return _join(
+            builder,
+            (
+                builder.fadd(builder.fmul(a, b, flags=FAST_MATH), c, flags=FAST_MATH)
+                for a, b, c in terms
+            ),
+        )
 
     return vector(factor, vector, addend), build
 
@@ -117,11 +151,16 @@ def total(_: Any, vector: Any) -> Any:
     """The sum of a vector's elements."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        element = args[0].type.element
-        name = f"llvm.vector.reduce.fadd.v{vector.width}f{vector.dtype.bitwidth}"
-        kind = ir.FunctionType(element, [element, args[0].type])
+        whole, *others = _pieces(builder, args[0])
+        count, element = whole.type.count, whole.type.element
+        for piece in others:
+            picks = (min(k, piece.type.count) for k in range(count))
+            widened = _shuffle(builder, piece, ir.Constant(piece.type, None), picks)
+            whole = builder.fadd(whole, widened, flags=FAST_MATH)
+        name = f"llvm.vector.reduce.fadd.v{count}f{vector.dtype.bitwidth}"
+        kind = ir.FunctionType(element, [element, whole.type])
         summed = cgutils.get_or_insert_function(builder.module, kind, name)
-        return builder.call(summed, [element(-0.0), args[0]], fastmath=FAST_MATH)
+        return builder.call(summed, [element(-0.0), whole], fastmath=FAST_MATH)
 
     return vector.dtype(vector), build
 
@@ -135,7 +174,8 @@ def convert(_: Any, vector: Any, like: Any) -> Any:
         if like.dtype == vector.dtype:
             return args[0]
         change = builder.fpext if like.dtype.bitwidth > vector.dtype.bitwidth else builder.fptrunc
-        return change(args[0], context.get_value_type(converted))
+        kinds = context.get_value_type(converted).elements
+        return _join(builder, map(change, _pieces(builder, args[0]), kinds))
 
     return converted(vector, like), build
 
@@ -145,14 +185,9 @@ def divide(_: Any, above: Any, below: Any) -> Any:
     """above / below, element by element."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.fdiv(*args)
+        return _join(builder, map(builder.fdiv, *(_pieces(builder, each) for each in args)))
 
     return above(above, below), build
-
-
-def _shuffle(builder: Any, a: Any, b: Any, picks: Iterable[int]) -> Any:
-    picks = list(picks)
-    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(picks))(picks))
 
 
 @_intrinsic
@@ -162,9 +197,8 @@ def normal_equations(
     """out = the lower triangle of Σ vvᵀ and, in one more row, Σ values[k]·v, for first ≤ k < last.
 
     v is padded[cols[k]]. Both matrices have len(width) columns, rounded up to a multiple of four.
-    Each sum is a vector of four, since LLVM keeps longer ones in registers only at some lengths.
     """
-    rank, piece = len(width), _Vector(padded.dtype, 4)
+    rank, kind = len(width), ir.VectorType(ir.DoubleType(), 4)
     pieces = -(-rank // 4)
     places = [(c, p) for c in range(rank + 1) for p in range(min(c // 4 + 1, pieces))]
 
@@ -172,25 +206,22 @@ def normal_equations(
         def data(which: int) -> Any:
             return context.make_array(signature.args[which])(context, builder, args[which]).data
 
-        def piece_at(row: Any, index: int) -> Any:
-            return builder.bitcast(cgutils.gep_inbounds(builder, row, 4 * index), kind.as_pointer())
-
-        kind = context.get_value_type(piece)
         sums = [cgutils.alloca_once_value(builder, ir.Constant(kind, None)) for _ in places]
         start, stop = (context.cast(builder, args[k], first, types.intp) for k in (3, 4))
         with cgutils.for_range(builder, stop, start) as loop:
             j = builder.load(builder.gep(data(1), [loop.index]))
             j = context.cast(builder, j, cols.dtype, types.intp)
             row = builder.gep(data(0), [builder.mul(j, j.type(4 * pieces))])
-            v = [builder.load(piece_at(row, p), align=8) for p in range(pieces)]
+            v = [builder.load(_piece_at(builder, row, 4 * p, 4), align=8) for p in range(pieces)]
             factors = [cgutils.gep_inbounds(builder, row, c) for c in range(rank)]
             factors.append(builder.gep(data(2), [loop.index]))
             for (c, p), held in zip(places, sums, strict=True):
-                factor = _repeat(builder, builder.load(factors[c]), kind)
+                factor = _repeat(builder, builder.load(factors[c]), 4)
                 product = builder.fmul(factor, v[p], flags=_FUSE)
                 builder.store(builder.fadd(product, builder.load(held), flags=_FUSE), held)
         for (c, p), held in zip(places, sums, strict=True):
-            builder.store(builder.load(held), piece_at(data(5), c * pieces + p), align=8)
+            address = _piece_at(builder, data(5), 4 * (c * pieces + p), 4)
+            builder.store(builder.load(held), address, align=8)
 
     if any(each.dtype != types.float64 or each.layout != "C" for each in (padded, values, out)):
         return None
@@ -223,8 +254,8 @@ def line_terms(
     u, v are rows of `point` and du, dv of `direction`; the width is 4 or a multiple of 8. Summing
     eight products together takes a third of the shuffles that `total` would.
     """
-    piece, sums = _Vector(point.dtype, min(len(width), 8)), _Vector(point.dtype, GROUP)
-    pieces = len(width) // piece.width
+    piece, sums = min(len(width), 8), _Vector(point.dtype, GROUP)
+    pieces = len(width) // piece
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def rows_at(index: Any, kind: Any) -> Iterator[list[Any]]:
@@ -232,7 +263,7 @@ def line_terms(
             first = builder.mul(index, index.type(pieces))
             for array in args[:2]:
                 data = context.make_array(point)(context, builder, array).data
-                data = builder.bitcast(data, context.get_value_type(piece).as_pointer())
+                data = _piece_at(builder, data, 0, piece)
                 places = (builder.add(first, index.type(k)) for k in range(pieces))
                 yield [builder.load(builder.gep(data, [k]), align=4) for k in places]
 
@@ -250,9 +281,9 @@ def line_terms(
             )
             linear.append(dot(du + u, v + dv))
             square.append(dot(du, dv))
-        terms = _totals(builder, linear), _totals(builder, square)
+        terms = [_join(builder, [_totals(builder, each)]) for each in (linear, square)]
         return context.make_tuple(builder, signature.return_type, terms)
 
-    if point != direction or {point.layout, cols.layout} != {"C"} or len(width) % piece.width:
+    if point != direction or {point.layout, cols.layout} != {"C"} or len(width) % piece:
         return None
     return types.UniTuple(sums, 2)(point, direction, row, cols, group, width), build

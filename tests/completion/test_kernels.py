@@ -201,3 +201,21 @@ def test_feasible_is_the_nearest_psd_matrix(seed, dtype):
     nearest = (vectors[:, -2:] * np.maximum(values[-2:], 0) / 2) @ vectors[:, -2:].conj().T
     task = random_task(rng, (8, 8), 2, dtype, psd=True)
     np.testing.assert_allclose(feasible(task, matrix).dense(), nearest, atol=1e-10)
+
+
+@pytest.mark.parametrize("rank", [7, 27, 40])
+def test_rows_of_several_pieces_give_the_dense_gradient(rank):
+    rng = np.random.default_rng(rank)
+    task = random_task(rng, (45, 50), rank)
+    (mask, data), x = dense(task), gaussian(rng, task.point_shape)
+    left, right = task.factors(x)
+    residual = mask * (left @ right.T - data)
+    expected = np.vstack([residual @ right, residual.T @ left])
+    value, gradient = task.value_and_gradient(x)
+    assert value == pytest.approx(0.5 * np.sum(residual**2))
+    np.testing.assert_allclose(gradient, expected, atol=1e-9)
+    walk = FusedWalk(task)
+    walk.place(x)
+    assert walk.evaluate() == pytest.approx(value, rel=1e-5)
+    single = walk.parts.sum(axis=0)[:-1, :rank] * walk.unit * walk.root
+    np.testing.assert_allclose(single, expected, atol=1e-5 * np.abs(expected).max())
