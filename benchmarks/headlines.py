@@ -10,6 +10,7 @@ PROBLEMS = [
     "completion:n=1000:rank=10:m=99500:kappa=100",
     "phase-cdp:n=128",
     "robust-pca:n=500:rank=10:outliers=0.1",
+    "sensing-fast:n=1024:rank=5:m=30720",
 ]
 
 

@@ -57,16 +57,18 @@ def sensing_samples(lab: Lab) -> Iterator[Finding]:
 def completion_time(lab: Lab) -> Iterator[Finding]:
     """On completion, gradient descent is a little slower than a trust region and beats the rest.
 
-    The paper's settings are fixed steps and no balancing term; its SVP is `rsvp`.
+    The paper's settings are fixed steps and no balancing term; its SVP is `rsvp`. It takes the
+    longest step of a grid that converges. At rank 3 its choice, 0.75 in our units, diverges on many
+    instances, with an exact SVD too, so the grid's 0.37 stands in.
     """
-    descent = ["gd:rule=fixed:balance=0", "rsvp:rule=fixed", "riemannian-trust-region"]
+    descent = ["gd:rule=fixed:balance=0", "riemannian-trust-region"]
     order = {"riemannian-trust-region": ("slightly below 1", FASTER), "rsvp": ("above 1", SLOWER)}
     yield from race(
         lab,
         lab.size(
             "completion:n=400:n2=200:rank=3:m=14380", "completion:n=4000:n2=2000:rank=3:m=199057"
         ),
-        [*descent, "optspace", "nuclear-admm"],
+        [*descent, "rsvp:rule=fixed:step=0.37", "optspace", "nuclear-admm"],
         order | dict.fromkeys(("optspace", "nuclear-admm"), ("above 1", SLOWER)),
         trials=6,
         timeout=lab.size(1.5, 4),
@@ -77,7 +79,7 @@ def completion_time(lab: Lab) -> Iterator[Finding]:
             "completion:n=600:n2=300:rank=15:m=70000",
             "completion:n=10000:n2=5000:rank=40:m=7368272",
         ),
-        [*descent, "altmin"],
+        [*descent, "rsvp:rule=fixed", "altmin"],
         {"rsvp": order["rsvp"], "altmin": ("above 1", SLOWER)},
         tol=1e-9,
         trials=4,
