@@ -23,7 +23,8 @@ CASES = {
     ),
     "PhaseRetrieval": ("phase-complex:n=80:oversampling=8", "phase-real:n=40:oversampling=3"),
     "Ptychography": ("ptychography:n=16:leds=5", "ptychography:n=16:leds=3:overlap=0.6"),
-    "Synchronisation": ("joint-alignment:n=200:noise=0.3", "joint-alignment:n=60:noise=0.6"),
+    # Away from the threshold the spectral start is exact, so a count above 0 means that it broke.
+    "Synchronisation": ("joint-alignment:n=200:noise=0.3", "joint-alignment:n=60:noise=0.72"),
     "RobustPca": ("robust-pca:n=120:rank=3", "robust-pca:n=50:rank=3:outliers=0.25"),
     "Sdp": ("sdp:n=20:rank=2", "sdp:n=12:rank=1:oversampling=2.5"),
     "MaxCut": ("maxcut:n=50:p=0.2", "maxcut:n=20:p=0.3"),
