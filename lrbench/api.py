@@ -6,13 +6,12 @@ import tempfile
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypedDict, Unpack
 
 import pandas as pd
 
 from lrbench.harness.campaign import Campaign
 from lrbench.harness.session import Listener
-from lrbench.harness.suite import blocks_of
 from lrbench.plugins import Plugin
 from lrbench.results.runs import Runs
 from lrbench.results.store import Store
@@ -20,25 +19,45 @@ from lrbench.results.store import Store
 Specs: TypeAlias = str | Plugin | Sequence[str | Plugin] | None
 
 
+class Settings(TypedDict, total=False):
+    """The keyword arguments of `run` and `phase`. None stands for the default."""
+
+    suite: str | Path | None
+    trials: int | None
+    tol: float | None
+    timeout: float | None
+    max_iter: int | None
+    seed: int | None
+    threads: int | None
+    jobs: int | None
+    tune: bool | None
+    data: str | Path | None
+    out: str | Path | None
+    scheduler: Any
+    memory: float | None
+
+
 class _Warner(Listener):
     def warn(self, text: str) -> None:
         warnings.warn(text, stacklevel=2)
 
 
-def _carry_out(verb: Callable[[Campaign], list[int]], given: dict[str, Any]) -> pd.DataFrame:
-    out, scheduler, memory = (given.pop(name) for name in ("out", "scheduler", "memory"))
+def _carry_out(
+    verb: Callable[[Campaign], list[int]], problems: Specs, algorithms: Specs, settings: Settings
+) -> pd.DataFrame:
+    if unknown := sorted(settings.keys() - Settings.__optional_keys__):
+        raise TypeError(f"{verb.__name__}() got an unexpected keyword argument '{unknown[0]}'")
+    given: dict[str, Any] = {"problems": problems, "algorithms": algorithms, **settings}
+    if given.get("out") is None:  # kept while Python runs, so that the traces can be plotted
+        given["out"] = tempfile.mkdtemp(prefix="lrbench-")
+        atexit.register(shutil.rmtree, given["out"], ignore_errors=True)
     shown = ", ".join(
         f"{name}={value!r}" if name not in ("problems", "algorithms") else f"{name}={_names(value)}"
         for name, value in given.items()
-        if value is not None
+        if value is not None and name not in ("out", "scheduler", "memory")
     )
-    blocks = blocks_of(given.pop("suite", None), given)
-    if out is None:  # kept while Python runs, so that the table's traces can be plotted
-        out = tempfile.mkdtemp(prefix="lrbench-")
-        atexit.register(shutil.rmtree, out, ignore_errors=True)
-    command = f"lrbench.{verb.__name__}({shown})"
-    ids = verb(Campaign(blocks, Path(out), _Warner(), command, scheduler, memory))
-    with Store(out) as store:
+    ids = verb(Campaign.of(given, _Warner(), f"lrbench.{verb.__name__}({shown})"))
+    with Store(given["out"]) as store:
         return Runs.of(store, ids).table()
 
 
@@ -49,22 +68,7 @@ def _names(specs: Any) -> str:
 
 
 def run(
-    problems: Specs = None,
-    algorithms: Specs = None,
-    *,
-    suite: str | Path | None = None,
-    trials: int | None = None,
-    tol: float | None = None,
-    timeout: float | None = None,
-    max_iter: int | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    jobs: int | None = None,
-    tune: bool | None = None,
-    data: str | Path | None = None,
-    out: str | Path | None = None,
-    scheduler: Any = None,
-    memory: float | None = None,
+    problems: Specs = None, algorithms: Specs = None, **settings: Unpack[Settings]
 ) -> pd.DataFrame:
     """Run every compatible pair, and return one row for each planned run.
 
@@ -72,6 +76,8 @@ def run(
         problems: Strings as on the command line, or decorated functions. With neither these nor a
             suite, the `quick` suite is run.
         algorithms: Likewise; by default all that fit.
+
+    Keyword Args:
         suite: The name of a built-in suite, or a TOML file. Other arguments override it.
         trials: Instances of each problem; 5 by default.
         tol: The error at which a run is solved; by default the problem's own, usually 1e-6.
@@ -89,32 +95,18 @@ def run(
     Raises:
         InputError: For bad input, before anything runs.
     """
-    return _carry_out(Campaign.run, dict(locals()))
+    return _carry_out(Campaign.run, problems, algorithms, settings)
 
 
 def phase(
-    problems: Specs,
-    algorithms: Specs = None,
-    *,
-    trials: int | None = None,
-    tol: float | None = None,
-    timeout: float | None = None,
-    max_iter: int | None = None,
-    seed: int | None = None,
-    threads: int | None = None,
-    jobs: int | None = None,
-    tune: bool | None = None,
-    data: str | Path | None = None,
-    out: str | Path | None = None,
-    scheduler: Any = None,
-    memory: float | None = None,
+    problems: Specs = None, algorithms: Specs = None, **settings: Unpack[Settings]
 ) -> pd.DataFrame:
     """Search for the sample count at which each algorithm starts to succeed; return the runs.
 
     `leaderboard(runs, "threshold")` gives the 50% and 90% points. Each search makes at most six
     runs for each of `trials`, which is 10 by default. The other arguments are those of `run`.
     """
-    return _carry_out(Campaign.phase, dict(locals()))
+    return _carry_out(Campaign.phase, problems, algorithms, settings)
 
 
 def load(directory: str | Path) -> pd.DataFrame:

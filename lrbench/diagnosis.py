@@ -8,8 +8,8 @@ import numpy as np
 from lrbench.arrays import Array, Rng, double, gaussian, inner, norm
 from lrbench.errors import InputError, require
 from lrbench.estimates import Factors, compact_svd, distance, frobenius
+from lrbench.linalg.partial import top_eigh
 from lrbench.operators.implicit import Implicit
-from lrbench.operators.partial import top_eigh
 from lrbench.tasks import LowRank
 
 

@@ -130,7 +130,7 @@ def defined_in(module: types.ModuleType, kind: str) -> dict[str, Plugin]:
     }
 
 
-def _lacks(plugin: Plugin, module: str, package: str) -> str:
+def _missing_module_message(plugin: Plugin, module: str, package: str) -> str:
     if plugin.extra:
         fix = f"install the extra '{plugin.extra}' ({package or 'lrbench'}[{plugin.extra}])"
     else:
@@ -142,7 +142,7 @@ def missing(plugin: Plugin, package: str) -> str:
     """Why the plug-in would be skipped here, found without importing anything; or nothing."""
     for module in plugin.requires:
         if importlib.util.find_spec(module.partition(".")[0]) is None:
-            return _lacks(plugin, module, package)
+            return _missing_module_message(plugin, module, package)
     return ""
 
 
@@ -152,4 +152,4 @@ def import_requirements(plugin: Plugin, package: str) -> None:
         try:
             importlib.import_module(module)
         except ImportError as error:
-            raise Skip(_lacks(plugin, module, package)) from error
+            raise Skip(_missing_module_message(plugin, module, package)) from error

@@ -10,12 +10,12 @@ import numpy as np
 
 from lrbench.arrays import arrays_in
 from lrbench.errors import InputError, Skip, require
-from lrbench.harness import specs
-from lrbench.harness.driving import Driver, accepted, is_finite
-from lrbench.harness.jobs import Limits, Method
-from lrbench.harness.logbook import Logbook
-from lrbench.harness.referee import objective_of
-from lrbench.harness.stopwatch import Stopwatch
+from lrbench.harness.measuring.driving import Driver, accepted, is_finite
+from lrbench.harness.measuring.logbook import Logbook
+from lrbench.harness.measuring.referee import objective_of
+from lrbench.harness.measuring.stopwatch import Stopwatch
+from lrbench.harness.planning import specs
+from lrbench.harness.planning.jobs import Limits, Method
 from lrbench.plugins import Plugin
 from lrbench.tasks.base import Task
 

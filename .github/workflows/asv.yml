@@ -18,7 +18,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-      - run: python -m pip install "asv>=0.6.4,<0.7" virtualenv
+      - run: python -m pip install "asv>=0.6.5,<0.7" virtualenv
       - run: git branch --force main "$BASE" && asv machine --yes
       - name: Counts, which are exact
         run: asv continuous --factor 1.1 --bench 'track_(iterations|failure)' "$BASE" HEAD

@@ -5,11 +5,11 @@ from typing import Any
 
 from lrbench.arrays import arrays_in
 from lrbench.checks.finding import Finding, verdict
-from lrbench.harness.driving import Driver
-from lrbench.harness.jobs import Case, Limits, Method, derived_seed
-from lrbench.harness.logbook import Logbook
-from lrbench.harness.measure import checksum, contest, make_instance
-from lrbench.harness.stopwatch import Stopwatch
+from lrbench.harness.measuring.driving import Driver
+from lrbench.harness.measuring.logbook import Logbook
+from lrbench.harness.measuring.measure import checksum, judge_run, make_instance
+from lrbench.harness.measuring.stopwatch import Stopwatch
+from lrbench.harness.planning.jobs import Case, Limits, Method, derived_seed
 from lrbench.instance import Instance
 from lrbench.plugins import Promise
 from lrbench.results.outcome import BROKEN, CHANGED_TASK, Outcome
@@ -42,7 +42,7 @@ def check_algorithm(method: Method, case: Case, timeout: float, logbook: Logbook
 
     def attempt(on: Instance, tol: float, iterations: int) -> tuple[Outcome, Any]:
         driver = Driver(algorithm, method.options, on.task, seed, Stopwatch(logbook, timeout))
-        return contest(driver, replace(on, score=None), Limits(tol, timeout, iterations), logbook)
+        return judge_run(driver, replace(on, score=None), Limits(tol, timeout, iterations), logbook)
 
     first, last = attempt(instance, 0.0, 5)
     if first.status == "skipped":

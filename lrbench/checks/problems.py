@@ -13,10 +13,10 @@ from lrbench.arrays import Array, Rng, gaussian, inner, norm
 from lrbench.checks.finding import Finding, verdict
 from lrbench.errors import describe
 from lrbench.estimates import Factors
-from lrbench.harness.driving import accepted
-from lrbench.harness.jobs import Case, derived_seed
-from lrbench.harness.logbook import Logbook
-from lrbench.harness.measure import checksum, make_instance
+from lrbench.harness.measuring.driving import accepted
+from lrbench.harness.measuring.logbook import Logbook
+from lrbench.harness.measuring.measure import checksum, make_instance
+from lrbench.harness.planning.jobs import Case, derived_seed
 from lrbench.instance import Instance
 from lrbench.tasks import LowRank, Measurements
 

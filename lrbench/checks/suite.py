@@ -9,11 +9,12 @@ from lrbench.checks.algorithms import check_algorithm
 from lrbench.checks.finding import Finding
 from lrbench.checks.problems import check_problem
 from lrbench.errors import InputError, Skip, describe, suggestion
-from lrbench.harness import memory, specs
-from lrbench.harness.jobs import Case, Method, class_names
-from lrbench.harness.logbook import Logbook
-from lrbench.harness.specs import Choice
-from lrbench.harness.supervisor import Supervisor, WorkerLost
+from lrbench.harness.measuring import memory
+from lrbench.harness.measuring.logbook import Logbook
+from lrbench.harness.planning import specs
+from lrbench.harness.planning.jobs import Case, Method, class_names
+from lrbench.harness.planning.specs import Choice
+from lrbench.harness.workers.supervisor import Supervisor, WorkerLost
 from lrbench.plugins import Plugin
 
 TIMEOUT = 20.0

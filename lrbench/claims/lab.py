@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from lrbench.harness.campaign import Campaign
+from lrbench.harness.planning.sources import from_function
+from lrbench.harness.planning.specs import Choice
+from lrbench.harness.planning.suite import blocks_of
 from lrbench.harness.session import Listener
-from lrbench.harness.sources import from_function
-from lrbench.harness.specs import Choice
-from lrbench.harness.suite import blocks_of
 from lrbench.plugins import Problem
 from lrbench.results.runs import Runs
 from lrbench.results.store import Store

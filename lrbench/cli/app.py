@@ -4,7 +4,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option, Typer
+from typer import Argument, Context, Exit, Option, Typer
 
 from lrbench.cli import options
 
@@ -38,8 +38,21 @@ def _lrbench(
     """A benchmark suite for low-rank recovery. Start with `lrbench run`."""
 
 
-@app.command()
-def run(
+_RUN = """Run algorithms on problems, and print the leaderboard.
+
+Runs that the results directory already holds are not made again.
+"""
+_PHASE = """Find the sample count at which each algorithm succeeds.
+
+Give the range as oversampling=LOW,HIGH or m=LOW,HIGH, or leave it out. Sweep another parameter for
+a phase diagram. Each search makes at most six runs for each of --trials, which is 10 by default.
+"""
+
+
+@app.command("phase", help=_PHASE)
+@app.command("run", help=_RUN)
+def _run_or_phase(
+    context: Context,
     suite: Annotated[
         str | None, Argument(help="A built-in suite or a TOML file. [default: quick, without -p]")
     ] = None,
@@ -60,45 +73,9 @@ def run(
     no_report: options.NoReport = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Show the plan, and run nothing.")] = False,
 ) -> None:
-    """Run algorithms on problems, and print the leaderboard.
-
-    Runs that the results directory already holds are not made again.
-    """
-    given = dict(locals())
     from lrbench.cli import running
 
-    running.carry_out("run", given)
-
-
-@app.command()
-def phase(
-    problems: options.Problems,
-    algorithms: options.Algorithms = None,
-    trials: Annotated[
-        int | None, Option(help="Each search makes at most six times this many runs. [default: 10]")
-    ] = None,
-    seed: options.Seed = None,
-    tol: options.Tol = None,
-    timeout: options.Timeout = None,
-    max_iter: options.MaxIter = None,
-    jobs: options.Jobs = None,
-    threads: options.Threads = None,
-    tune: options.Tune = None,
-    data: options.Data = None,
-    scheduler: options.Scheduler = None,
-    memory: options.Memory = None,
-    out: options.Out = options.OUT,
-    no_report: options.NoReport = False,
-) -> None:
-    """Find the sample count at which each algorithm succeeds.
-
-    Give the range as oversampling=LOW,HIGH or m=LOW,HIGH, or leave it out. Sweep another parameter
-    for a phase diagram.
-    """
-    given = dict(locals())
-    from lrbench.cli import running
-
-    running.carry_out("phase", given)
+    running.carry_out(context.command.name or "", dict(context.params))
 
 
 @app.command()
@@ -169,7 +146,7 @@ def solve(
 ) -> None:
     """Solve your own file, and write the answer."""
     from lrbench.cli.solving import solve_file
-    from lrbench.harness.jobs import Limits
+    from lrbench.harness.planning.jobs import Limits
 
     solve_file(problem, data, algorithm, out, Limits(tol, timeout, max_iter), seed)
 

@@ -6,8 +6,8 @@ from contextlib import closing
 
 from lrbench.checks.suite import Checker, choices_for, failure_line
 from lrbench.cli.console import width
-from lrbench.harness import specs
-from lrbench.harness.jobs import Limits
+from lrbench.harness.planning import specs
+from lrbench.harness.planning.jobs import Limits
 from lrbench.results.terminal import wrapped
 
 
@@ -34,13 +34,15 @@ def print_checks(name: str | None, problems: Sequence[str], timeout: float) -> b
             if name:
                 passed = Counter(f.check for f in findings if f.result == "passed")
                 lines += [
-                    f"passed: {check}" + f" ({n} problems)" * (n > 1) for check, n in passed.items()
+                    f"passed: {check}" + (f" ({n} problems)" if n > 1 else "")
+                    for check, n in passed.items()
                 ]
                 skipped = Counter(
                     f"{f.check}: {f.message}" for f in findings if f.result == "skipped"
                 )
                 lines += [
-                    f"skipped: {text}" + f" ({n} problems)" * (n > 1) for text, n in skipped.items()
+                    f"skipped: {text}" + (f" ({n} problems)" if n > 1 else "")
+                    for text, n in skipped.items()
                 ]
             print(f"{choice.source.name}: {tally}", flush=True)
             for line in lines:

@@ -12,7 +12,6 @@ from lrbench.cli.console import Terminal, width
 from lrbench.harness import tuning
 from lrbench.harness.campaign import Campaign
 from lrbench.harness.plan import Pair
-from lrbench.harness.suite import blocks_of
 
 
 def _print_plan(pairs: Sequence[Pair], jobs: int) -> None:
@@ -20,7 +19,7 @@ def _print_plan(pairs: Sequence[Pair], jobs: int) -> None:
 
     cases = defaultdict(list)
     for pair in pairs:
-        cases[pair.case.label, pair.trials, pair.limits].append(pair.entrant.method.label)
+        cases[pair.case.label, pair.trials, pair.limits].append(pair.candidate.method.label)
     for (label, trials, limits), methods in cases.items():
         print(f"{label}: {trials} trials, tol {limits.tol:g}, {limits.timeout:g} s each")
         print(*wrapped(", ".join(methods), width(), "  "), sep="\n")
@@ -44,23 +43,22 @@ def _print_results(out: Path, ids: Sequence[int]) -> None:
 
 
 def carry_out(verb: str, given: dict[str, Any]) -> None:
-    out, scheduler, memory = given.pop("out"), given.pop("scheduler"), given.pop("memory")
-    no_report, dry_run = given.pop("no_report"), given.pop("dry_run", False)
-    blocks = blocks_of(given.pop("suite", None), given)
-    terminal = Terminal()
-    campaign = Campaign(
-        blocks, out, terminal, f"lrbench {shlex.join(sys.argv[1:])}", scheduler, memory
+    no_report, dry_run, terminal = given.pop("no_report"), given.pop("dry_run"), Terminal()
+    campaign = Campaign.of(given, terminal, f"lrbench {shlex.join(sys.argv[1:])}")
+    out = campaign.out
+    plan, action = (
+        (campaign.plan, campaign.run) if verb == "run" else (campaign.plan_phase, campaign.phase)
     )
     try:
         with terminal:
-            result = getattr(campaign, "plan" if dry_run else verb)()
+            pairs, ids = (plan(), []) if dry_run else ([], action())
     except KeyboardInterrupt:
         terminal.say(f"Stopped. {terminal.new} new runs are saved; the same command goes on.")
         raise
     if dry_run:
-        _print_plan(result, campaign.jobs)
+        _print_plan(pairs, campaign.jobs)
         return
-    _print_results(out, result)
+    _print_results(out, ids)
     print(f"{terminal.new} new runs, {terminal.stored} already stored, in {out}", flush=True)
     if not no_report:
         from lrbench.report.page import write_report

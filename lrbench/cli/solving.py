@@ -6,10 +6,11 @@ from pathlib import Path
 from lrbench.atomic import check_writable, replacing
 from lrbench.cli.console import warn
 from lrbench.errors import InputError, Skip, describe, require
-from lrbench.harness import plan, specs
-from lrbench.harness.jobs import Case, Limits, derived_seed
-from lrbench.harness.measure import make_instance
-from lrbench.harness.suite import Block
+from lrbench.harness import plan
+from lrbench.harness.measuring.measure import make_instance
+from lrbench.harness.planning import specs
+from lrbench.harness.planning.jobs import Case, Limits, derived_seed
+from lrbench.harness.planning.suite import Block
 from lrbench.results.formats import one_line
 from lrbench.results.tables import duration
 from lrbench.solving import solution

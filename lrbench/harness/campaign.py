@@ -1,18 +1,19 @@
 """A whole command, from blocks to stored runs."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from lrbench.errors import require
-from lrbench.harness import plan, processes, search, tuning
-from lrbench.harness.executors import Executor, LocalExecutor
+from lrbench.harness import plan, search, tuning
 from lrbench.harness.plan import Pair
+from lrbench.harness.planning.suite import Block, blocks_of
 from lrbench.harness.session import Listener, Session
-from lrbench.harness.suite import Block
+from lrbench.harness.workers import processes
+from lrbench.harness.workers.executors import Executor, LocalExecutor
 from lrbench.results.store import Store
 
 
@@ -33,6 +34,14 @@ class Campaign:
     scheduler: Any = None
     memory: float | None = None
 
+    @classmethod
+    def of(cls, given: Mapping[str, Any], listener: Listener, command: str) -> "Campaign":
+        """From the arguments of `run` or `phase`, in Python or on the command line."""
+        rest = dict(given)
+        suite, out = rest.pop("suite", None), Path(rest.pop("out"))
+        scheduler, memory = rest.pop("scheduler", None), rest.pop("memory", None)
+        return cls(blocks_of(suite, rest), out, listener, command, scheduler, memory)
+
     @property
     def jobs(self) -> int:
         return self.blocks[0].jobs or 1
@@ -47,7 +56,7 @@ class Campaign:
             processes.prepare(1)
             executor = LocalExecutor(self.jobs, limit)
         else:
-            from lrbench.harness.cluster import ClusterExecutor
+            from lrbench.harness.workers.cluster import ClusterExecutor
 
             executor = ClusterExecutor(self.scheduler, limit, self.listener.say)
         with closing(executor):
@@ -58,28 +67,34 @@ class Campaign:
         with Store(self.out, write=True) as store:
             yield Session(store, executor, self.listener, self.command, self.memory)
 
-    def _voices(self) -> tuple[plan.Say, plan.Say]:
+    def _announcers(self) -> tuple[plan.Say, plan.Say]:
         """The listener's `say` and `warn`, each giving a line once."""
         return functools.cache(self.listener.say), functools.cache(self.listener.warn)
 
     def plan(self) -> list[Pair]:
         """What `run` would do. Nothing is stored."""
         with self._executor() as executor:
-            return plan.make_plan(self.blocks, executor, *self._voices())
+            return plan.make_plan(self.blocks, executor, *self._announcers())
 
     def run(self) -> list[int]:
         """Run every compatible pair; gives the ids of the plan's runs, old and new."""
         with self._executor() as executor:
-            pairs = plan.make_plan(self.blocks, executor, *self._voices())
+            pairs = plan.make_plan(self.blocks, executor, *self._announcers())
             with self._session(executor) as session:
                 pairs = tuning.tuned(pairs, session)
                 self.listener.begin("running", sum(pair.trials for pair in pairs))
                 return list(session.ensure(plan.jobs_of(pairs)).values())
 
+    def plan_phase(self) -> list[Pair]:
+        """The most that `phase` would do: each pair's `trials` is its search's budget."""
+        with self._executor() as executor:
+            searches = search.plan_searches(self.blocks, executor, *self._announcers())
+            return [replace(each.pair, trials=each.budget) for each in searches]
+
     def phase(self) -> list[int]:
         """Search for each algorithm's threshold; gives the ids of the searches' runs."""
         with self._executor() as executor:
-            searches = search.plan_searches(self.blocks, executor, *self._voices())
+            searches = search.plan_searches(self.blocks, executor, *self._announcers())
             with self._session(executor) as session:
                 pairs = tuning.tuned([each.pair for each in searches], session)
                 for each, pair in zip(searches, pairs, strict=True):

@@ -7,12 +7,12 @@ from typing import Any
 
 from lrbench import registry
 from lrbench.errors import InputError, require
-from lrbench.harness import specs
-from lrbench.harness.executors import Executor
-from lrbench.harness.jobs import Case, Job, Limits, Method, Probe, class_names, label_of
-from lrbench.harness.specs import Choice
-from lrbench.harness.suite import Block
-from lrbench.harness.supervisor import KEPT_WORKERS
+from lrbench.harness.planning import specs
+from lrbench.harness.planning.jobs import Case, Job, Limits, Method, Probe, class_names, label_of
+from lrbench.harness.planning.specs import Choice
+from lrbench.harness.planning.suite import Block
+from lrbench.harness.workers.executors import Executor
+from lrbench.harness.workers.supervisor import KEPT_WORKERS
 from lrbench.settings import spell
 
 DEFAULT_TRIALS = 5
@@ -21,7 +21,7 @@ Say = Callable[[str], None]
 
 
 @dataclass(frozen=True)
-class Entrant:
+class Candidate:
     """A method, with what planning needs to know about it.
 
     Attributes:
@@ -40,14 +40,14 @@ class Pair:
 
     case: Case
     probe: Probe
-    entrant: Entrant
+    candidate: Candidate
     limits: Limits
     seed: int
     trials: int
     tuning_budget: int  # runs; 0 for no tuning
 
     def job(self, trial: int) -> Job:
-        return Job(self.case, self.probe, self.entrant.method, self.limits, self.seed, trial)
+        return Job(self.case, self.probe, self.candidate.method, self.limits, self.seed, trial)
 
 
 def _each(kind: str, asked: Sequence[Any], warn: Say) -> list[Choice]:
@@ -65,7 +65,7 @@ def _each(kind: str, asked: Sequence[Any], warn: Say) -> list[Choice]:
     return choices
 
 
-def entrants_of(block: Block, warn: Say) -> list[Entrant]:
+def candidates_of(block: Block, warn: Say) -> list[Candidate]:
     choices = _each("algorithm", [spec for spec in block.algorithms if spec != "*"], warn)
     if not block.algorithms or "*" in block.algorithms:
         choices += [
@@ -84,7 +84,7 @@ def entrants_of(block: Block, warn: Say) -> list[Entrant]:
         grid = {k: values for k, values in choice.plugin.tune.items() if k not in choice.sweeps}
         for point in choice.points():
             method = Method.of(choice.source, choice.plugin, point)
-            found[method.label, method.key] = Entrant(method, solves, grid)
+            found[method.label, method.key] = Candidate(method, solves, grid)
     return [found[key] for key in sorted(found)]
 
 
@@ -114,10 +114,10 @@ def limits_of(block: Block, problem: Any) -> Limits:
     return Limits(**{name: value for name, value in given.items() if value is not None})
 
 
-def fitting(entrants: Sequence[Entrant], probe: Probe, problem: Any) -> list[Entrant]:
+def fitting(candidates: Sequence[Candidate], probe: Probe, problem: Any) -> list[Candidate]:
     """The entrants that fit a case; all of them, if nothing is known of its task."""
     classes = probe.task_classes or (class_names(problem.makes) if problem.makes else ())
-    return [entrant for entrant in entrants if not classes or entrant.solves & set(classes)]
+    return [candidate for candidate in candidates if not classes or candidate.solves & set(classes)]
 
 
 def announce(case: Case, probe: Probe, say: Say, warn: Say) -> None:
@@ -157,11 +157,11 @@ def make_plan(blocks: Sequence[Block], executor: Executor, say: Say, warn: Say) 
             for choice in problems_of(block, warn)
             for point in choice.points()
         ]
-        drafts.append((block, cases, entrants_of(block, warn)))
+        drafts.append((block, cases, candidates_of(block, warn)))
     sources = {case.source for _, cases, _ in drafts for case, _, _ in cases}
-    executor.require(sources | {e.method.source for _, _, entrants in drafts for e in entrants})
+    executor.require(sources | {e.method.source for _, _, candidates in drafts for e in candidates})
     pairs: dict[tuple[str, int], Pair] = {}
-    for block, cases, entrants in drafts:
+    for block, cases, candidates in drafts:
         seed, trials = block.seed or 0, block.trials or DEFAULT_TRIALS
         if block.note:
             say(block.note)
@@ -172,16 +172,16 @@ def make_plan(blocks: Sequence[Block], executor: Executor, say: Say, warn: Say) 
         for (case, problem, limits), probe in zip(cases, probes, strict=True):
             announce(case, probe, say, warn)
             probe = replace(probe, family=probe.family or problem.family or case.source.name)
-            for entrant in fitting(entrants, probe, problem):
-                pair = Pair(case, probe, entrant, limits, seed, trials, block.tuning_budget)
+            for candidate in fitting(candidates, probe, problem):
+                pair = Pair(case, probe, candidate, limits, seed, trials, block.tuning_budget)
                 key = pair.job(0).key, pair.tuning_budget
                 pairs[key] = max(pair, pairs.get(key, pair), key=lambda p: p.trials)
     if not pairs:
         raise no_fit(blocks)
-    used = {pair.entrant.method.label for pair in pairs.values()}
-    for block, _, entrants in drafts:
+    used = {pair.candidate.method.label for pair in pairs.values()}
+    for block, _, candidates in drafts:
         if block.algorithms and "*" not in block.algorithms:
-            for label in sorted({entrant.method.label for entrant in entrants} - used):
+            for label in sorted({candidate.method.label for candidate in candidates} - used):
                 warn(f"{label} solves none of these problems, so it has no rows.")
     return list(pairs.values())
 
@@ -191,14 +191,14 @@ def jobs_of(pairs: Sequence[Pair]) -> Iterator[Job]:
 
     Each algorithm needs its own worker, so where a case has many they take turns in groups.
     """
-    everyone = sorted({pair.entrant.method.source.name for pair in pairs})
+    everyone = sorted({pair.candidate.method.source.name for pair in pairs})
     on_case = defaultdict(set)
     for pair in pairs:
-        on_case[pair.case.key].add(pair.entrant.method.source.name)
+        on_case[pair.case.key].add(pair.candidate.method.source.name)
 
     def group(pair: Pair) -> int:
         few = len(on_case[pair.case.key]) <= KEPT_WORKERS
-        return -1 if few else everyone.index(pair.entrant.method.source.name) // KEPT_WORKERS
+        return -1 if few else everyone.index(pair.candidate.method.source.name) // KEPT_WORKERS
 
     rounds = defaultdict(list)
     for pair in sorted(pairs, key=group):

@@ -10,14 +10,14 @@ import numpy as np
 
 from lrbench.errors import InputError, require
 from lrbench.harness import plan
-from lrbench.harness.executors import Executor
-from lrbench.harness.identity import digest
-from lrbench.harness.jobs import Case, Job, Probe
 from lrbench.harness.plan import Pair, Say
+from lrbench.harness.planning.identity import digest
+from lrbench.harness.planning.jobs import Case, Job, Probe
+from lrbench.harness.planning.specs import Choice
+from lrbench.harness.planning.suite import Block
 from lrbench.harness.session import Session
-from lrbench.harness.specs import Choice
-from lrbench.harness.suite import Block
-from lrbench.harness.supervisor import KEPT_WORKERS
+from lrbench.harness.workers.executors import Executor
+from lrbench.harness.workers.supervisor import KEPT_WORKERS
 from lrbench.results.threshold import Threshold
 
 DEFAULT_TRIALS = 10
@@ -113,7 +113,7 @@ def _searches_at(
     block: Block,
     choice: Choice,
     point: dict[str, Any],
-    entrants: Sequence[plan.Entrant],
+    candidates: Sequence[plan.Candidate],
     executor: Executor,
     say: Say,
     warn: Say,
@@ -146,7 +146,7 @@ def _searches_at(
         Search(
             Pair(case, probe, e, limits, seed, trials, block.tuning_budget), axis, levels, case_at
         )
-        for e in plan.fitting(entrants, probe, choice.plugin)
+        for e in plan.fitting(candidates, probe, choice.plugin)
     ]
 
 
@@ -154,12 +154,12 @@ def plan_searches(blocks: Sequence[Block], executor: Executor, say: Say, warn: S
     """A search for each algorithm at each setting of the parameters other than the axis."""
     searches = []
     for block in blocks:
-        entrants, choices = plan.entrants_of(block, warn), plan.problems_of(block, warn)
-        executor.require({c.source for c in choices} | {e.method.source for e in entrants})
+        candidates, choices = plan.candidates_of(block, warn), plan.problems_of(block, warn)
+        executor.require({c.source for c in choices} | {e.method.source for e in candidates})
         for choice in choices:
             others = {k: values for k, values in choice.sweeps.items() if k != _axis(choice)}
             for point in replace(choice, sweeps=others).points():
-                searches += _searches_at(block, choice, point, entrants, executor, say, warn)
+                searches += _searches_at(block, choice, point, candidates, executor, say, warn)
     if not searches:
         raise plan.no_fit(blocks)
     return searches
@@ -168,7 +168,7 @@ def plan_searches(blocks: Sequence[Block], executor: Executor, say: Say, warn: S
 def carry_out(searches: Sequence[Search], session: Session) -> list[int]:
     """Run the searches side by side, a run of each at a time; gives the runs' ids."""
     session.listener.begin("searching", sum(search.budget for search in searches))
-    waiting = sorted(searches, key=lambda search: search.pair.entrant.method.label)
+    waiting = sorted(searches, key=lambda search: search.pair.candidate.method.label)
     width, ids = max(KEPT_WORKERS, 2 * session.executor.jobs), list[int]()
     while waiting:
         asked = [(search, search.next_job()) for search in waiting[:width]]

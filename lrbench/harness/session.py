@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from typing import Any
 
-from lrbench.harness.environment import environment
-from lrbench.harness.executors import Executor
-from lrbench.harness.jobs import Job
+from lrbench.harness.planning.environment import environment
+from lrbench.harness.planning.jobs import Job
+from lrbench.harness.workers.executors import Executor
 from lrbench.results.outcome import Outcome
 from lrbench.results.store import Record, Store
 

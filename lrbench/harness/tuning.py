@@ -8,9 +8,9 @@ from dataclasses import replace
 from statistics import median
 from typing import Any
 
-from lrbench.harness.identity import seed_from
-from lrbench.harness.jobs import Job, Method
 from lrbench.harness.plan import Pair
+from lrbench.harness.planning.identity import seed_from
+from lrbench.harness.planning.jobs import Job, Method
 from lrbench.harness.session import Session
 from lrbench.results.outcome import BROKEN, Outcome
 from lrbench.settings import spell
@@ -20,7 +20,7 @@ _MOST_CANDIDATES = 12
 
 def _candidates(pair: Pair) -> list[Method]:
     """The defaults, then the grid: all of it, or a fixed random part if it is too large."""
-    method, grid = pair.entrant.method, pair.entrant.grid
+    method, grid = pair.candidate.method, pair.candidate.grid
     defaults = tuple(method.options.get(name) for name in grid)
     others = [point for point in itertools.product(*grid.values()) if point != defaults]
     if len(others) >= _MOST_CANDIDATES:
@@ -95,6 +95,6 @@ def tuned(pairs: Sequence[Pair], session: Session) -> list[Pair]:
         if pair.tuning_budget:
             runs = [[session.store.outcome(ids[job.key]) for job in c] for c in candidates]
             method = _candidates(pair)[_best(runs, pair)]
-            pair = replace(pair, entrant=replace(pair.entrant, method=method))
+            pair = replace(pair, candidate=replace(pair.candidate, method=method))
         result.append(pair)
     return result

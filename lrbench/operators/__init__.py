@@ -1,1 +1,1 @@
-"""Matrix-free operators and the compiled kernels behind them."""
+"""Linear maps and their data layouts."""

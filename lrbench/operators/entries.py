@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from lrbench.arrays import Array, double, frozen
-from lrbench.operators import entry_kernels
+from lrbench.kernels import entry_kernels
+from lrbench.kernels.simd import MAX_LANES, Lanes, lanes
 from lrbench.operators.counter import tally
 from lrbench.operators.implicit import Implicit
 from lrbench.operators.measurements import Measurements
-from lrbench.operators.simd import MAX_LANES, Lanes, lanes
 
 
 def writable(block: Array, dtype: np.dtype[Any]) -> Array:

@@ -9,8 +9,8 @@ from scipy import fft
 
 from lrbench.arrays import Array, frozen
 from lrbench.errors import require
+from lrbench.kernels.jit import kernel
 from lrbench.operators.fields import FieldMap
-from lrbench.operators.jit import kernel
 
 
 class FrameMap(FieldMap):

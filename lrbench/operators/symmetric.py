@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from lrbench.arrays import Array, frozen
-from lrbench.operators.jit import kernel
+from lrbench.kernels.jit import kernel
 
 
 @kernel

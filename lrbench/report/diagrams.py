@@ -88,7 +88,8 @@ def heat_maps(plane: Plane) -> Figure:
     names = sorted(rates, key=lambda name: -np.nanmean(rates[name]))
     columns, sampled = min(len(names), _ACROSS), plane.x in SAMPLE_AXES
     note = f"{plane.cells[0].conditions}. Success rate."
-    note += " The orange line, where it is in range, marks the degrees of freedom." * sampled
+    if sampled:
+        note += " The orange line, where it is in range, marks the degrees of freedom."
     figure, grid = style.canvas(
         f"{plane.label}: phase diagram",
         note,

@@ -48,9 +48,9 @@ class Cell:
         """The settings, in words."""
         run, tuned = self.first, {runs[0].tuned for runs in self.entries.values()}
         parts = [f"tol {run.tol:g}", f"{run.timeout:g} s"]
-        parts += [f"{run.max_iter} iterations"] * (run.max_iter != _DEFAULT_MAX_ITER)
-        parts += [f"{run.threads} thread{'s' * (run.threads > 1)}"]
-        parts += [f"seed {run.seed}"] * (run.seed != 0)
+        parts += [f"{run.max_iter} iterations"] if run.max_iter != _DEFAULT_MAX_ITER else []
+        parts += [f"{run.threads} thread{'s' if run.threads > 1 else ''}"]
+        parts += [f"seed {run.seed}"] if run.seed else []
         parts += ["tuned" if tuned == {True} else "untuned" if tuned == {False} else "some tuned"]
         return ", ".join([*parts, *self.marks])
 
@@ -75,7 +75,7 @@ def method_names(runs: Runs) -> list[str]:
     return [
         label
         + ("" if newest.get(name, revision) == revision else f"@{revision[:6]}")
-        + " (tuned)" * tuned
+        + (" (tuned)" if tuned else "")
         for name, label, revision, tuned in zip(*(c.tolist() for c in columns), strict=True)
     ]
 

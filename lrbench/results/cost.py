@@ -36,7 +36,7 @@ def cost_table(cell: Cell) -> Table:
         for name, every in cell.entries.items()
         if (runs := attempted(every))
     ]
-    rows.sort(key=lambda r: r[key] if r[key := "seconds_per_iteration"] >= 0 else math.inf)
+    rows.sort(key=lambda r: (math.isnan(r["seconds_per_iteration"]), r["seconds_per_iteration"]))
     columns = [METHOD, *(Column(key, *how) for key, how in _FIGURES.items())]
     title = f"{cell.first.problem_label}: cost"
     return Table("cost", title, cell.conditions, columns, rows, cell.context, legend=_COST_LEGEND)

@@ -56,7 +56,9 @@ def markdown(tables: Sequence[Table]) -> str:
         cells = [[_markdown_text(c) for c in row] for row in [[c.header for c in columns], *rows]]
         cells.insert(1, [":--" if column.text else "--:" for column in columns])
         lines += [*(f"| {' | '.join(row)} |" for row in cells), ""]
-        lines += [f"- {_markdown_text(note)}" for note in table.notes] + [""] * bool(table.notes)
+        lines += [f"- {_markdown_text(note)}" for note in table.notes] + (
+            [""] if table.notes else []
+        )
     return "\n".join([*lines, "\n\n".join(map(_markdown_text, legends(tables)))]) + "\n"
 
 
@@ -99,7 +101,9 @@ def latex(tables: Sequence[Table]) -> str:
 
 
 def _csv_cell(value: Any) -> Any:
-    return as_text(value) if isinstance(value, str) else "" if value != value else value
+    if isinstance(value, str):
+        return as_text(value)
+    return "" if isinstance(value, float) and math.isnan(value) else value
 
 
 def as_csv(tables: Sequence[Table]) -> str:

@@ -86,7 +86,7 @@ class Runs:
             JOIN (SELECT method_id, min(id) AS run FROM runs GROUP BY method_id)
             ON objects.id = method_id ORDER BY run"""
         methods = (json.loads(text) for (text,) in self.store.query(sql))
-        return [method["algorithm_label"] + " (tuned)" * method["tuned"] for method in methods]
+        return [m["algorithm_label"] + (" (tuned)" if m["tuned"] else "") for m in methods]
 
     @cached_property
     def newest_revisions(self) -> dict[str, str]:

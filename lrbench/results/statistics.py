@@ -6,10 +6,9 @@ from functools import cache
 from statistics import fmean
 from typing import NamedTuple
 
-from scipy import special
+from scipy import special, stats
 
 LEVEL = 0.95
-_Z = float(special.ndtri(0.5 + LEVEL / 2))
 
 
 class Interval(NamedTuple):
@@ -19,7 +18,7 @@ class Interval(NamedTuple):
 
 def median(values: Sequence[float]) -> float:
     """The median of the values that are not NaN; NaN if there are none."""
-    known = sorted(value for value in values if value == value)
+    known = sorted(value for value in values if not math.isnan(value))
     if not known:
         return math.nan
     return (known[(len(known) - 1) // 2] + known[len(known) // 2]) / 2
@@ -49,17 +48,17 @@ def median_interval(values: Sequence[float]) -> Interval:
     return Interval(ordered[k - 1], ordered[-k])
 
 
+@cache
 def wilson_interval(successes: int, count: int) -> Interval:
     """Wilson's 95% score interval for a success rate."""
-    centre = (successes + _Z**2 / 2) / (count + _Z**2)
-    half = _Z * math.sqrt(successes * (count - successes) / count + _Z**2 / 4) / (count + _Z**2)
-    return Interval(
-        centre - half if successes else 0.0, centre + half if successes < count else 1.0
-    )
+    return Interval(*map(float, stats.binomtest(successes, count).proportion_ci(LEVEL, "wilson")))
 
 
 def paired_p_value(differences: Sequence[float]) -> float:
-    """The two-sided paired t-test; NaN for fewer than two pairs."""
+    """The two-sided paired t-test; NaN for fewer than two pairs.
+
+    `stats.ttest_1samp` costs too much for the 20,000 rows of a leaderboard of 100,000 runs.
+    """
     count = len(differences)
     if count < 2:
         return math.nan
@@ -77,7 +76,9 @@ def sign_p_value(wins: int, losses: int) -> float:
 
 def holm_rejections(p_values: Sequence[float]) -> list[bool]:
     """Which hypotheses Holm's procedure rejects at 5% for the whole set. NaN is never rejected."""
-    order = sorted((i for i, p in enumerate(p_values) if p == p), key=p_values.__getitem__)
+    order = sorted(
+        (i for i, p in enumerate(p_values) if not math.isnan(p)), key=p_values.__getitem__
+    )
     rejected = [False] * len(p_values)
     for done, i in enumerate(order):
         if p_values[i] > (1 - LEVEL) / (len(order) - done):
@@ -93,13 +94,6 @@ def shifted_geometric_mean(values: Sequence[float], shift: float) -> float:
 
 def power_law(x: Sequence[float], y: Sequence[float]) -> tuple[float, Interval]:
     """The exponent p of y ≈ c·xᵖ, by least squares on logarithms, and its 95% interval."""
-    u, v = [math.log(value) for value in x], [math.log(value) for value in y]
-    u_mean, v_mean = fmean(u), fmean(v)
-    pairs = [(a - u_mean, b - v_mean) for a, b in zip(u, v, strict=True)]
-    spread = sum(a * a for a, _ in pairs)
-    slope = sum(a * b for a, b in pairs) / spread
-    if (free := len(pairs) - 2) < 1:
-        return slope, Interval(math.nan, math.nan)
-    error = math.sqrt(sum((b - slope * a) ** 2 for a, b in pairs) / free / spread)
-    half = float(special.stdtrit(free, 0.5 + LEVEL / 2)) * error
-    return slope, Interval(slope - half, slope + half)
+    fit = stats.linregress([math.log(value) for value in x], [math.log(value) for value in y])
+    half = stats.t.ppf(0.5 + LEVEL / 2, len(x) - 2) * fit.stderr  # NaN for two points
+    return float(fit.slope), Interval(float(fit.slope - half), float(fit.slope + half))

@@ -62,7 +62,7 @@ class Table:
 def number(value: float, digits: int = 3) -> str:
     """A number to `digits` figures; nothing for NaN."""
     if not math.isfinite(value):
-        return "" if value != value else "∞" if value > 0 else "-∞"
+        return "" if math.isnan(value) else "∞" if value > 0 else "-∞"
     if 10**digits - 0.5 <= abs(value) < 1e7:
         return f"{value:.0f}"
     text = f"{value:#.{digits}g}"

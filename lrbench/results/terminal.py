@@ -89,7 +89,7 @@ def _leaders(tables: Sequence[Table], count: int) -> Table:
     for table in tables:
         family, budget = table.context["family"], f"{table.context['timeout']:g} s"
         cases = max(row["cases"] for row in table.rows)
-        labels = chain([family, f"  {cases} case{'s' * (cases > 1)}, {budget}"], repeat(""))
+        labels = chain([family, f"  {cases} case{'s' if cases > 1 else ''}, {budget}"], repeat(""))
         rows += [
             row | {"family": text} for row, text in zip(table.rows[:count], labels, strict=False)
         ]

@@ -47,10 +47,13 @@ def identity_of(name: str, runs: Sequence[Run]) -> Row:
 def _last(runs: Sequence[Run], figure: str, worst: float) -> float:
     """The median of a figure at the last iterate, in which a broken run counts as the worst."""
     values = [getattr(run, figure) for run in runs]
-    if all(value != value for value in values):
+    if all(math.isnan(value) for value in values):
         return math.nan
     return median(
-        [worst if r.status in BROKEN or v != v else v for r, v in zip(runs, values, strict=True)]
+        [
+            worst if r.status in BROKEN or math.isnan(v) else v
+            for r, v in zip(runs, values, strict=True)
+        ]
     )
 
 
@@ -74,7 +77,7 @@ def _time_row(name: str, all_runs: Sequence[Run]) -> Row:
 
 
 def _or_last(value: float) -> float:
-    return math.inf if value != value else value
+    return math.inf if math.isnan(value) else value
 
 
 def _p_value(own: Sequence[Run], best: Sequence[Run]) -> float:
@@ -91,7 +94,7 @@ def _p_value(own: Sequence[Run], best: Sequence[Run]) -> float:
     if not lost + won:
         return by_time
     by_success = statistics.sign_p_value(won, lost)
-    return by_success if by_time != by_time else min(2 * by_time, 2 * by_success, 1.0)
+    return by_success if math.isnan(by_time) else min(2 * by_time, 2 * by_success, 1.0)
 
 
 def _compare_with_best(rows: Sequence[Row], entries: Mapping[str, Sequence[Run]]) -> None:
@@ -103,7 +106,7 @@ def _compare_with_best(rows: Sequence[Row], entries: Mapping[str, Sequence[Run]]
         finite = 0 < best["median_seconds"] < math.inf
         row["ratio"] = row["median_seconds"] / best["median_seconds"] if finite else math.nan
         row["p_value"] = p
-        close = math.isfinite(row["median_seconds"]) and p == p and not told
+        close = math.isfinite(row["median_seconds"]) and not math.isnan(p) and not told
         row["tied_with_best"] = bool(row["solved"]) and (row is best or close)
 
 

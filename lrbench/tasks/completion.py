@@ -6,10 +6,10 @@ import numpy as np
 
 from lrbench.arrays import Array, double, frozen
 from lrbench.errors import InputError, require
-from lrbench.operators import entry_kernels
+from lrbench.kernels import entry_kernels
+from lrbench.kernels.simd import Lanes
 from lrbench.operators.counter import tally
 from lrbench.operators.entries import Entries, writable
-from lrbench.operators.simd import Lanes
 from lrbench.tasks.sensing import Sensing
 
 _INDEX_LIMIT = 2**31 - 1

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from lrbench.arrays import Array, Rng
+from lrbench.linalg.partial import top_svd
 from lrbench.operators.convolutions import Convolutions
-from lrbench.operators.partial import top_svd
 from lrbench.tasks.sensing import Sensing
 
 

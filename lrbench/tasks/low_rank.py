@@ -10,8 +10,8 @@ from numpy.typing import DTypeLike
 from lrbench.arrays import Array, Rng, double, inner
 from lrbench.errors import require
 from lrbench.estimates import Factors, compact_svd
+from lrbench.linalg.partial import top_eigh, top_svd
 from lrbench.operators.implicit import Implicit
-from lrbench.operators.partial import top_eigh, top_svd
 from lrbench.tasks.base import Task
 
 

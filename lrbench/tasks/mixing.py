@@ -8,8 +8,8 @@ from scipy.sparse.csgraph import connected_components
 
 from lrbench.arrays import Array, double, frozen
 from lrbench.errors import require
+from lrbench.linalg.spectrum import DENSE_SIZE, both_ends
 from lrbench.operators.counter import tally
-from lrbench.operators.spectrum import DENSE_SIZE, both_ends
 from lrbench.tasks.base import Task
 
 MOST_NODES = 10_000

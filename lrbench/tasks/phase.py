@@ -11,11 +11,11 @@ import numpy as np
 from lrbench.arrays import Array, Rng, double, frozen, inner, norm
 from lrbench.errors import require
 from lrbench.estimates import Factors
+from lrbench.linalg.partial import top_eigh
 from lrbench.operators.counter import tally
 from lrbench.operators.fields import DenseMap, FieldMap
 from lrbench.operators.implicit import Implicit
 from lrbench.operators.optics import FrameMap, Microscope
-from lrbench.operators.partial import top_eigh
 from lrbench.tasks.low_rank import LowRank
 
 # The ε of the weights (y − 1)/(y + ε). The overlap is best at 0, where Lanczos would never finish.
@@ -241,7 +241,7 @@ class PhaseRetrieval(LowRank):
     def rescaled(self, factor: float) -> tuple[Self, Callable[[Factors], Factors]]:
         scaled, root = copy.copy(self), factor**0.5
         for derived in ("amplitudes", "level", "smoothness", "bright_field"):
-            vars(scaled).pop(derived, None)
+            scaled.__dict__.pop(derived, None)  # a cached property
         scaled.values = frozen(factor * self.values)
         return scaled, lambda estimate: Factors(estimate.left / root, estimate.right / root)
 

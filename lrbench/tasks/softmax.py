@@ -11,9 +11,9 @@ from scipy import sparse
 from lrbench.arrays import Array, Rng, frozen, inner, norm
 from lrbench.errors import require
 from lrbench.estimates import Factors
+from lrbench.linalg.partial import orthonormal, top_svd
 from lrbench.operators.counter import tally
 from lrbench.operators.implicit import Implicit
-from lrbench.operators.partial import orthonormal, top_svd
 from lrbench.tasks.low_rank import LowRank
 
 
@@ -147,7 +147,7 @@ class Softmax(LowRank):
     def rescaled(self, factor: float) -> tuple[Self, Callable[[Factors], Factors]]:
         scaled = copy.copy(self)
         for derived in ("smoothness", "_by_feature"):
-            vars(scaled).pop(derived, None)
+            scaled.__dict__.pop(derived, None)  # a cached property
         scaled.features, scaled.ridge = factor * self.features, factor * self.ridge
         root = factor**0.5
         return scaled, lambda estimate: Factors(estimate.left * root, estimate.right * root)

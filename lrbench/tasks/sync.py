@@ -10,9 +10,9 @@ from scipy import sparse
 
 from lrbench.arrays import Array, Rng, double, frozen, inner
 from lrbench.errors import require
+from lrbench.linalg.partial import top_eigh
 from lrbench.operators.counter import tally
 from lrbench.operators.implicit import Implicit
-from lrbench.operators.partial import top_eigh
 from lrbench.tasks.base import Task
 
 

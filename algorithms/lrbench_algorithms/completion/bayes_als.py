@@ -10,11 +10,11 @@ import lrbench
 from lrbench import Factors
 from lrbench.arrays import Array, Rng, gram, norm
 from lrbench.errors import require
-from lrbench.operators.row_solves import update_beliefs
+from lrbench.kernels.row_solves import update_beliefs
 from lrbench.tasks import Completion, tally
 from lrbench_algorithms.completion.blocks import balanced, feasible, lines
-from lrbench_algorithms.linear.altmin import altmin
-from lrbench_algorithms.starts import Start, initial_point
+from lrbench_algorithms.low_rank.starts import Start, initial_point
+from lrbench_algorithms.sensing.altmin import altmin
 
 HEAT = 0.03
 MAX_NUMBERS = 1 << 28

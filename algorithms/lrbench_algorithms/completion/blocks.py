@@ -7,7 +7,7 @@ import numpy as np
 from lrbench import Factors
 from lrbench.arrays import Array
 from lrbench.estimates import compact_svd
-from lrbench.operators.row_solves import invert_sums
+from lrbench.kernels.row_solves import invert_sums
 from lrbench.tasks import Completion, tally
 
 

@@ -8,12 +8,12 @@ import numpy as np
 import lrbench
 from lrbench import Factors
 from lrbench.arrays import Array, Rng, gram, inner, norm
+from lrbench.linalg.krylov import conjugate_gradients
 from lrbench.tasks import Completion
 from lrbench_algorithms.completion.blocks import apply_rows, balanced, lines, row_inverses
-from lrbench_algorithms.factored.scaled_cg import noise_level
-from lrbench_algorithms.krylov import conjugate_gradients
-from lrbench_algorithms.starts import Start, initial_point
-from lrbench_algorithms.steps import minimise_quartic
+from lrbench_algorithms.low_rank.factored.scaled_cg import noise_level
+from lrbench_algorithms.low_rank.starts import Start, initial_point
+from lrbench_algorithms.low_rank.steps import minimise_quartic
 
 
 class Linearised:

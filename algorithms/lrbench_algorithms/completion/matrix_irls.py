@@ -9,10 +9,10 @@ import lrbench
 from lrbench import Factors
 from lrbench.arrays import Array, Rng, gaussian, norm
 from lrbench.estimates import distance
-from lrbench.operators.partial import orthonormal
+from lrbench.linalg.krylov import conjugate_gradients
+from lrbench.linalg.partial import orthonormal
 from lrbench.tasks import Completion, Implicit
 from lrbench_algorithms.completion.blocks import feasible
-from lrbench_algorithms.krylov import conjugate_gradients
 
 _SPARE = 5  # singular vectors that are tracked beyond the rank
 
@@ -105,13 +105,13 @@ def matrix_irls(
     while True:
         left, values, right = _leading(matrix, right, 2 if estimate else 6)
         roots = np.sqrt(values[:rank])
-        before, estimate = estimate, Factors(left[:, :rank] * roots, right[:, :rank] * roots)
+        previous, estimate = estimate, Factors(left[:, :rank] * roots, right[:, :rank] * roots)
         yield feasible(task, estimate)
-        change = distance(before, estimate) if before else norm(values)
+        change = distance(previous, estimate) if previous else norm(values)
         if change <= 1e-14 * values[0]:
             return
         smoothing = min(smoothing, values[rank] if tracked > rank else 0.0)
-        if change < 0.01 * smoothing or (task.ridge and before):
+        if change < 0.01 * smoothing or (task.ridge and previous):
             share /= 2
         kept = int(np.count_nonzero(values[:rank] > max(smoothing, 1e-15 * values[0])))
         if not kept:

@@ -8,13 +8,13 @@ from scipy import linalg
 import lrbench
 from lrbench import Factors
 from lrbench.arrays import Array, Rng, inner, norm
-from lrbench.operators.jit import kernel
-from lrbench.operators.partial import orthonormal
-from lrbench.operators.row_solves import solve_rows
+from lrbench.kernels.jit import kernel
+from lrbench.kernels.row_solves import solve_rows
+from lrbench.linalg.partial import orthonormal
 from lrbench.tasks import Completion, tally
 from lrbench_algorithms.completion.blocks import Lines, feasible, row_inverses
 from lrbench_algorithms.completion.gauss_newton import Linearised
-from lrbench_algorithms.starts import Start, initial_point
+from lrbench_algorithms.low_rank.starts import Start, initial_point
 
 DENSE_LIMIT = 2000  # unknowns, up to which the reduced system is formed and factorised
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from lrbench.arrays import Array
-from lrbench.operators.jit import kernel
+from lrbench.kernels.jit import kernel
 from lrbench.tasks.mixing import FastestMixing
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 import lrbench
 from lrbench.arrays import Array, Rng
+from lrbench.linalg.spectrum import both_ends
 from lrbench.operators.counter import tally
-from lrbench.operators.spectrum import both_ends
 from lrbench.tasks.mixing import FastestMixing
 from lrbench_algorithms.mixing.cholesky import Pattern, minimum_degree
 from lrbench_algorithms.mixing.splitting import admm

@@ -48,8 +48,8 @@ def admm(
         on_links, on_diagonal = target[copy.links[0]], target[copy.diagonal]
         for _ in range(_FITTING_STEPS):
             slope = 4 * (weights + on_links) + 2 * task.at_ends(task.loads(weights) - on_diagonal)
-            weights, before = project(weights - rate * slope), weights
-            if norm(weights - before) < 1e-5 * norm(weights):
+            weights, previous = project(weights - rate * slope), weights
+            if norm(weights - previous) < 1e-5 * norm(weights):
                 break
         residual[copy.diagonal] -= task.loads(weights)
         residual[copy.links] += weights

@@ -6,7 +6,7 @@ import numpy as np
 
 from lrbench import Promise
 from lrbench.arrays import Array, Rng
-from lrbench.operators.jit import kernel
+from lrbench.kernels.jit import kernel
 from lrbench.tasks.mixing import FastestMixing
 
 Start: TypeAlias = Literal["metropolis", "uniform", "random", "max-degree"]

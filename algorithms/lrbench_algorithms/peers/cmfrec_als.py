@@ -6,7 +6,7 @@ from scipy import sparse
 
 import lrbench
 from lrbench.arrays import Rng, double, norm
-from lrbench.operators.threads import thread_count
+from lrbench.kernels.threads import thread_count
 from lrbench.tasks import Completion
 from lrbench_algorithms.completion.blocks import feasible
 

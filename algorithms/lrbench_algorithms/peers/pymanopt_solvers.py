@@ -8,8 +8,8 @@ import numpy as np
 import lrbench
 from lrbench.arrays import Array, Rng, gram, inner, norm
 from lrbench.tasks import Completion, LowRank, Sensing
+from lrbench_algorithms.low_rank.starts import initial_point
 from lrbench_algorithms.peers.plain_entries import PlainEntries
-from lrbench_algorithms.starts import initial_point
 
 _REFERENCE = "Townsend, Koep and Weichwald 2016; the preconditioner is that of Mishra et al. 2012"
 _UNENDING = {

@@ -7,10 +7,10 @@ from scipy import optimize, sparse
 
 import lrbench
 from lrbench.arrays import Array, Rng, inner, norm
-from lrbench.operators.partial import power_svd, top_eigh
+from lrbench.linalg.partial import power_svd, top_eigh
 from lrbench.tasks import Completion, LowRank, tally
+from lrbench_algorithms.low_rank.steps import Objective
 from lrbench_algorithms.peers.plain_entries import PlainEntries
-from lrbench_algorithms.steps import Objective
 
 
 def plain_completion(task: Completion, rng: Rng) -> tuple[Objective, Array]:

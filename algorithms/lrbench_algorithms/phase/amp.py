@@ -10,7 +10,7 @@ import lrbench
 from lrbench import Factors
 from lrbench.arrays import Array, Rng, inner
 from lrbench.errors import require
-from lrbench.operators.jit import kernel
+from lrbench.kernels.jit import kernel
 from lrbench.tasks.phase import PhaseRetrieval
 from lrbench_algorithms.phase.starts import Start, initial_signal, lifted
 

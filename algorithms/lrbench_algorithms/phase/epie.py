@@ -61,7 +61,7 @@ def epie(
     order = np.argsort(-frames.mean(axis=1))
     misfit, learning = np.inf, False
     while True:
-        before, misfit = misfit, 0.0
+        previous_misfit, misfit = misfit, 0.0
         for frame in order:
             window = operator.window(frame)
             part = x[window]
@@ -72,5 +72,5 @@ def epie(
                 pupil += pupil_step / (cross(part, part).max() or 1.0) * part.conj() * change
         if learning:
             _fix_gauge(operator, pupil, x)
-        learning = learning or (pupil_step > 0 and misfit > 0.9 * before)
+        learning = learning or (pupil_step > 0 and misfit > 0.9 * previous_misfit)
         yield lifted(x.copy())

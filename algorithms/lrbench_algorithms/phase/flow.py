@@ -7,8 +7,8 @@ from typing import TypeAlias
 from lrbench import Factors
 from lrbench.arrays import Array
 from lrbench.tasks.phase import PhaseRetrieval
+from lrbench_algorithms.low_rank.steps import StepSize
 from lrbench_algorithms.phase.starts import lifted
-from lrbench_algorithms.steps import StepSize
 
 # Overwrites the field with the weights of the gradient, and returns the loss.
 Weigh: TypeAlias = Callable[[Array], float]

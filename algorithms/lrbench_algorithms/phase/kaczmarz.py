@@ -7,8 +7,8 @@ import numpy as np
 import lrbench
 from lrbench import Factors
 from lrbench.arrays import Array, Rng
+from lrbench.kernels.jit import kernel
 from lrbench.operators.fields import reciprocal
-from lrbench.operators.jit import kernel
 from lrbench.operators.optics import FrameMap
 from lrbench.tasks import tally
 from lrbench.tasks.phase import PhaseRetrieval, cross

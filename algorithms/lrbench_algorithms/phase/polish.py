@@ -7,11 +7,11 @@ import numpy as np
 
 from lrbench import Factors
 from lrbench.arrays import Array, inner
-from lrbench.operators.jit import kernel
+from lrbench.kernels.jit import kernel
 from lrbench.tasks.phase import PhaseRetrieval
+from lrbench_algorithms.low_rank.steps import ROUNDING
 from lrbench_algorithms.phase import weights
 from lrbench_algorithms.phase.starts import lifted
-from lrbench_algorithms.steps import ROUNDING
 
 
 @kernel
@@ -35,12 +35,14 @@ def amplitude_cg(task: PhaseRetrieval, x: Array) -> Iterator[Factors]:
     field = operator.forward(x)
     residual = field.copy()
     loss = weights.amplitude(residual, b, 0.0)
-    direction, previous, before = np.zeros_like(x), np.zeros_like(x), math.inf
+    direction, previous, previous_square = np.zeros_like(x), np.zeros_like(x), math.inf
     while True:
         gradient = operator.adjoint(residual)
         scaled = operator.column_weights * gradient
         now = inner(gradient, scaled)
-        direction = max(0.0, (now - inner(gradient, previous)) / before) * direction - scaled
+        direction = (
+            max(0.0, (now - inner(gradient, previous)) / previous_square) * direction - scaled
+        )
         if (slope := inner(gradient, direction)) >= 0:
             direction, slope = -scaled, -now
         change = operator.forward(direction)
@@ -55,5 +57,11 @@ def amplitude_cg(task: PhaseRetrieval, x: Array) -> Iterator[Factors]:
             length /= 2
         else:
             return
-        x, field, loss, previous, before = x + length * direction, moved, reached, scaled, now
+        x, field, loss, previous, previous_square = (
+            x + length * direction,
+            moved,
+            reached,
+            scaled,
+            now,
+        )
         yield lifted(x)

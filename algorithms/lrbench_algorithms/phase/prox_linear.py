@@ -8,7 +8,7 @@ import lrbench
 from lrbench import Factors
 from lrbench.arrays import Array, Rng
 from lrbench.errors import require
-from lrbench.operators.partial import top_eigh
+from lrbench.linalg.partial import top_eigh
 from lrbench.tasks import Implicit
 from lrbench.tasks.phase import PhaseRetrieval, cross
 from lrbench_algorithms.phase.starts import Start, initial_signal, lifted
@@ -68,8 +68,8 @@ def prox_linear(
         for count in range(inner, 0, -1):
             dual = np.clip(dual + ascent * ahead, -bound, bound)
             slope = operator.column_weights * operator.adjoint(dual * phase)
-            d, before = (d - descent * slope) / (1 + 2 * descent * spread / step), d
+            d, previous = (d - descent * slope) / (1 + 2 * descent * spread / step), d
             if count > 1:
-                ahead = offset + cross(phase, operator.forward(2 * d - before))
+                ahead = offset + cross(phase, operator.forward(2 * d - previous))
         x = x + d
         yield lifted(x)

@@ -8,10 +8,10 @@ import lrbench
 from lrbench import Factors
 from lrbench.arrays import Array, Rng
 from lrbench.tasks.phase import PhaseRetrieval, largest
+from lrbench_algorithms.low_rank.steps import Rule, StepSize
 from lrbench_algorithms.phase.flow import flow
 from lrbench_algorithms.phase.starts import Start, initial_signal
 from lrbench_algorithms.phase.wirtinger_flow import intensity_rule
-from lrbench_algorithms.steps import Rule, StepSize
 
 
 def keep_largest(x: Array, count: int) -> Array:

@@ -8,10 +8,10 @@ import lrbench
 from lrbench import Factors
 from lrbench.arrays import Array, Rng
 from lrbench.tasks.phase import PhaseRetrieval, cross
+from lrbench_algorithms.low_rank.steps import StepSize
 from lrbench_algorithms.phase import weights
 from lrbench_algorithms.phase.flow import Weigh, flow
 from lrbench_algorithms.phase.starts import Start, initial_signal
-from lrbench_algorithms.steps import StepSize
 
 _SAMPLED = 4096
 

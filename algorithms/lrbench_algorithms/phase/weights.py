@@ -9,7 +9,7 @@ Loads and divisions come before the conditions that use them, or the loops would
 import math
 
 from lrbench.arrays import Array
-from lrbench.operators.jit import kernel
+from lrbench.kernels.jit import kernel
 
 
 @kernel

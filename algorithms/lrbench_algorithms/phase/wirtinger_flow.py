@@ -6,10 +6,10 @@ import lrbench
 from lrbench import Factors
 from lrbench.arrays import Rng
 from lrbench.tasks.phase import PhaseRetrieval
+from lrbench_algorithms.low_rank.steps import Rule, StepSize
 from lrbench_algorithms.phase import weights
 from lrbench_algorithms.phase.flow import Weigh, flow
 from lrbench_algorithms.phase.starts import Start, initial_signal
-from lrbench_algorithms.steps import Rule, StepSize
 
 
 def intensity_rule(task: PhaseRetrieval) -> Weigh:

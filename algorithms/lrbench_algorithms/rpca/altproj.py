@@ -8,8 +8,8 @@ import numpy as np
 import lrbench
 from lrbench import Factors
 from lrbench.arrays import Array, Rng
+from lrbench.linalg.partial import orthonormal
 from lrbench.operators.counter import tally
-from lrbench.operators.partial import orthonormal
 from lrbench.tasks.robust_pca import RobustPca
 from lrbench_algorithms.rpca.spectral import first_level
 
@@ -48,8 +48,8 @@ def rpca_altproj(
     level, floor = np.inf, first_level(task, rng)
     while True:  # rank 0: outliers that dwarf the matrix would pass for singular vectors
         _, values, basis = _leading(task.matrix * (np.abs(task.matrix) <= level), basis, 1)
-        level, before = max(beta * values[0] / task.share, floor), level
-        if level >= 0.8 * before:
+        level, previous_level = max(beta * values[0] / task.share, floor), level
+        if level >= 0.8 * previous_level:
             break
     for k in range(1, task.rank + 1):
         for t in count():

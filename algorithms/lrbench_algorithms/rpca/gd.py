@@ -10,8 +10,8 @@ from lrbench import Factors
 from lrbench.arrays import Array, Rng, gram
 from lrbench.operators.counter import tally
 from lrbench.tasks.robust_pca import RobustPca
+from lrbench_algorithms.low_rank.steps import squared_spectral_norm
 from lrbench_algorithms.rpca.spectral import spectral_start
-from lrbench_algorithms.steps import squared_spectral_norm
 
 
 def trimmed(matrix: Array, per_row: int, per_column: int) -> Array:

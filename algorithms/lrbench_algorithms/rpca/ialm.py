@@ -7,8 +7,8 @@ import numpy as np
 import lrbench
 from lrbench import Factors
 from lrbench.arrays import Rng
+from lrbench.certify.pursuit import pursuit
 from lrbench.errors import require
-from lrbench.operators.pursuit import pursuit
 from lrbench.tasks.robust_pca import RobustPca
 
 

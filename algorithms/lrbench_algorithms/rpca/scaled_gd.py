@@ -9,8 +9,8 @@ from lrbench import Factors
 from lrbench.arrays import Array, Rng, inner, norm
 from lrbench.errors import require
 from lrbench.estimates import compact_svd
+from lrbench.kernels.jit import kernel
 from lrbench.operators.counter import tally
-from lrbench.operators.jit import kernel
 from lrbench.tasks.robust_pca import RobustPca
 from lrbench_algorithms.rpca.spectral import first_level, spectral_start
 
@@ -109,7 +109,7 @@ def rpca_scaled_gd(
     seen = np.maximum(np.concatenate([task.observed.sum(axis=1), task.observed.sum(axis=0)]), 1)
     reach = (np.repeat(task.shape[::-1], task.shape) / seen)[:, None]
     spread = damping * sum(np.sqrt(task.shape)) / task.share**0.5
-    levels, length, ridge, before = np.full(len(seen), level), step, np.inf, None
+    levels, length, ridge, previous_change = np.full(len(seen), level), step, np.inf, None
     while True:
         basis, values, cobasis = compact_svd(estimate)
         roots = np.sqrt(values + 1e-14 * values[0])
@@ -122,9 +122,9 @@ def rpca_scaled_gd(
         move /= roots**2 + ridges
         move[n1:] -= cobasis @ (cobasis.T @ move[n1:])
         change = Factors(np.hstack([move[:n1], left]), np.hstack([right, move[n1:]]))
-        agreement = _agreement(change, before) if before else 0.0
+        agreement = _agreement(change, previous_change) if previous_change else 0.0
         length *= 0.7 if agreement < -0.3 else 1.1 if agreement > 0.5 else 1.0
-        length, before = min(length, 1.5 * step), change
+        length, previous_change = min(length, 1.5 * step), change
         estimate = Factors(left + length * move[:n1], right + length * move[n1:])
         yield estimate
         if not length * norm(move * roots) > 1e-14 * values[0]:

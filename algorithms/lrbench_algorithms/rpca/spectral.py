@@ -4,8 +4,8 @@ import numpy as np
 
 from lrbench import Factors
 from lrbench.arrays import Array, Rng
+from lrbench.linalg.partial import power_svd
 from lrbench.operators.counter import tally
-from lrbench.operators.partial import power_svd
 from lrbench.tasks import Implicit
 from lrbench.tasks.robust_pca import RobustPca
 

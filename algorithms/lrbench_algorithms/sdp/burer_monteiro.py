@@ -10,8 +10,8 @@ from lrbench import Factors
 from lrbench.arrays import Array, Rng, inner, norm
 from lrbench.errors import require
 from lrbench.tasks.sdp import Sdp
+from lrbench_algorithms.low_rank.steps import minimise_quartic
 from lrbench_algorithms.sdp.quasi_newton import Memory
-from lrbench_algorithms.steps import minimise_quartic
 
 _STEPS = 20  # of L-BFGS between yields
 _PATIENCE = 1000  # steps, after which the multipliers move whatever the gradient
@@ -79,7 +79,7 @@ def burer_monteiro(
         return Factors(scaled, scaled)
 
     yield estimate()
-    before = np.inf
+    previous_violation = np.inf
     while lagrangian.penalty.max() < 1e14:
         residual = lagrangian.measure(factor, factor)[1] - lagrangian.values
         gradient = lagrangian.gradient(factor, residual)
@@ -88,7 +88,7 @@ def burer_monteiro(
             length = lagrangian.step(factor, residual, direction, inner(gradient, direction))
             gradient, previous = lagrangian.gradient(factor, residual), gradient
             history.remember(length * direction, gradient - previous)
-            goal = max(min(norm(residual), before, 0.1), 1e-13)
+            goal = max(min(norm(residual), previous_violation, 0.1), 1e-13)
             if not norm(gradient) > goal or length == 0 or steps == _PATIENCE:
                 break
             if steps % _STEPS == 0:
@@ -98,6 +98,6 @@ def burer_monteiro(
         if not max(missed, norm(gradient)) > 1e-12:
             return
         lagrangian.multipliers += lagrangian.penalty * residual
-        if missed > max(0.5 * before, norm(gradient)):
+        if missed > max(0.5 * previous_violation, norm(gradient)):
             lagrangian.penalty[np.abs(residual) >= 0.5 * np.abs(residual).max()] *= 4
-        before = missed
+        previous_violation = missed

@@ -7,8 +7,8 @@ from functools import partial
 import lrbench
 from lrbench import Deferred
 from lrbench.arrays import Rng
-from lrbench.operators import mixing_conic, sdp_conic
-from lrbench.operators.interior import central_path
+from lrbench.certify import mixing_conic, sdp_conic
+from lrbench.certify.interior import central_path
 from lrbench.tasks.mixing import FastestMixing
 from lrbench.tasks.sdp import Sdp
 

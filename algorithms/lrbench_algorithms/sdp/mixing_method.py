@@ -7,8 +7,8 @@ import numpy as np
 import lrbench
 from lrbench import Factors
 from lrbench.arrays import Rng
+from lrbench.certify.spheres import sweeps
 from lrbench.errors import require
-from lrbench.operators.spheres import sweeps
 from lrbench.tasks.sdp import DiagonalSdp
 
 

@@ -10,8 +10,8 @@ from lrbench import Factors
 from lrbench.arrays import Array, Rng, inner
 from lrbench.tasks import Implicit, Measurements, Sensing
 from lrbench.tasks.sdp import Sdp
-from lrbench_algorithms.factored.gd import gd
-from lrbench_algorithms.steps import Rule
+from lrbench_algorithms.low_rank.factored.gd import gd
+from lrbench_algorithms.low_rank.steps import Rule
 
 
 class _Whitened(Measurements):

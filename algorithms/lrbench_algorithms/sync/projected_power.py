@@ -28,10 +28,10 @@ def projected_power(
     An iteration costs one product with L. It ends at a fixed point, or a cycle of two.
     """
     x = task.spectral_start(rng) if start == "spectral" else task.random_start(rng)
-    before, inertia = x, shift * task.weight
+    previous, inertia = x, shift * task.weight
     while True:
         yield x
         moved = task.project(task.times(x) + inertia * x)
-        if min(norm(moved - x), norm(moved - before)) <= 1e-15 * norm(x):
+        if min(norm(moved - x), norm(moved - previous)) <= 1e-15 * norm(x):
             return
-        before, x = x, moved
+        previous, x = x, moved

@@ -13,7 +13,7 @@ from lrbench.claims.claim import Between, Finding, claim
 from lrbench.claims.estimates import exponent, mean, of, quotient, spread, success_rate, threshold
 from lrbench.claims.lab import Lab, variant
 from lrbench.tasks import PhaseRetrieval
-from lrbench_problems.phase.planted import aligned, planted_instance
+from lrbench_problems.phase.common import aligned, planted_instance
 
 _SOURCE = "Chi, Lu and Chen 2019"
 _PLAIN = "wirtinger-flow:rule=fixed"

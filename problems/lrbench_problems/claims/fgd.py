@@ -10,10 +10,10 @@ from lrbench.arrays import Rng
 from lrbench.claims.claim import Between, Finding, claim
 from lrbench.claims.estimates import cost_ratio, exponent, mean, of, quotient, ratio
 from lrbench.claims.lab import Lab, variant
-from lrbench.operators.partial import orthonormal
+from lrbench.linalg.partial import orthonormal
 from lrbench.tasks import Sensing
 from lrbench_problems.claims.races import SLOWER, race
-from lrbench_problems.matrix.explicit import Everything
+from lrbench_problems.sensing.explicit import Everything
 
 _SOURCE = "Bhojanapalli, Kyrillidis and Sanghavi 2016"
 _PAPERS = "fgd:step=0.0625:safeguard=false"
@@ -63,7 +63,7 @@ def against_svp(lab: Lab) -> Iterator[Finding]:
             f"sensing-fast:n={n}:rank={rank}:m={6 * n * rank}",
             Between(low=max(paper / 2, 1)),
         )
-        stated = f"{paper}" + " at n=512" * (not lab.full)
+        stated = f"{paper}" if lab.full else f"{paper} at n=512"
         runs = lab.run(problem, ["fgd", "svp"], trials=6, tol=5e-6)
         each = ratio(*(of(runs, name).seconds_per_iteration for name in ("svp", "fgd")))
         yield Finding(f"{problem}: time an iteration, svp ÷ fgd", stated, criterion, each)

@@ -7,7 +7,7 @@ from lrbench.claims.estimates import UNKNOWN, mean, of, ratio, spread
 from lrbench.claims.lab import Lab, variant
 from lrbench.errors import Skip
 from lrbench_problems.claims.hsieh_bounds import near_the_optimum
-from lrbench_problems.suites.downloads import Shelf
+from lrbench_problems.suites.downloads import DataFolder
 from lrbench_problems.suites.origins import ORIGINS
 
 _SOURCE = "Hsieh et al. 2018"
@@ -67,7 +67,10 @@ def text(lab: Lab) -> Iterator[Finding]:
     problem, data = "softmax:n=500:classes=12:rank=10:kappa=10:labels=sampled", None
     if lab.full:
         try:
-            problem, data = "softmax-file:rank=10", Shelf(ORIGINS).fetch("text/ag_news_test.csv")
+            problem, data = (
+                "softmax-file:rank=10",
+                DataFolder(ORIGINS).fetch("text/ag_news_test.csv"),
+            )
         except Skip as reason:
             yield Finding(str(reason), "", Between(low=0), UNKNOWN)
             return

@@ -11,16 +11,16 @@ from scipy.linalg import orthogonal_procrustes
 import lrbench
 from lrbench import Factors, Instance
 from lrbench.arrays import Array, Rng, norm
-from lrbench.operators.partial import orthonormal
+from lrbench.linalg.partial import orthonormal
 from lrbench.tasks import Sensing
 from lrbench_problems import planting
-from lrbench_problems.matrix.explicit import Everything
+from lrbench_problems.sensing.explicit import Everything
 
 N, RANK = 20, 3
 _NEAR = 1e-5  # of σᵣ(U*): inside the radius of each theorem, the least being 1/(100·n·σ₁/σᵣ)
 
 
-class _Started(Sensing):
+class _WithStart(Sensing):
     """A factorisation whose start is given."""
 
     def __init__(self, target: Array, start: Array) -> None:
@@ -72,7 +72,7 @@ def near_the_optimum(rng: Rng, *, theorem: int = 1) -> Instance:
         return error(estimate)
 
     return Instance(
-        _Started(truth @ truth.T, start),
+        _WithStart(truth @ truth.T, start),
         followed,
         metrics=lambda _: {"share_of_bound": worst_share(theorem, path, truth)},
     )

@@ -121,7 +121,7 @@ def cost(lab: Lab) -> Iterator[Finding]:
         ("completion:rank=5:m=3e5:n=" + lab.size("1000,3000", "1000,2000,4000,8000"), "n", 2, 0),
     ]
     for problem, axis, usual, alternating in sweeps:
-        names = ["gd", "svp", "altmin"] + ["projected-gd"] * problem.startswith("completion")
+        names = ["gd", "svp", "altmin"] + (["projected-gd"] if "completion" in problem else [])
         runs = lab.run(problem, names, trials=3, max_iter=6, tol=0.0, timeout=60, jobs=1)
         for name in names:
             table = alternating if name == "altmin" else usual

@@ -12,9 +12,9 @@ from lrbench import Factors
 from lrbench.arrays import Array
 from lrbench.errors import require
 from lrbench_problems.completion.pilot import Biases, Sample
-from lrbench_problems.completion.steadying import steadied
-from lrbench_problems.files.matrix import Matrix
-from lrbench_problems.files.output import write_csv, write_xlsx
+from lrbench_problems.completion.thin_lines import shrink_thin_lines
+from lrbench_problems.formats.matrix import Matrix
+from lrbench_problems.formats.output import write_csv, write_xlsx
 
 MAX_CELLS = 10**8
 
@@ -45,7 +45,7 @@ class Answer:
         """The factors in the file's own units."""
         cleared = self.cleared(estimate)
         if self.steady:
-            cleared = self.cleared(steadied(cleared, self.training))
+            cleared = self.cleared(shrink_thin_lines(cleared, self.training))
         return cleared if self.biases is None else self.biases.added_to(cleared)
 
     def npz(self, estimate: Factors, path: Path) -> None:

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from lrbench.arrays import Array
 from lrbench_problems.completion.pilot import Sample
-from lrbench_problems.files.matrix import Matrix, counted, some
+from lrbench_problems.formats.matrix import Matrix, counted, some
 
 _SIDES = ("row", "column")
 

@@ -14,13 +14,13 @@ from lrbench.tasks import Completion
 from lrbench_problems import planting
 from lrbench_problems.completion import coverage
 from lrbench_problems.completion.answers import Answer
+from lrbench_problems.completion.generated import entries_of
 from lrbench_problems.completion.pilot import Sample, rms, without
-from lrbench_problems.completion.planted import entries_of
 from lrbench_problems.completion.selection import Model, choose_model
-from lrbench_problems.files.cells import Decimal
-from lrbench_problems.files.matrices import Matrix, Reading, read_matrix
-from lrbench_problems.files.matrix import Duplicates, Layout
-from lrbench_problems.files.text import MAX_ENTRIES, cached_by_file
+from lrbench_problems.formats.cells import Decimal
+from lrbench_problems.formats.matrices import Matrix, Reading, read_matrix
+from lrbench_problems.formats.matrix import Duplicates, Layout
+from lrbench_problems.formats.text import MAX_ENTRIES, cached_by_file
 
 _SMALLEST, _LARGEST = 1e-60, 1e60  # solvers form up to fourth powers of the values
 _MOST_MODELS = 100
@@ -121,7 +121,19 @@ def completion_file(
         reference is None or holdout == 0,
         "reference= would let the held-out entries pick the iterate to stop at: give holdout=0.",
     )
-    reading = Reading.among(locals())
+    reading = Reading(
+        layout,
+        header,
+        labels,
+        columns,
+        duplicates,
+        missing,
+        decimal,
+        encoding,
+        sheet,
+        variable,
+        mask,
+    )
     source = _source(path, reading)
     matrix, observed, shape = source.matrix, source.observed, source.matrix.shape
     if rank is not None:
@@ -171,7 +183,7 @@ def completion_file(
         score_name="held-out RMSE" if holdout else "fit RMS",
         held_out=holdout > 0,
         facts=facts,
-        summary=f"{matrix.summary}; {f'{len(scored)} held out; ' * (holdout > 0)}{fitted}",
+        summary=f"{matrix.summary}; {f'{len(scored)} held out; ' if holdout else ''}{fitted}",
         warnings=source.warnings + thin,
         writers=answer.writers,
     )

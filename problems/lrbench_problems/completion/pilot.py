@@ -8,9 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from lrbench import Factors
-from lrbench.arrays import Array, frozen, gaussian, norm
-from lrbench.operators.row_solves import solve_rows
-from lrbench_problems.completion.planted import entries_of
+from lrbench.arrays import Array, frozen, norm
+from lrbench.kernels.row_solves import solve_rows
+from lrbench.linalg.partial import power_svd
+from lrbench.tasks import Implicit
+from lrbench_problems.completion.generated import entries_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,15 +117,11 @@ class Pilot:
         starts, cols, _ = self.sample.sides[0]
         shape, more = self.sample.shape, rank - self.factors[0].shape[1]
         rest = sparse.csr_array((self.residual(self.sample), cols, starts), shape=shape)
-        flipped = rest.conj().T
-        basis = gaussian(self.rng, (shape[1], min(more + 2, *shape)), rest.dtype)
-        for _ in range(3):
-            basis = np.linalg.qr(flipped @ (rest @ basis))[0]
-        left, values, turn = np.linalg.svd(rest @ basis, full_matrices=False)
-        added = left[:, :more], basis @ turn[:more].conj().T
+        matrix = Implicit(shape, rest.dtype, rest.dot, rest.conj().T.dot)
+        left, values, right = power_svd(matrix, more, self.rng, passes=3, extra=2)
         self.factors = [
-            np.ascontiguousarray(np.hstack([old, new * np.sqrt(values[:more])]))
-            for old, new in zip(self.factors, added, strict=True)
+            np.ascontiguousarray(np.hstack([old, new * np.sqrt(values)]))
+            for old, new in zip(self.factors, (left, right), strict=True)
         ]
         return float(values[0])
 

@@ -2,9 +2,9 @@
 
 from lrbench import Instance
 from lrbench.arrays import Array
+from lrbench.certify.interior import central_path
+from lrbench.certify.mixing_conic import MixingConic, work
 from lrbench.errors import require
-from lrbench.operators.interior import central_path
-from lrbench.operators.mixing_conic import MixingConic, work
 from lrbench.tasks.mixing import FastestMixing
 
 MOST_WORK = 6e10  # operations in an interior-point iteration

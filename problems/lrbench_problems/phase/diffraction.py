@@ -11,7 +11,7 @@ from lrbench.operators.optics import CodedDiffraction
 from lrbench.tasks.phase import PhaseRetrieval
 from lrbench_problems import planting
 from lrbench_problems.phase import pictures
-from lrbench_problems.phase.planted import NoiseModel, check_size, measured, planted_instance
+from lrbench_problems.phase.common import NoiseModel, check_size, measured, planted_instance
 
 
 def octanary_masks(rng: Rng, shape: tuple[int, int, int]) -> Array:

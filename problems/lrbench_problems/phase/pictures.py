@@ -7,7 +7,7 @@ from PIL import Image, ImageOps
 
 from lrbench.arrays import Array, Rng
 from lrbench.errors import InputError, describe, require
-from lrbench_problems.files.text import check_file
+from lrbench_problems.formats.text import check_file
 
 _MOST_PIXELS = 2048**2
 

@@ -11,8 +11,8 @@ import numpy as np
 from lrbench import Factors
 from lrbench.arrays import Array
 from lrbench.tasks.robust_pca import RobustPca
-from lrbench_problems.files.matrix import Matrix
-from lrbench_problems.files.output import write_csv, write_xlsx
+from lrbench_problems.formats.matrix import Matrix
+from lrbench_problems.formats.output import write_csv, write_xlsx
 
 _Writers = dict[str, Callable[[Factors, Path], None]]
 _NEGLIGIBLE = 1e-7  # of the mean entry of L

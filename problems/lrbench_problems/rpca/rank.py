@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from lrbench.arrays import Array
-from lrbench.operators.pursuit import pursuit
+from lrbench.certify.pursuit import pursuit
 from lrbench_problems.planting import degrees_of_freedom
 
 _SHORT_SIDE, _ENTRIES = 300, 200_000  # of the submatrix that is looked at

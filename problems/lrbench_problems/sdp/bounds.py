@@ -8,9 +8,9 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from lrbench.arrays import Array, norm
-from lrbench.operators.interior import central_path
-from lrbench.operators.sdp_conic import SdpConic, work
-from lrbench.operators.spheres import sweeps
+from lrbench.certify.interior import central_path
+from lrbench.certify.sdp_conic import SdpConic, work
+from lrbench.certify.spheres import sweeps
 from lrbench.tasks.sdp import DiagonalSdp, Sdp
 
 MOST_WORK = 6e10  # operations in an interior-point iteration, or in all the sweeps

@@ -10,10 +10,10 @@ from lrbench import Factors, Instance
 from lrbench.arrays import Rng
 from lrbench.errors import require
 from lrbench.tasks.softmax import TextSoftmax, word_shares
-from lrbench_problems.files.output import write_csv
-from lrbench_problems.matrix.common import check_memory
+from lrbench_problems.formats.labelled import read_labelled
+from lrbench_problems.formats.output import write_csv
+from lrbench_problems.sensing.common import check_memory
 from lrbench_problems.softmax import scoring
-from lrbench_problems.softmax.labelled import read_labelled
 
 
 @lrbench.problem(

@@ -8,7 +8,7 @@ import numpy as np
 from lrbench import Factors
 from lrbench.arrays import Array
 from lrbench.errors import require
-from lrbench.operators.partial import top_svd
+from lrbench.linalg.partial import top_svd
 from lrbench.tasks.softmax import TextSoftmax
 
 RIDGE = 0.03

@@ -17,7 +17,7 @@ def _matches(path: Path, origin: Origin) -> bool:
         return hashlib.file_digest(file, "sha256").hexdigest() == origin.sha256
 
 
-class Shelf:
+class DataFolder:
     """The files of `origins`, by name.
 
     With `LRBENCH_DATA` set they are read from that folder, and nothing is downloaded. Otherwise

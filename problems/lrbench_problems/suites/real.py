@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from lrbench.errors import Skip
-from lrbench_problems.suites.downloads import Shelf
+from lrbench_problems.suites.downloads import DataFolder
 from lrbench_problems.suites.origins import ORIGINS
 
 _OWN_TERMS = "It keeps its makers' terms."
@@ -90,13 +90,13 @@ _CASES = (
 )
 
 
-def _block(case: _Case, shelf: Shelf) -> dict[str, Any]:
+def _block(case: _Case, downloads: DataFolder) -> dict[str, Any]:
     block: dict[str, Any] = {"problems": [case.problem], **(case.settings or {})}
     note = f"{case.file}: {case.credit}"
     try:
         if case.terms:
-            note += f" The terms in full: {shelf.fetch(case.terms)}"
-        return block | {"data": str(shelf.fetch(case.file)), "note": note}
+            note += f" The terms in full: {downloads.fetch(case.terms)}"
+        return block | {"data": str(downloads.fetch(case.file)), "note": note}
     except Skip as reason:
         return block | {"data": case.file, "note": note, "skip": str(reason)}
 
@@ -107,5 +107,5 @@ def real() -> dict[str, Any]:
     The files are read from the folder in LRBENCH_DATA, or else downloaded once and checked by
     hash. The rows of a file that cannot be had are skipped.
     """
-    shelf = Shelf(ORIGINS)
-    return {"trials": 1, "timeout": 10, "block": [_block(case, shelf) for case in _CASES]}
+    downloads = DataFolder(ORIGINS)
+    return {"trials": 1, "timeout": 10, "block": [_block(case, downloads) for case in _CASES]}

@@ -1,0 +1,1 @@
+"""The default method: a strategy for each task class."""

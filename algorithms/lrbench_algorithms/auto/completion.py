@@ -1,0 +1,122 @@
+"""What `auto` does on sampled entries."""
+
+import math
+from collections.abc import Generator, Iterator
+from itertools import chain, islice
+
+import numpy as np
+
+from lrbench import Factors
+from lrbench.arrays import Array, Rng, gram, inner
+from lrbench.tasks import Completion
+from lrbench_algorithms.auto.escalation import Record, Steps, conjugate, valued, while_gaining
+from lrbench_algorithms.completion import bayes_als, varpro
+from lrbench_algorithms.completion.blocks import balanced
+from lrbench_algorithms.completion.gauss_newton import newton_steps
+from lrbench_algorithms.low_rank.factored.scaled_cg import DAMPING, noise_level
+from lrbench_algorithms.low_rank.starts import initial_point
+from lrbench_algorithms.sensing.altmin import altmin
+
+_WINDOW = 5
+_LONG_RUN = 1000  # iterations of conjugate gradients that a stage may take
+_RESTARTS = 12
+
+
+def _point(task: Completion, estimate: Factors) -> Array:
+    return task.point(estimate if task.psd else balanced(estimate))
+
+
+def _every(work: int) -> int:
+    """The steps between signs of life, if each is as dear as `work` entries times their rank."""
+    return max(1, min(10**8 // work, 500))
+
+
+def _suits_sweeps(task: Completion) -> bool:
+    """Whether rows are so short that a sweep is cheap, and so well seen that it needs no ridge."""
+    if task.dtype.kind == "c" or task.psd or task.ridge or task.constrained or task.rank > 5:
+        return False
+    counts = np.diff(task.operator.pattern[0]), task.operator.column_counts
+    return all(each.mean() >= 40 and each.min() >= 3 * task.rank for each in counts)
+
+
+def _sweeping(task: Completion, rng: Rng) -> Generator[Factors, None, Factors | None]:
+    """Over-relaxed `altmin` while its moves shrink fast. It returns their limit, if they had one.
+
+    From a random start, the first sweeps do the work of a spectral one.
+    """
+    x = np.zeros(task.point_shape)
+    x[task.shape[0] :] = rng.standard_normal((task.shape[1], task.rank))
+    sweeps = altmin(task, rng, start=x, overrelax=True)
+    yield (previous := next(sweeps))
+    moves: list[float] = []  # squared
+    for estimate in sweeps:
+        yield estimate
+        moves.append(inner(gram(estimate.left), gram(estimate.right - previous.right)))
+        if len(moves) > _WINDOW + 1 and not moves[-1] < 0.01 * moves[-1 - _WINDOW]:
+            break
+        previous = estimate
+    return estimate if moves[-1] < 1e-16 * moves[0] else None
+
+
+def _converges_slowly(early: float, late: float, now: float) -> bool:
+    """Whether objectives `_WINDOW` steps apart fall slowly, and not because they are settling."""
+    gain = late - now
+    return now > 0.4 * late and gain > 0.01 * now and gain > 0.1 * (early - late)
+
+
+def _while_cheapest(steps: Steps, patience: int) -> Steps:
+    """`steps`, until `patience` of them have crawled."""
+    values: list[float] = []
+    for value, estimate in islice(steps, _LONG_RUN):
+        yield value, estimate
+        values.append(value)
+        if len(values) > 2 * _WINDOW + 1:
+            patience -= _converges_slowly(*values[-2 * _WINDOW - 1 :: _WINDOW])
+            if patience <= 0:
+                return
+
+
+def _by_belief_propagation(task: Completion, rng: Rng) -> Steps:
+    """Belief propagation to find the basin, and Gauss–Newton steps to reach its floor."""
+    x = initial_point(task, rng, "power")
+    best = math.inf, task.factors(x)
+    for step in valued(task, bayes_als.propagate(task, x, patience=15)):
+        yield step
+        best = min(best, step, key=lambda each: each[0])
+    yield from while_gaining(valued(task, newton_steps(task, _point(task, best[1]))), 4, 0.5)
+
+
+def _projecting(task: Completion, x: Array) -> Steps:
+    steps = valued(task, varpro.projection_steps(task, x, settled=1e-10))
+    return islice(while_gaining(steps, 50, 1e-4), 400)
+
+
+def auto(task: Completion, rng: Rng) -> Iterator[Factors]:
+    """`altmin`, `scaled-cg`, `bayes-als`, and `varpro` from random starts, each only if needed."""
+    record, first = Record(task), conjugate(task, rng, "power")
+    if _suits_sweeps(task) and (limit := (yield from _sweeping(task, rng))):
+        first = conjugate(task, rng, _point(task, limit), 0.0)
+    # The higher the rank, the more of these iterations a sweep of `bayes-als` is worth.
+    yield from record.lead(_while_cheapest(first, patience=task.rank**2 // 2))
+    if record.exact:
+        return
+    regularised = task.ridge >= DAMPING * noise_level(task, task.loss(record.estimate))
+    if regularised or bayes_als.numbers_held(task) > bayes_als.MAX_NUMBERS:
+        yield from record.lead(first)
+        return
+    work = len(task.values) * task.rank
+    yield from record.improve_by(_by_belief_propagation(task, rng), _every(25 * work))
+    if not record.exact:
+        onward = conjugate(task, rng, _point(task, record.estimate), 0.0)
+        steps = chain(islice(onward, _LONG_RUN), islice(first, _LONG_RUN))
+        yield from record.improve_by(steps, _every(work))
+    record.confirmed = False  # to go on from a point is no second opinion
+    unknowns = min(task.shape) * task.rank
+    dense = unknowns <= varpro.DENSE_LIMIT
+    every = _every(25 * work + unknowns**3 // 200 if dense else 500 * work)
+    for _ in range(_RESTARTS if dense else 1):
+        if record.exact or record.confirmed:
+            break
+        x = initial_point(task, rng, "random") if dense else _point(task, record.estimate)
+        yield from record.improve_by(_projecting(task, x), every)
+    yield record.estimate

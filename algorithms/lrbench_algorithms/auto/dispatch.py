@@ -1,0 +1,46 @@
+"""The default method: it picks and chains the others."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import lrbench
+from lrbench.arrays import Rng
+from lrbench.tasks import (
+    Completion,
+    FastestMixing,
+    LowRank,
+    PhaseRetrieval,
+    RobustPca,
+    Sdp,
+    Synchronisation,
+)
+from lrbench_algorithms.auto import completion, mixing, phase, rpca, sdp, sync
+from lrbench_algorithms.auto import low_rank as factored
+
+# A task goes to the row of its nearest class.
+_STRATEGIES: dict[type, Callable[[Any, Rng], Iterator[Any]]] = {
+    Completion: completion.auto,
+    PhaseRetrieval: phase.auto,
+    LowRank: factored.auto,
+    Synchronisation: sync.auto,
+    RobustPca: rpca.auto,
+    Sdp: sdp.auto,
+    FastestMixing: mixing.auto,
+}
+
+
+@lrbench.algorithm(solves=tuple(_STRATEGIES))
+def auto(task: Any, rng: Rng) -> Iterator[Any]:
+    """Start with the cheapest method that suits the task, and escalate when progress stalls.
+
+    It decides from the task's class, shape and ridge, and from its progress so far. Sampled
+    entries get `altmin` if they are many and the rank is small, then `scaled-cg`, `bayes-als`, and
+    `varpro` from random starts. Phase retrieval gets `kaczmarz`, `amp`, or a robust or sparse flow.
+    Other linear measurements get message passing. They, and other low-rank tasks, then get
+    `scaled-cg` and restarts. These end at an exact fit, or when two attempts agree.
+
+    Robust PCA gets `rpca-scaled-gd`; a fixed diagonal, `mixing-method`; other programs and mixing
+    chains, `interior-point` where it is affordable; synchronisation, `projected-power`.
+    """
+    nearest = next(kind for kind in type(task).__mro__ if kind in _STRATEGIES)
+    yield from _STRATEGIES[nearest](task, rng)

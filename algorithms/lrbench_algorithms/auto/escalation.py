@@ -1,0 +1,91 @@
+"""What it takes to chain methods: telling when one stalls, and keeping the best that any found."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from lrbench import Factors
+from lrbench.arrays import Array, Rng
+from lrbench.tasks import LowRank
+from lrbench_algorithms.low_rank.factored.scaled_cg import (
+    DAMPING,
+    DECAY,
+    conjugate_steps,
+    initial_state,
+)
+from lrbench_algorithms.low_rank.starts import Start
+
+Steps: TypeAlias = Iterator[tuple[float, Factors]]  # the objective, near enough, and the iterate
+
+_SAME = 1e-6  # the relative gap within which two optima count as one
+
+
+def conjugate(
+    task: LowRank, rng: Rng, start: Start | Array, damping: float = DAMPING, decay: float = DECAY
+) -> Steps:
+    """The iterates of `scaled-cg`, the start first, with an objective that lags by one step."""
+    state = initial_state(task, rng, start)
+    yield math.inf, task.factors(state.x)
+    for value in conjugate_steps(task, state, damping, decay):
+        yield value, task.factors(state.x)
+
+
+def valued(task: LowRank, iterates: Iterable[Factors]) -> Steps:
+    """Each iterate with its objective."""
+    return ((task.objective(estimate), estimate) for estimate in iterates)
+
+
+def while_gaining(steps: Steps, window: int, gain: float) -> Steps:
+    """`steps`, for as long as the objective falls by the share `gain` in `window` of them."""
+    recent: deque[float] = deque(maxlen=window + 1)
+    for value, estimate in steps:
+        yield value, estimate
+        recent.append(value)
+        if len(recent) > window and recent[0] - value < gain * abs(recent[0]):
+            return
+
+
+class Record:
+    """The best iterate of several attempts, so that stopping at any time loses nothing.
+
+    Attributes:
+        confirmed: Whether a later attempt has ended at the best objective too.
+    """
+
+    def __init__(self, task: LowRank) -> None:
+        self.task, self.value, self.confirmed = task, math.inf, False
+        self.estimate = task.factors(np.zeros(task.point_shape, task.dtype))
+        self._zero = self.estimate
+
+    def lead(self, steps: Steps) -> Iterator[Factors]:
+        """Yield every iterate of the first attempt."""
+        for _, self.estimate in steps:
+            yield self.estimate
+        self.value = self.task.objective(self.estimate)
+
+    def improve_by(self, steps: Steps, every: int = 20) -> Iterator[Factors]:
+        """Yield the iterates that set a record, and in between the record, once in `every` steps.
+
+        Too often would look like a stall, and too seldom like a hang.
+        """
+        previous_best, lowest, quiet = self.value, math.inf, 0
+        for value, estimate in steps:
+            lowest, quiet = min(lowest, value), quiet + 1
+            # An attempt that is ahead keeps its lead through the rounding errors in its objective.
+            if lowest < previous_best and value <= lowest + _SAME * abs(lowest):
+                self.estimate, quiet = estimate, 0
+            if quiet % every == 0:
+                yield self.estimate
+        self.value = self.task.objective(self.estimate)
+        if abs(lowest - previous_best) <= _SAME * abs(lowest):
+            self.confirmed = True
+        elif lowest < previous_best:
+            self.confirmed = False
+
+    @property
+    def exact(self) -> bool:
+        """Whether the objective is zero to rounding."""
+        return abs(self.value) <= 1e-24 * abs(self.task.loss(self._zero))

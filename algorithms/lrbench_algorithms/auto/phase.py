@@ -1,0 +1,208 @@
+"""The choice and the order of methods with which `auto` solves phase retrieval."""
+
+import math
+from collections.abc import Callable, Generator, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from lrbench import Factors
+from lrbench.arrays import Array, Rng, norm
+from lrbench.operators.fields import DenseMap
+from lrbench.operators.optics import FrameMap
+from lrbench.tasks.phase import PhaseRetrieval, Ptychography
+from lrbench_algorithms.low_rank.factored.scaled_cg import scaled_cg
+from lrbench_algorithms.low_rank.steps import StepSize
+from lrbench_algorithms.phase.amp import amp
+from lrbench_algorithms.phase.amplitude_flow import amplitude_rule, reweighted_af
+from lrbench_algorithms.phase.fienup import fienup
+from lrbench_algorithms.phase.flow import flow
+from lrbench_algorithms.phase.kaczmarz import kaczmarz
+from lrbench_algorithms.phase.polish import amplitude_cg
+from lrbench_algorithms.phase.prox_linear import prox_linear
+from lrbench_algorithms.phase.sparse_wf import keep_largest
+from lrbench_algorithms.phase.starts import initial_signal, lifted
+from lrbench_algorithms.phase.truncated_wf import median_twf, truncation_rule
+from lrbench_algorithms.phase.wirtinger_flow import intensity_rule
+
+_EXACT = 1e-14  # a relative misfit that is rounding error
+_AGREED = 0.02  # the relative distance within which two answers are the same
+_RESTARTS = 20
+_LONGEST_FACTORISED = 3000
+
+
+class _Stage(NamedTuple):
+    """A method, run from a given vector until `patience` looks in a row show no `gain`."""
+
+    method: Callable[..., Iterator[Factors]]
+    period: int  # iterations between looks, each of which costs a forward product
+    patience: int
+    gain: float = 0.03
+    robust: bool = False  # whether to look at the median misfit, and not the mean
+    below: float = math.inf  # it is left out unless the mean misfit is less
+
+
+class _Attempt(NamedTuple):
+    start: Callable[[], Array]
+    stages: list[_Stage]
+
+
+def _gaps(task: PhaseRetrieval, x: Array) -> Array:
+    gaps: Array = np.abs(np.abs(task.operator.forward(x)) - task.amplitudes)
+    return gaps / (math.sqrt(task.level) or 1.0)
+
+
+def _run(task: PhaseRetrieval, stage: _Stage, x: Array) -> Generator[Factors, None, Array]:
+    """Yield a stage's iterates, and return the last."""
+    lowest, idle, seen = math.inf, 0, x
+    for count, estimate in enumerate(stage.method(start=x)):
+        if count == 0:
+            continue
+        if not math.isfinite(norm(estimate.left)):
+            break
+        x = estimate.left[:, 0]
+        yield estimate
+        if count % stage.period == 0:
+            gaps = _gaps(task, x)
+            misfit = float(np.median(gaps) if stage.robust else gaps.mean())
+            lowest, idle = (misfit, 0) if misfit < (1 - stage.gain) * lowest else (lowest, idle + 1)
+            still = norm(x - seen) < 1e-3 * misfit * norm(x)
+            if idle >= stage.patience or still or misfit < _EXACT:
+                break
+            seen = x
+    return x
+
+
+def _has_outliers(task: PhaseRetrieval) -> bool:
+    """Whether intensities too large to be Gaussian carry a visible share of the total."""
+    return task.level < 0.98 * float(np.maximum(task.values, 0.0).mean())
+
+
+def _heavy_tailed(gaps: Array) -> bool:
+    return bool(np.mean(gaps**2) > 6 * np.median(gaps) ** 2)
+
+
+def _sparse_attempts(task: PhaseRetrieval, rng: Rng, count: int) -> Iterator[_Attempt]:
+    """Thresholded flows: from the sparse start, then from each likely entry alone."""
+
+    def thresholded(robust: bool, kept: int, start: Array) -> Iterator[Factors]:
+        project = partial(keep_largest, count=min(kept, len(start)))
+        if robust:
+            rule, size = truncation_rule(task, 12.0, median=True), StepSize(0.2, "fixed")
+        elif kept == count and task.values.min() < 0:  # see `_polish`
+            rule, size = intensity_rule(task), StepSize(0.1, "adaptive")
+        else:
+            rule, size = amplitude_rule(task), StepSize(0.9, "adaptive")
+        return flow(task, start, rule, size, project)
+
+    def stage(robust: bool, kept: int) -> _Stage:
+        return _Stage(partial(thresholded, robust, kept), 8, 3, robust=robust)
+
+    outliers = _has_outliers(task)
+    yield _Attempt(partial(initial_signal, task, rng, "auto"), [stage(outliers, count)])
+    for entry in np.argsort(-task.support_scores())[: 3 * _RESTARTS]:
+        spike = partial(task.fitted, (np.arange(task.shape[0]) == entry).astype(task.dtype))
+        yield _Attempt(
+            spike, [stage(outliers, kept) for kept in ((count + 1) // 2, 2 * count, count)]
+        )
+
+
+def _robust_stages(task: PhaseRetrieval, rng: Rng) -> list[_Stage]:
+    return [
+        _Stage(partial(median_twf, task, rng), 10, 3, robust=True),
+        _Stage(partial(prox_linear, task, rng), 2, 5, robust=True),
+    ]
+
+
+def _polish(task: PhaseRetrieval, rng: Rng) -> _Stage:
+    """The fit that suits the noise: only noise added to the intensities makes some negative."""
+    if task.values.min() < 0 and not isinstance(task, Ptychography):
+        return _Stage(lambda start: scaled_cg(task, rng, start=start[:, None]), 10, 2, 1e-4)
+    return _Stage(lambda start: amplitude_cg(task, start), 10, 2, 1e-4)
+
+
+def _attempts(task: PhaseRetrieval, rng: Rng) -> Iterator[_Attempt]:
+    """Independent tries, the cheapest first."""
+    (m, n), operator = task.operator.shape, task.operator
+    spectral, random = (partial(initial_signal, task, rng, start) for start in ("auto", "random"))
+    polish, escape = _polish(task, rng), _Stage(partial(fienup, task, rng), 10, 10)
+    if isinstance(task, Ptychography):
+        # A large misfit that falls slowly is the model's error, and fitting it spoils the image.
+        fit = [polish._replace(patience=1, gain=0.1), polish._replace(below=0.03)]
+        yield _Attempt(spectral, fit)
+        yield _Attempt(spectral, [escape._replace(patience=2), *fit])
+        return
+    if task.sparsity is not None and isinstance(operator, DenseMap):
+        yield from _sparse_attempts(task, rng, task.sparsity)
+        if m <= n:
+            return
+    if _has_outliers(task):
+        robust = _robust_stages(task, rng)
+        yield _Attempt(spectral, robust)
+        yield _Attempt(partial(initial_signal, task, rng, "median"), robust[::-1])
+    if isinstance(operator, DenseMap | FrameMap) and m >= (5 if task.dtype.kind == "c" else 3) * n:
+        # With this many samples no spectral start repays its cost. Most images are near a flat one.
+        flat = partial(task.fitted, np.ones(n, task.dtype))
+        sweeps = _Stage(partial(kaczmarz, task, rng), 6, 2)
+        yield _Attempt(flat if task.image_shape else random, [sweeps, polish])
+    if operator.orthogonal or (n <= _LONGEST_FACTORISED and isinstance(operator, DenseMap)):
+        passing = _Stage(partial(amp, task, rng), 10, 15)
+        chains = [[passing, polish], [escape, polish]]
+    else:
+        chains = [[_Stage(partial(reweighted_af, task, rng), 20, 10), polish]]
+    yield _Attempt(spectral, chains[0])
+    for restart in range(_RESTARTS):
+        yield _Attempt(random, chains[restart % len(chains)])
+
+
+def _chain(task: PhaseRetrieval, stages: list[_Stage], x: Array) -> Generator[Factors, None, Array]:
+    misfit = 0.0
+    for stage in stages:
+        if misfit < stage.below:
+            x = yield from _run(task, stage, x)
+            if _is_exact(task, gaps := _gaps(task, x)):
+                break
+            misfit = float(gaps.mean())
+    return x
+
+
+def _is_exact(task: PhaseRetrieval, gaps: Array) -> bool:
+    """Whether the answer fits every measurement, or far more of them than chance allows."""
+    unknowns = (task.sparsity or task.shape[0]) * (2 if task.dtype.kind == "c" else 1)
+    fitted = np.count_nonzero((gaps < 100 * _EXACT) & (task.values > 0))
+    return bool(gaps.mean() < 10 * _EXACT or fitted > max(2 * unknowns, len(gaps) / 3))
+
+
+def _agree(a: Array, b: Array) -> bool:
+    return norm(a) ** 2 + norm(b) ** 2 - 2 * abs(complex(np.vdot(a, b))) <= (_AGREED * norm(a)) ** 2
+
+
+def auto(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
+    """Try ever dearer methods, until one fits the data exactly or two reach the same answer.
+
+    Many samples: Kaczmarz. Few: message passing, then restarts of it and of Fienup's method.
+    Outliers, seen in the intensities or in the misfits: median truncation, then prox-linear. A
+    sparse signal: thresholded flows. Ptychography: conjugate gradients on the amplitude loss. The
+    last iterate is the answer with the least mean misfit.
+    """
+    best, least = np.zeros(task.shape[0], task.dtype), math.inf
+    for start, stages in _attempts(task, rng):
+        x = start()
+        yield lifted(x)
+        x = yield from _chain(task, stages, x)
+        if _is_exact(task, gaps := _gaps(task, x)):
+            return
+        plain = task.sparsity is None and not isinstance(task, Ptychography)
+        if plain and not stages[-1].robust and _heavy_tailed(gaps):
+            cleaned = yield from _chain(task, _robust_stages(task, rng), x)
+            if _is_exact(task, cleaned_gaps := _gaps(task, cleaned)):
+                return
+            if np.median(cleaned_gaps) < 0.5 * np.median(gaps):
+                x, gaps = cleaned, cleaned_gaps
+        confirmed = _agree(best, x)
+        if gaps.mean() < least:
+            best, least = x, float(gaps.mean())
+        if confirmed:
+            break
+    yield lifted(best)

@@ -1,1 +1,0 @@
-"""Methods for linear measurements, and for sampled entries."""

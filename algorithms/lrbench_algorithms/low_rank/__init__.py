@@ -1,0 +1,1 @@
+"""Methods for any smooth low-rank task, and the starts and steps that they share."""

@@ -1,0 +1,1 @@
+"""Solvers that problems need too, for their bounds."""

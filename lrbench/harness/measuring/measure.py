@@ -1,0 +1,188 @@
+"""One run, in this process: make the instance, warm up, time the algorithm, judge it."""
+
+import gc
+import math
+import zlib
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from lrbench.arrays import arrays_in
+from lrbench.errors import InputError, Skip, describe
+from lrbench.harness.measuring import memory
+from lrbench.harness.measuring.driving import Driver, accepted, is_finite
+from lrbench.harness.measuring.logbook import Logbook
+from lrbench.harness.measuring.referee import Referee, progress_of
+from lrbench.harness.measuring.stopwatch import Stopwatch
+from lrbench.harness.planning.environment import environment
+from lrbench.harness.planning.jobs import Case, Job, Limits, Probe, class_names, derived_seed
+from lrbench.instance import Instance
+from lrbench.results import pictures
+from lrbench.results.outcome import CHANGED_TASK, Outcome
+
+_warm: set[tuple[str, str]] = set()
+
+
+def make_instance(case: Case, seed: int) -> Instance:
+    """The instance of this seed, with its task's arrays made read-only."""
+    instance = case.source.load()(np.random.default_rng(seed), **case.values)
+    if not isinstance(instance, Instance):
+        raise TypeError(f"a problem returns lrbench.Instance, not {type(instance).__name__}")
+    for array in arrays_in(instance.task):
+        array.flags.writeable = False
+    return instance
+
+
+def checksum(task: object) -> list[int]:
+    """Of each array that a task holds."""
+    return [zlib.crc32(np.ascontiguousarray(array).data) for array in arrays_in(task)]
+
+
+def _plain(columns: Mapping[str, Any]) -> dict[str, Any]:
+    return {str(k): v.item() if isinstance(v, np.generic) else v for k, v in columns.items()}
+
+
+def _failure_to_build(error: BaseException) -> tuple[str, str]:
+    if isinstance(error, Skip):
+        return "skipped", describe(error)
+    if isinstance(error, ModuleNotFoundError):
+        return _verdict_on(error)
+    return "failed", f"the problem raised {describe(error)}"
+
+
+def probe(case: Case, seed: int) -> Probe:
+    """Make a case's first instance, to learn its task and to have bad input refused."""
+    try:
+        instance = make_instance(case, derived_seed("problem", case, seed, 0))
+    except InputError as error:
+        return Probe(status="refused", message=str(error))
+    except MemoryError:
+        return Probe(status="refused", message="it does not fit in memory: give a smaller size.")
+    except (Exception, SystemExit) as error:
+        status, message = _failure_to_build(error)
+        return Probe(status=status, message=message)
+    return Probe(
+        task_classes=class_names(type(instance.task)),
+        family=case.source.load().family or type(instance.task).__name__.lower(),
+        has_error=instance.error is not None,
+        score_name=instance.score_name if instance.score or instance.error else "objective",
+        maximize=instance.maximize and instance.score is not None,
+        facts=_plain(instance.facts),
+        summary=instance.summary,
+        warnings=tuple(instance.warnings),
+    )
+
+
+def _warm_up(driver: Driver, limits: Limits) -> None:
+    """A few unrecorded iterates, which pay for whatever is compiled or loaded on first use."""
+
+    def enough(iteration: int, _: object) -> bool:
+        return iteration >= min(2, limits.max_iter) or driver.watch.seconds > limits.timeout / 4
+
+    with suppress(Exception, SystemExit):  # the real run will raise it again
+        driver.run(enough, most=min(2, limits.max_iter))
+    gc.collect()
+
+
+def _fewest_iterations(driver: Driver, instance: Instance, tol: float, low: int, high: int) -> int:
+    """For a re-run algorithm that fails at `low` and succeeds at `high`, bisect to within 2%."""
+    assert instance.error is not None
+    while high - low > max(1, high // 50):
+        middle = (low + high) // 2
+        estimate = accepted(instance.task, driver.rerun(middle))
+        if is_finite(estimate) and instance.error(estimate) <= tol:
+            high = middle
+        else:
+            low = middle
+    return high
+
+
+def _verdict_on(error: BaseException) -> tuple[str, str]:
+    if isinstance(error, Skip):
+        return "skipped", describe(error)
+    if isinstance(error, ModuleNotFoundError):
+        return "skipped", f"needs {error.name or describe(error)}: install it"
+    if isinstance(error, MemoryError):
+        return "crashed", f"ran out of memory: {describe(error)}"
+    if isinstance(error, ValueError) and "read-only" in str(error):
+        return "failed", f"{CHANGED_TASK} ({describe(error)})"
+    return "failed", describe(error)
+
+
+def _timed(driver: Driver, instance: Instance, limits: Limits, logbook: Logbook) -> Referee:
+    referee = Referee(instance, limits, driver.watch, logbook)
+    try:
+        driver.run(referee.observe, limits.max_iter)
+        solved = referee.verdict is not None and referee.verdict[0] == "solved"
+        if solved and driver.algorithm.style == "iterations":
+            low, high = referee.previous, referee.iteration
+            if (fewest := _fewest_iterations(driver, instance, limits.tol, low, high)) < high:
+                referee.replace(fewest, driver.rerun(fewest))
+    except (Exception, SystemExit) as error:
+        status, message = _verdict_on(error)
+        # To give up after seeing how an instance goes is a failure, and stays in the denominator.
+        late = status == "skipped" and referee.iteration >= 0
+        referee.verdict = referee.verdict or ("failed" if late else status, message)
+    return referee
+
+
+def _describe_last(outcome: Outcome, job: Job, instance: Instance, last: Any) -> None:
+    """Add what the problem has to say about the last iterate."""
+    if job.tuning:
+        progress, sign = progress_of(instance)
+        outcome.objective = sign * float(progress(last)) if progress else math.nan
+        return
+    if instance.metrics:
+        outcome.extras |= _plain(instance.metrics(last))
+    if job.trial == 0 and not job.search:
+        if instance.pictures:
+            outcome.pictures = pictures.pack(instance.pictures(last))
+        if instance.reference_pictures:
+            outcome.reference_pictures = pictures.pack(instance.reference_pictures())
+
+
+def judge_run(
+    driver: Driver, instance: Instance, limits: Limits, logbook: Logbook, *, warm_up: bool = False
+) -> tuple[Outcome, Any]:
+    """Time a driver's algorithm on its instance; gives the outcome and the last finite iterate."""
+    arrays = list(arrays_in(instance.task))
+    before = checksum(arrays)
+    with np.errstate(all="ignore"):
+        if warm_up:
+            _warm_up(driver, limits)
+        logbook.clear()
+        baseline = memory.reset_high_water()
+        referee = _timed(driver, instance, limits, logbook)
+        peak = memory.high_water() - baseline
+        if checksum(arrays) != before:
+            referee.verdict = "failed", CHANGED_TASK
+        outcome = referee.outcome()
+    if outcome.status != "skipped":
+        outcome.peak_memory = max(peak, 0.0)
+    return outcome, referee.last
+
+
+def measure(job: Job, logbook: Logbook | None = None) -> Outcome:
+    """Run a job. Nothing that the algorithm or the problem raises gets out."""
+    logbook = logbook or Logbook()
+    try:
+        algorithm = job.method.source.load()
+    except (Exception, SystemExit) as error:
+        return Outcome(*_verdict_on(error))
+    pair = job.method.key, job.search or job.case.key
+    try:
+        instance = make_instance(job.case, job.seed_for("problem"))
+        watch, seed = Stopwatch(logbook, job.limits.timeout), job.seed_for("algorithm")
+        driver = Driver(algorithm, job.method.options, instance.task, seed, watch)
+        outcome, last = judge_run(driver, instance, job.limits, logbook, warm_up=pair not in _warm)
+        _warm.add(pair)
+        outcome.extras = _plain(instance.facts)
+        if last is not None:
+            _describe_last(outcome, job, instance, last)
+    except (Exception, SystemExit) as error:
+        outcome = logbook.outcome(*_failure_to_build(error))
+    packages = job.method.source.package, job.case.source.package, *algorithm.requires
+    outcome.environment = environment(*packages)
+    return outcome

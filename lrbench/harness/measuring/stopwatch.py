@@ -1,0 +1,87 @@
+"""The solver's clock."""
+
+import builtins
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from time import perf_counter, process_time
+from typing import Any
+
+from numba.core import event
+
+from lrbench.harness.measuring.logbook import GRACE, Logbook
+from lrbench.operators.counter import applications
+
+
+class Stopwatch:
+    """Wall time, CPU time and operator applications, summed over the solver's turns.
+
+    Wall time is read last on the way in and first on the way out, so that the bookkeeping is not
+    charged.
+    """
+
+    def __init__(self, logbook: Logbook, timeout: float) -> None:
+        self._logbook, self.timeout = logbook, timeout
+        self.running = False
+        self.reset()
+
+    def reset(self) -> None:
+        self.seconds = self.cpu_seconds = self.applications = 0.0
+
+    def start(self) -> None:
+        self._logbook.allow(max(self.timeout - self.seconds, 0) + GRACE, spent=self.seconds)
+        self.running = True
+        self._counted, self._cpu = applications(), process_time()
+        self._wall = perf_counter()
+
+    def stop(self, now: float) -> None:
+        """End a turn; `now` is the caller's own reading of `perf_counter`."""
+        self.cpu_seconds += process_time() - self._cpu
+        self.seconds += now - self._wall
+        self.applications += applications() - self._counted
+        self.running = False
+        self._logbook.allow()
+
+    @contextmanager
+    def pausing_for_compilation(self) -> Iterator[None]:
+        """While this holds, the clock stops for numba's compiler and for first imports."""
+        pause, plain_import = _CompilePause(self), builtins.__import__
+
+        def paused_import(name: str, *args: Any, **kwargs: Any) -> Any:
+            if name in sys.modules or not self.running:
+                return plain_import(name, *args, **kwargs)
+            pause.on_start(None)
+            try:
+                return plain_import(name, *args, **kwargs)
+            finally:
+                pause.on_end(None)
+
+        builtins.__import__ = paused_import
+        try:
+            with event.install_listener("numba:compiler_lock", pause):
+                yield
+        finally:
+            builtins.__import__ = plain_import
+
+
+class _CompilePause(event.Listener):  # type: ignore[misc]
+    """Stops a running watch from the outermost start to its end, in the solver's own thread."""
+
+    def __init__(self, watch: Stopwatch) -> None:
+        self._watch, self._thread = watch, threading.get_ident()
+        self._depth, self._paused = 0, False
+
+    def on_start(self, _: object) -> None:
+        if threading.get_ident() == self._thread:
+            self._depth += 1
+            if self._depth == 1 and self._watch.running:
+                self._watch.stop(perf_counter())
+                self._paused = True
+
+    def on_end(self, _: object) -> None:
+        if threading.get_ident() == self._thread:
+            self._depth -= 1
+            if self._depth == 0 and self._paused:
+                self._paused = False
+                self._watch.start()

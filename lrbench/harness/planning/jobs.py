@@ -1,0 +1,196 @@
+"""What identifies one run: a case, a method, limits and a trial."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from lrbench.errors import require
+from lrbench.harness.planning.identity import content_digest, digest, seed_from
+from lrbench.harness.planning.revision import core_revision
+from lrbench.harness.planning.sources import Source
+from lrbench.plugins import Plugin
+from lrbench.settings import spell
+
+
+def _in_force(source: Source, plugin: Plugin, given: Mapping[str, Any]) -> dict[str, Any]:
+    for name, setting in plugin.settings.items():
+        fix = "--data FILE" if name == "path" else f"{source.name}:{name}=VALUE"
+        require(name in given or not setting.required, f"{source.name} needs {name}: give {fix}.")
+    # Any other default, such as a function, stays with the plug-in: its source covers it.
+    return {
+        name: given.get(name, setting.default)
+        for name, setting in plugin.settings.items()
+        if name in given or isinstance(setting.default, bool | int | float | str | Path | None)
+    }
+
+
+def _with_files(plugin: Plugin, values: dict[str, Any]) -> dict[str, str]:
+    """Make the paths among `values` absolute, and give the digest of each one's content."""
+    files = {}
+    for name, value in values.items():
+        setting = plugin.settings[name]
+        if setting.is_path and isinstance(value, str | Path):
+            path = Path(value).expanduser().absolute()
+            if value != setting.default or (value and path.exists()):
+                values[name], files[name] = path, content_digest(path)
+    return files
+
+
+def _changed(plugin: Plugin, values: Mapping[str, Any]) -> dict[str, str]:
+    """The values that differ from their defaults, spelled."""
+    spelled = {name: spell(value) for name, value in values.items()}
+    return {k: text for k, text in spelled.items() if text != spell(plugin.settings[k].default)}
+
+
+def label_of(name: str, spelled: Mapping[str, str]) -> str:
+    return ":".join([name, *(f"{key}={text}" for key, text in spelled.items())])
+
+
+@dataclass(frozen=True)
+class Case:
+    """A problem at one setting of its parameters.
+
+    Attributes:
+        values: All its parameters.
+        changed: Those that differ from their defaults, a file standing as its content's digest.
+            Seeds derive from these, so a parameter added later changes no instance.
+        files: Parameter → digest, for those that name a file.
+    """
+
+    source: Source
+    values: Mapping[str, Any]
+    changed: Mapping[str, str]
+    files: Mapping[str, str]
+    label: str
+
+    @staticmethod
+    def of(source: Source, plugin: Plugin, given: Mapping[str, Any]) -> "Case":
+        values = _in_force(source, plugin, given)
+        changed = _changed(plugin, values)
+        files = _with_files(plugin, values)
+        shown = {
+            name: value.name if name in files else spell(value)
+            for name, value in values.items()
+            if name in changed or (name in ("n", "rank") and value is not None)
+        }
+        return Case(source, values, changed | files, files, label_of(source.name, shown))
+
+    @cached_property
+    def revision(self) -> str:
+        return digest(self.source.revision, core_revision())
+
+    @cached_property
+    def key(self) -> str:
+        return digest(self.source.name, self.revision, self.changed)
+
+
+@dataclass(frozen=True)
+class Method:
+    """An algorithm at one setting of its options.
+
+    Attributes:
+        label: Its name, with the options that the user changed.
+        chosen: The options that tuning picked, spelled; None if it was not tuned.
+        files: Option → digest, for those that name a file.
+    """
+
+    source: Source
+    options: Mapping[str, Any]
+    label: str
+    chosen: str | None = None
+    files: Mapping[str, str] = field(default_factory=dict)
+
+    @staticmethod
+    def of(source: Source, plugin: Plugin, given: Mapping[str, Any]) -> "Method":
+        options = _in_force(source, plugin, given)
+        label, files = (
+            label_of(source.name, _changed(plugin, options)),
+            _with_files(plugin, options),
+        )
+        return Method(source, options, label, files=files)
+
+    @cached_property
+    def revision(self) -> str:
+        return digest(self.source.revision, self.files) if self.files else self.source.revision
+
+    @cached_property
+    def key(self) -> str:
+        options = {name: spell(value) for name, value in self.options.items()}
+        return digest(self.label, self.revision, options, self.chosen)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When a run stops, and the threads that it may use."""
+
+    tol: float = 1e-6
+    timeout: float = 30.0
+    max_iter: int = 100_000
+    threads: int = 1
+
+    def __post_init__(self) -> None:
+        require(0 <= self.tol < math.inf, f"tol is {self.tol:g}: give a number, 0 or more.")
+        require(0 < self.timeout < math.inf, f"timeout is {self.timeout:g}: give seconds above 0.")
+        require(0 <= self.max_iter < 2**53, f"max-iter is {self.max_iter}: give 0 or more.")
+        require(1 <= self.threads <= 1024, f"threads is {self.threads}: give 1 to 1024.")
+
+
+@dataclass(frozen=True)
+class Probe:
+    """What the first instance of a case showed, before anything was run on it.
+
+    Attributes:
+        task_classes: The qualified names of its task's class and of that class's bases.
+        status: `refused` (bad input), `skipped`, `failed`, `crashed` or `killed` where no instance
+            could be made, with the reason in `message`.
+    """
+
+    task_classes: tuple[str, ...] = ()
+    family: str = ""
+    has_error: bool = True
+    score_name: str = "score"
+    maximize: bool = False
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    summary: str = ""
+    warnings: tuple[str, ...] = ()
+    status: str = ""
+    message: str = ""
+
+
+def class_names(task_class: type) -> tuple[str, ...]:
+    return tuple(f"{base.__module__}.{base.__name__}" for base in task_class.__mro__)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run.
+
+    Attributes:
+        tuning: Whether it serves tuning, whose seeds are apart from all that are reported.
+        search: The threshold search that it belongs to, if any.
+    """
+
+    case: Case
+    probe: Probe
+    method: Method
+    limits: Limits
+    seed: int
+    trial: int
+    tuning: bool = False
+    search: str = ""
+
+    @cached_property
+    def key(self) -> str:
+        rest = self.seed, self.trial, self.tuning, self.search
+        return digest(self.case.key, self.method.key, astuple(self.limits), *rest)
+
+    def seed_for(self, user: str) -> int:
+        return derived_seed(user, self.case, self.seed, self.trial, self.tuning)
+
+
+def derived_seed(user: str, case: Case, seed: int, trial: int, tuning: bool = False) -> int:
+    """The seed of the `problem` or of the `algorithm`; nothing about the method enters it."""
+    return seed_from(user, seed, case.source.name, case.changed, trial, tuning)

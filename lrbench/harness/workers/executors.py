@@ -1,0 +1,110 @@
+"""Where jobs run: the interface, and this machine's side of it."""
+
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from concurrent import futures
+from typing import Protocol, TypeVar
+
+from lrbench.harness.measuring import memory
+from lrbench.harness.planning.environment import machine
+from lrbench.harness.planning.jobs import Case, Job, Probe
+from lrbench.harness.planning.sources import Source
+from lrbench.harness.workers.supervisor import Cancelled, Supervisor
+from lrbench.results.outcome import Outcome
+
+_Item = TypeVar("_Item")
+
+
+class Executor(Protocol):
+    """Runs jobs. `jobs` is how many at once."""
+
+    jobs: int
+
+    def machines(self) -> set[str]:
+        """The machines whose stored runs count as done."""
+
+    def require(self, sources: Iterable[Source]) -> None:
+        """Refuse to go on if a worker cannot run these plug-ins."""
+
+    def probe(self, cases: Sequence[Case], seed: int) -> list[Probe]: ...
+
+    def run(self, jobs: Iterable[Job], finished: Callable[[Job, Outcome], None]) -> None:
+        """Run all `jobs`, drawing them gradually; `finished` may be called from another thread."""
+
+    def close(self) -> None: ...
+
+
+def in_threads(work: Sequence[Callable[[], None]], cancel: threading.Event) -> None:
+    """Run each function in a thread; on Ctrl-C or an error, set `cancel` and let them end.
+
+    Ctrl-C reaches the main thread only, so it cannot cut into the saving of a finished run.
+    """
+    with futures.ThreadPoolExecutor(len(work)) as pool:
+        try:
+            waiting = {pool.submit(function) for function in work}
+            while waiting:
+                ended, waiting = futures.wait(waiting, 0.2, futures.FIRST_EXCEPTION)
+                for future in ended:
+                    future.result()
+        except BaseException:
+            cancel.set()
+            raise
+
+
+class LocalExecutor:
+    """`jobs` supervisors on this machine."""
+
+    def __init__(self, jobs: int, memory_limit: float | None) -> None:
+        self.jobs, self._cancel = jobs, threading.Event()
+        limit = memory_limit or memory.default_limit(jobs)
+        self._supervisors = [Supervisor(limit, self._cancel) for _ in range(jobs)]
+
+    def machines(self) -> set[str]:
+        return {machine()["machine"]}
+
+    def require(self, sources: Iterable[Source]) -> None:
+        """Workers here see the installation that the plan was made from."""
+
+    def _distribute(self, items: Iterable[_Item], do: Callable[[Supervisor, _Item], None]) -> None:
+        queue, lock = iter(items), threading.Lock()
+
+        def take() -> _Item | None:
+            with lock:
+                return None if self._cancel.is_set() else next(queue, None)
+
+        def work(supervisor: Supervisor) -> Callable[[], None]:
+            def loop() -> None:
+                try:
+                    while (item := take()) is not None:
+                        do(supervisor, item)
+                except Cancelled:
+                    return
+
+            return loop
+
+        in_threads([work(supervisor) for supervisor in self._supervisors], self._cancel)
+
+    def probe(self, cases: Sequence[Case], seed: int) -> list[Probe]:
+        found: dict[str, Probe] = {}
+        self._distribute(cases, lambda s, case: found.update({case.key: s.probe(case, seed)}))
+        return [found[case.key] for case in cases]
+
+    def run(self, jobs: Iterable[Job], finished: Callable[[Job, Outcome], None]) -> None:
+        saving: dict[Supervisor, futures.Future[None]] = {}
+
+        # A run is saved while the next one's instance is made: the save mostly waits for the disk.
+        with futures.ThreadPoolExecutor(1) as saver:
+
+            def do(supervisor: Supervisor, job: Job) -> None:
+                outcome, before = supervisor.run(job), saving.get(supervisor)
+                saving[supervisor] = saver.submit(finished, job, outcome)
+                if before:
+                    before.result()
+
+            self._distribute(jobs, do)
+        for last in saving.values():
+            last.result()
+
+    def close(self) -> None:
+        for supervisor in self._supervisors:
+            supervisor.close()

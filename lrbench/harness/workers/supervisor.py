@@ -1,0 +1,144 @@
+"""Running jobs one at a time in workers, and turning a worker's end into a row."""
+
+import math
+import signal
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import psutil
+
+from lrbench.harness.measuring import measure
+from lrbench.harness.measuring.logbook import GRACE, UNTIMED_LIMIT, Logbook
+from lrbench.harness.planning.environment import environment
+from lrbench.harness.planning.jobs import Case, Job, Probe
+from lrbench.harness.workers.processes import Worker, start_worker
+from lrbench.results.outcome import CHANGED_TASK, OVER_MEMORY, Outcome
+
+KEPT_WORKERS = 6  # one for each algorithm whose runs are interleaved
+
+_Result = TypeVar("_Result")
+
+
+class Cancelled(Exception):
+    """The harness is stopping."""
+
+
+class WorkerLost(Exception):
+    """A worker died or was killed; `outcome` holds what its logbook says."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self.outcome = outcome
+
+
+def _probe(case: Case, seed: int, _: Logbook) -> Probe:
+    return measure.probe(case, seed)
+
+
+def _cause(code: int) -> str:
+    if code >= 0:
+        return f"its process exited with status {code}"
+    name = signal.Signals(-code).name if -code in list(signal.Signals) else f"signal {-code}"
+    hint = ", as when memory runs out" if name == "SIGKILL" else ""
+    return f"its process was ended by {name}{hint}"
+
+
+class Supervisor:
+    """Owns a few workers and uses one at a time. No two algorithms ever share a worker."""
+
+    def __init__(self, memory_limit: float, cancel: threading.Event | None = None) -> None:
+        self._memory_limit, self._cancel = memory_limit, cancel or threading.Event()
+        self._workers: dict[object, Worker] = {}  # the least recently used first
+        self._busy = threading.Lock()
+
+    def _retire(self, key: object) -> int:
+        worker = self._workers.pop(key)
+        code = worker.end()
+        worker.connection.close()
+        return code
+
+    def close(self) -> None:
+        """End all workers. From another thread, set the cancel flag first."""
+        with self._busy:
+            for key in list(self._workers):
+                self._retire(key)
+
+    def _worker(self, key: object, threads: int) -> Worker:
+        if key in self._workers and self._workers[key].connection.poll():  # it died while idle
+            self._retire(key)
+        worker = self._workers.pop(key) if key in self._workers else start_worker(threads)
+        self._workers[key] = worker
+        if len(self._workers) > KEPT_WORKERS:
+            self._retire(next(iter(self._workers)))
+        return worker
+
+    def _trouble(self, worker: Worker) -> tuple[str, str] | None:
+        """Why a busy worker must be given up, if it must."""
+        if worker.logbook.overdue:
+            if not math.isnan(worker.logbook.solver_seconds):
+                return "killed", f"did not yield within {GRACE:g} s of the end of its time"
+            return "killed", f"spent over {UNTIMED_LIMIT:g} s on work off the clock"
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(worker.pid)
+            if (held := process.memory_info().rss) > self._memory_limit:
+                limit = self._memory_limit / 1e9
+                return "crashed", f"{OVER_MEMORY}: {held / 1e9:.2f} GB, of {limit:.2f} allowed"
+            if process.status() != psutil.STATUS_ZOMBIE:
+                return None
+        return "crashed", ""
+
+    def call(
+        self, owner: object, threads: int, function: Callable[..., _Result], *arguments: Any
+    ) -> _Result:
+        """`function(*arguments, logbook)` in the worker kept for `owner`."""
+        with self._busy:
+            if self._cancel.is_set():
+                raise Cancelled
+            return self._call((owner, threads), threads, function, arguments)
+
+    def _call(
+        self, key: object, threads: int, function: Callable[..., _Result], arguments: Any
+    ) -> _Result:
+        worker = self._worker(key, threads)
+        worker.logbook.clear()
+        worker.logbook.allow()
+        trouble = None
+        try:
+            worker.connection.send((function, arguments))
+            while trouble is None:
+                if worker.connection.poll(0.1):
+                    result: _Result = worker.connection.recv()
+                    return result
+                if self._cancel.is_set():
+                    self._retire(key)
+                    raise Cancelled
+                trouble = self._trouble(worker)
+        except (EOFError, ConnectionError):
+            trouble = "crashed", ""
+        spent, code = worker.logbook.solver_seconds, self._retire(key)
+        outcome = worker.logbook.outcome(trouble[0], trouble[1] or _cause(code))
+        if not math.isnan(spent):  # the turn in which it was lost is time spent too
+            outcome.seconds = spent
+        raise WorkerLost(outcome)
+
+    def probe(self, case: Case, seed: int) -> Probe:
+        try:
+            return self.call("problems", 1, _probe, case, seed)
+        except WorkerLost as lost:
+            message = f"the problem made no instance: {lost.outcome.message}"
+            return Probe(status=lost.outcome.status, message=message)
+
+    def run(self, job: Job) -> Outcome:
+        source, threads = job.method.source, job.limits.threads
+        owner = source.name, source.revision
+        try:
+            outcome = self.call(owner, threads, measure.measure, job)
+        except WorkerLost as lost:
+            outcome = lost.outcome
+        else:
+            # It may have spoilt data that its process has cached, or the process itself.
+            if outcome.status == "crashed" or outcome.message.startswith(CHANGED_TASK):
+                self.close()
+        outcome.environment = outcome.environment or environment()
+        return outcome

@@ -1,0 +1,1 @@
+"""Compiled passes over entries, and the tools that build them."""

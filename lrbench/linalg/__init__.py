@@ -1,0 +1,1 @@
+"""Partial decompositions, spectra and Krylov solvers."""

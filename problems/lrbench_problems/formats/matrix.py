@@ -1,0 +1,193 @@
+"""A matrix with gaps as it came from a file, and the options for reading one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from lrbench.arrays import Array
+from lrbench.errors import InputError, require
+from lrbench_problems.formats.cells import Decimal
+from lrbench_problems.formats.text import MAX_ENTRIES, MAX_SIDE
+
+Layout: TypeAlias = Literal["table", "list"]
+Duplicates: TypeAlias = Literal["refuse", "first", "last", "mean"]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user may settle about a file; None leaves it to be told from the content.
+
+    `completion-file` describes each.
+    """
+
+    layout: Layout | None = None
+    header: bool | None = None
+    labels: int | None = None
+    columns: str | None = None
+    duplicates: Duplicates = "refuse"
+    missing: float | None = None
+    decimal: Decimal | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    variable: str | None = None
+    mask: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Form:
+    """How the user laid the matrix out, so that an answer can be given back alike.
+
+    Attributes:
+        header: The header's cells, or for a list the names of its three columns; else empty.
+        beside: For a table, position → the cells of the label column there.
+        order: For a list, which of (row, column, value) comes first, second and third.
+    """
+
+    layout: Layout = "table"
+    header: Sequence[str] = ()
+    beside: dict[int, list[str]] = field(default_factory=dict)
+    order: Sequence[int] = (0, 1, 2)
+    delimiter: str = ","
+    decimal: Decimal = "point"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Matrix:
+    """The observed entries, finite and distinct, sorted by row and then column.
+
+    Attributes:
+        row_labels: The file's names for its rows; None where it has none. Likewise `col_labels`.
+        ratings: Whether it is a list of ratings.
+        notes: How it was read and what was left out, for `summary`.
+    """
+
+    name: str
+    shape: tuple[int, int]
+    rows: Array
+    cols: Array
+    values: Array
+    row_labels: Sequence[str] | None = None
+    col_labels: Sequence[str] | None = None
+    form: Form = field(default_factory=Form)
+    ratings: bool = False
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        require(len(self.values), f"{self.name} holds no observed entry.")
+        for array in (self.rows, self.cols, self.values):
+            array.flags.writeable = False
+
+    @property
+    def summary(self) -> str:
+        """One line on what was read."""
+        (n1, n2), count = self.shape, len(self.values)
+        size = f"{n1} × {n2}, {count} entries ({100 * count / (n1 * n2):.3g}% observed)"
+        return "; ".join([f"{self.name}: {size}", *self.notes])
+
+    def labels(self, axis: int) -> Array:
+        """The names of the rows (axis 0) or columns; where there are none, 1, 2, ..."""
+        given = (self.row_labels, self.col_labels)[axis]
+        return np.arange(1, self.shape[axis] + 1) if given is None else np.array(given, dtype=str)
+
+    def dense(self) -> Array:
+        """The full matrix, with NaN for gaps."""
+        require(
+            self.shape[0] * self.shape[1] <= MAX_ENTRIES,
+            f"{self.name} is {self.shape[0]} × {self.shape[1]}: too large to hold in full.",
+        )
+        full = np.full(self.shape, np.nan, self.values.dtype)
+        full[self.rows, self.cols] = self.values
+        return full
+
+
+def counted(count: int, noun: str) -> str:
+    plural = f"{noun[:-1]}ies" if noun.endswith("y") else f"{noun}s"
+    return f"{count} {noun if count == 1 else plural}"
+
+
+def some(names: Sequence[object] | Array, most: int = 12) -> str:
+    """The first of `names`, and how many more there are."""
+    shown = ", ".join(" ".join(str(name).split())[:40] for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def check_shape(name: str, shape: tuple[int, int], count: int) -> None:
+    require(
+        max(shape) <= MAX_SIDE and count <= MAX_ENTRIES,
+        f"{name} claims {shape[0]} × {shape[1]} with {count} entries: the limits are "
+        f"{MAX_SIDE:,} rows or columns and {MAX_ENTRIES:,} entries.",
+    )
+
+
+def _sort(shape: tuple[int, int], rows: Array, cols: Array, carried: Array) -> tuple[Array, ...]:
+    """(rows, cols, carried) by row and then column, with equal places in their given order.
+
+    A change of sparse format is a stable counting sort, in linear time, that need sum nothing.
+    """
+    rows, cols = rows.astype(np.int32, copy=False), cols.astype(np.int32, copy=False)
+    if ((rows[1:] > rows[:-1]) | ((rows[1:] == rows[:-1]) & (cols[1:] >= cols[:-1]))).all():
+        return rows, cols, np.ascontiguousarray(carried)
+    listed = sparse.coo_array((carried, (rows, cols)), shape=shape)
+    listed.has_canonical_format = True  # or else it would sum duplicates
+    by_row = listed.tocsc().tocsr()
+    if by_row.nnz != len(carried):
+        raise RuntimeError("scipy summed duplicate entries")
+    rows = np.repeat(np.arange(shape[0], dtype=np.int32), np.diff(by_row.indptr))
+    return rows, by_row.indices.astype(np.int32, copy=False), by_row.data
+
+
+def distinct_entries(
+    shape: tuple[int, int],
+    rows: Array,
+    cols: Array,
+    values: Array,
+    reading: Reading,
+    twice: Callable[[int, int], str],
+) -> tuple[Array, Array, Array, list[str]]:
+    """(rows, cols, values, notes) for a `Matrix`, from listed entries whose gaps are NaN.
+
+    An entry listed more than once is never summed. `twice(j, k)` says where in the file the
+    entries at positions j and k are, for the refusal of unequal values.
+    """
+    notes, gaps = [], np.isnan(values)
+    if reading.missing is not None:
+        gaps |= values == reading.missing
+    if gaps.any():
+        rows, cols, values = rows[~gaps], cols[~gaps], values[~gaps]
+        notes.append(f"{counted(int(gaps.sum()), 'entry')} without a value left out")
+    if not len(values):
+        return rows, cols, values, notes
+    listed = rows, cols
+    rows, cols, values = _sort(shape, rows, cols, values)
+    again = (cols[1:] == cols[:-1]) & (rows[1:] == rows[:-1])
+    if again.any():
+        clashes = np.flatnonzero(again & (values[1:] != values[:-1]))
+        if clashes.size and reading.duplicates == "refuse":
+            order = _sort(shape, *listed, np.flatnonzero(~gaps))[2]
+            k = clashes[np.argmin(order[clashes + 1])]
+            raise InputError(
+                f"{twice(int(order[k]), int(order[k + 1]))} is given twice, as {values[k]} and "
+                f"{values[k + 1]}: remove one, or give duplicates=first, last or mean."
+            )
+        firsts = np.flatnonzero(np.concatenate([[True], ~again]))
+        sizes = np.diff(firsts, append=len(values))
+        kept = values[firsts + sizes - 1 if reading.duplicates == "last" else firsts]
+        if reading.duplicates == "mean":
+            kept += np.add.reduceat(values - np.repeat(kept, sizes), firsts) / sizes
+        how = f"keeping the {reading.duplicates}" if clashes.size else "all equal"
+        notes.append(f"{counted(int(again.sum()), 'duplicate')} merged, {how}")
+        rows, cols, values = rows[firsts], cols[firsts], kept
+    return rows, cols, values, notes
+
+
+def observed_cells(table: Array, reading: Reading) -> tuple[Array, Array, Array]:
+    """(rows, cols, values) for a `Matrix`, from a full table whose gaps are NaN."""
+    seen = ~np.isnan(table)
+    if reading.missing is not None:
+        seen &= table != reading.missing
+    rows, cols = np.nonzero(seen)
+    return rows.astype(np.int32), cols.astype(np.int32), table[seen]

@@ -1,0 +1,1 @@
+"""The relaxation of the maximum cut."""

@@ -1,0 +1,71 @@
+"""MaxCut on a user's graph."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import lrbench
+from lrbench import Factors, Instance
+from lrbench.arrays import Array, Rng
+from lrbench.errors import require
+from lrbench.tasks.sdp import DiagonalSdp
+from lrbench_problems.formats.edge_lists import read_edges
+from lrbench_problems.formats.matrix import Duplicates
+from lrbench_problems.formats.output import write_csv
+from lrbench_problems.formats.text import cached_by_file
+from lrbench_problems.maxcut import cuts
+from lrbench_problems.maxcut.generated import MOST_NODES
+from lrbench_problems.sdp.bounds import Bound, dual_bound
+from lrbench_problems.sdp.judging import judged
+
+
+@cached_by_file
+def _bound(path: Path, header: bool | None, named: bool, duplicates: Duplicates) -> Bound | None:
+    graph = read_edges(path, header, named, duplicates)
+    return dual_bound(
+        cuts.relaxation(cuts.adjacency(len(graph.labels), graph.edges, graph.weights))
+    )
+
+
+@lrbench.problem(makes=DiagonalSdp, family="sdp", tol=1e-5, reference="Goemans and Williamson 1995")
+def maxcut_file(
+    rng: Rng,
+    *,
+    path: Path,
+    reference: float | None = None,
+    header: bool | None = None,
+    named: bool = False,
+    duplicates: Duplicates = "refuse",
+) -> Instance:
+    """The semidefinite relaxation of MaxCut, on the graph in a Gset file or an edge list.
+
+    The score is the relaxation's value; error is the larger of the infeasibility and the relative
+    gap to `reference`, or without one to a dual bound. Cuts are as in `maxcut`. `header` says
+    whether the first line is no edge, and `named` that nodes are names, where the file leaves
+    either in doubt. `duplicates` says which weight to keep for an edge that is given two.
+    """
+    graph = read_edges(path, header, named, duplicates)
+    n = len(graph.labels)
+    require(n <= MOST_NODES, f"{path.name} has {n} nodes, past the limit of {MOST_NODES:,}.")
+    links = cuts.adjacency(n, graph.edges, graph.weights)
+    bound = _bound(path, header, named, duplicates) if reference is None else None
+    instance = cuts.with_cuts(
+        judged(cuts.relaxation(links), reference=reference, bound=bound), links
+    )
+
+    def best_sides(estimate: Factors) -> Array:
+        sides = cuts.improved(links, cuts.rounded(links, estimate))
+        return np.asarray(sides * sides[0], int)
+
+    def write_table(estimate: Factors, out: Path) -> None:
+        write_csv(out, [("node", "side"), *zip(graph.labels, best_sides(estimate), strict=True)])
+
+    def write_npz(estimate: Factors, out: Path) -> None:
+        sides = best_sides(estimate)
+        cut = cuts.cut_weight(links, sides)
+        np.savez(out, nodes=np.array(graph.labels), side=sides, cut=cut, factor=estimate.left)
+
+    return replace(
+        instance, summary=graph.summary, writers={".csv": write_table, ".npz": write_npz}
+    )

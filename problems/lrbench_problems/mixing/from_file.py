@@ -1,0 +1,69 @@
+"""The fastest mixing chain on a user's graph."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import lrbench
+from lrbench import Instance
+from lrbench.arrays import Array, Rng
+from lrbench.tasks.mixing import FastestMixing
+from lrbench_problems.formats.edge_lists import read_edges
+from lrbench_problems.formats.output import write_csv
+from lrbench_problems.formats.text import cached_by_file
+from lrbench_problems.mixing.judging import dual_bound, judged
+
+
+@cached_by_file
+def _bound(path: Path, header: bool | None, named: bool) -> float | None:
+    graph = read_edges(path, header, named, "first")
+    return dual_bound(FastestMixing(len(graph.labels), graph.edges))
+
+
+@lrbench.problem(
+    makes=FastestMixing, family="mixing", tol=1e-4, reference="Boyd, Diaconis and Xiao 2004"
+)
+def fastest_mixing_file(
+    rng: Rng,
+    *,
+    path: Path,
+    reference: float | None = None,
+    header: bool | None = None,
+    named: bool = False,
+) -> Instance:
+    """The symmetric Markov chain that mixes fastest on the connected graph in an edge list.
+
+    The score is the second largest eigenvalue modulus; error is its relative gap to `reference`, or
+    without one to a dual bound. Weights in the file play no part. `header` says whether the first
+    line is no edge, and `named` that nodes are names, where the file leaves either in doubt.
+    """
+    graph = read_edges(path, header, named, "first")
+    labels, task = graph.labels, FastestMixing(len(graph.labels), graph.edges)
+    instance = judged(task, _bound(path, header, named) if reference is None else reference)
+
+    def stays(weights: Array) -> Array:
+        return np.asarray(np.maximum(1 - task.loads(weights), 0))
+
+    def write_table(weights: Array, out: Path) -> None:
+        moves = ((labels[i], labels[j], w) for (i, j), w in zip(task.edges, weights, strict=True))
+        loops = zip(labels, labels, stays(weights), strict=True)
+        write_csv(out, [("source", "target", "weight"), *moves, *loops])
+
+    def write_npz(weights: Array, out: Path) -> None:
+        np.savez(
+            out,
+            nodes=np.array(labels),
+            edges=task.edges,
+            weights=weights,
+            stay=stays(weights),
+            slem=task.objective(weights),
+        )
+
+    unused = ["the file's weights are not used: the chain's own are what is sought."]
+    return replace(
+        instance,
+        summary=graph.summary,
+        warnings=[*instance.warnings, *unused * graph.weighted],
+        writers={".csv": write_table, ".npz": write_npz},
+    )

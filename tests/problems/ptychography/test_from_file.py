@@ -1,0 +1,156 @@
+"""A user's microscope images: geometry, layouts, refusals, and the real blood smear."""
+
+from itertools import islice
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import io
+
+from lrbench import InputError
+from lrbench_algorithms.phase.amplitude_flow import amplitude_flow
+from lrbench_algorithms.phase.polish import amplitude_cg
+from lrbench_problems.phase import pictures
+from lrbench_problems.ptychography import geometry
+from lrbench_problems.ptychography.from_file import ptychography_file
+
+rng = np.random.default_rng
+# At these settings one LED's step is three frequencies of a frame of 16 × 16, to within 1%.
+SETTINGS = {"wavelength": 0.5, "pixel": 1.6, "pitch": 5.9, "distance": 100, "glass": 0, "edge": 0}
+
+
+def load(path, **changes):
+    return ptychography_file(rng(0), path=path, **SETTINGS | changes)
+
+
+def last(iterates, count):
+    return list(islice(iterates, count + 1))[-1]
+
+
+@pytest.fixture(scope="module")
+def slide():
+    """An object, and its images under tilted plane waves, computed without our operator."""
+    whole, frequencies = np.arange(64), np.fft.fftfreq(64, 1 / 64)
+    radius = np.hypot(frequencies[:, None], frequencies)
+    specimen = np.fft.ifft2(np.fft.fft2(pictures.drawn(rng(0), (64, 64))) * (radius <= 9))
+    images = []
+    for x, y in geometry.spiral(25):
+        tilt = np.exp(2j * np.pi * 3 * (x * whole + y * whole[:, None]) / 64)
+        passed = np.fft.ifft2(np.fft.fft2(specimen * tilt) * (radius <= 0.1 * 16 * 1.6 / 0.5))
+        images.append(abs(passed[::4, ::4]) ** 2)
+    return specimen, np.array(images)
+
+
+@pytest.fixture
+def saved(slide, tmp_path):
+    np.save(tmp_path / "stack.npy", slide[1])
+    return tmp_path / "stack.npy"
+
+
+def test_the_spiral():
+    first = [[0, 0], [1, 0], [1, 1], [0, 1], [-1, 1], [-1, 0], [-1, -1], [0, -1], [1, -1], [2, -1]]
+    assert geometry.spiral(10).tolist() == first
+    assert sorted(geometry.spiral(225).tolist()) == sorted(geometry.raster(225).tolist())
+
+
+def test_rays_obey_snells_law():
+    angle = 0.4
+    radius = 90 * np.tan(angle) + 5 * np.tan(np.arcsin(np.sin(angle) / 1.5))
+    found = geometry.sines(np.array([[0.6 * radius, -0.8 * radius], [0, 0]]), 90, 5, 1.5)
+    np.testing.assert_allclose(found, np.sin(angle) * np.array([[0.6, -0.8], [0, 0]]))
+
+
+def test_a_soft_rim_passes_the_power_of_the_disc():
+    for na in np.linspace(0.06, 0.12, 7):
+        power = np.sum(abs(geometry.pupil((32, 32), 1.6, 0.5, na, 4.0, 1.0)) ** 2)
+        assert power == pytest.approx(np.pi * (na * 32 * 1.6 / 0.5) ** 2, rel=0.01)
+
+
+def test_a_simulated_slide_comes_back_in_every_format(slide, saved, tmp_path):
+    instance = load(saved)
+    task = instance.task
+    answer = last(amplitude_cg(task, task.spectral_start(rng(0))[:, 0]), 150)
+    assert instance.held_out and instance.score(answer) < 1e-5 and not instance.warnings
+    for suffix, write in instance.writers.items():
+        write(answer, tmp_path / f"out{suffix}")
+    expected = slide[0] * np.exp(-1j * np.angle(slide[0].sum()))
+    np.testing.assert_allclose(np.load(tmp_path / "out.npy"), expected, atol=1e-4)
+    with np.load(tmp_path / "out.npz") as archive:
+        np.testing.assert_allclose(archive["phase"], np.angle(expected), atol=1e-3)
+    with Image.open(tmp_path / "out.png") as picture:
+        assert np.corrcoef(np.ravel(picture), abs(expected).ravel())[0, 1] > 0.999
+
+
+def test_the_solver_never_sees_the_held_out_images(slide, saved):
+    instance = load(saved, holdout=0.2)
+    given = instance.task.values.reshape(-1, 16, 16)
+    held = [k for k, image in enumerate(slide[1]) if not (given == image).all(axis=(1, 2)).any()]
+    assert len(held) == 5 and 0 not in held
+    spoiled, start = slide[1].copy(), instance.task.accept(instance.task.spectral_start(rng(0)))
+    spoiled[held] *= 9
+    np.save(saved, spoiled)
+    other = load(saved, holdout=0.2)
+    np.testing.assert_array_equal(other.task.values, instance.task.values)
+    assert other.score(start) != pytest.approx(instance.score(start), rel=0.1)
+
+
+def test_a_matlab_file_brings_its_layout_and_its_settings(slide, saved, tmp_path):
+    stored = {"wlength": 5e-7, "z": 3e-6, "xint": 2.0, "yint": -1.0, "theta": 90}
+    io.savemat(tmp_path / "a.mat", {"images": slide[1].transpose(1, 2, 0)} | stored)
+    read = load(tmp_path / "a.mat", wavelength=None, holdout=0).task
+    told = load(saved, defocus=3.0, offset_x=2.0, offset_y=-1.0, rotation=90.0, holdout=0).task
+    np.testing.assert_array_equal(read.values, told.values)
+    np.testing.assert_allclose(read.operator.pupil, told.operator.pupil)
+    np.testing.assert_array_equal(read.operator.shifts, told.operator.shifts)
+    # The first LED is at (2, −1), turned to (1, 2); its window is opposite, as (row, column).
+    assert read.operator.shifts[0].tolist() == [-1, -1]
+    assert read.operator.shifts[1].tolist() == [-4, -1]
+
+
+def test_the_wrong_order_of_leds_is_noticed(saved):
+    assert "order" in load(saved, order="raster").warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "why"),
+    [
+        ({"wavelength": None}, "give wavelength"),
+        ({"wavelength": 5e-7}, "too coarse"),
+        ({"pixel": 1.6e-6}, "no detail"),
+        ({"upsample": 1}, "cannot hold"),
+        ({"upsample": 10**6}, "limit"),
+        ({"crop": 17}, "crop"),
+        ({"holdout": 1.0}, "share"),
+        ({"variable": "arrays"}, "Did you mean"),
+    ],
+)
+def test_bad_settings_are_refused(saved, changes, why):
+    with pytest.raises(InputError, match=why):
+        load(saved, **changes)
+
+
+@pytest.mark.parametrize(
+    ("arrays", "why"),
+    [
+        ({"a": np.ones((9, 9))}, "no three-dimensional"),
+        ({"a": np.ones((9, 9, 4)), "b": np.ones((9, 9, 4))}, "variable="),
+        ({"a": np.ones((9, 9, 9))}, "axis=0"),
+        ({"a": np.ones((9, 9, 4)) * [1, 1, np.inf, 1]}, "image 3"),
+        ({"a": np.ones((9, 9, 4), complex)}, "real"),
+    ],
+)
+def test_doubtful_files_are_refused(arrays, why, tmp_path):
+    np.savez(tmp_path / "a.npz", **arrays)
+    with pytest.raises(InputError, match=why):
+        load(tmp_path / "a.npz")
+
+
+def test_the_blood_smear_predicts_held_out_leds_best_with_its_own_geometry(shared_data):
+    path, scores = shared_data / "ptychography" / "bloodsmear_green.mat", []
+    for rotation in (None, 90.0):
+        instance = ptychography_file(rng(0), path=path, crop=32, rotation=rotation)
+        iterates = list(islice(amplitude_flow(instance.task, rng(0)), 11))
+        scores.append([instance.score(iterates[0]), instance.score(iterates[-1])])
+        assert not instance.warnings
+    (start, right), (_, turned) = scores
+    assert right < 0.8 * start and right < turned
