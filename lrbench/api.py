@@ -92,8 +92,15 @@ def run(
         scheduler: A Dask client, or a scheduler's address.
         memory: Gigabytes that a run may hold before it is killed.
 
+    Returns:
+        The runs table.
+
     Raises:
         InputError: For bad input, before anything runs.
+
+    Examples:
+        >>> run("completion:n=40", ["gd", "altmin"], trials=1).status.tolist()
+        ['solved', 'solved']
     """
     return _carry_out(Campaign.run, problems, algorithms, settings)
 
@@ -105,11 +112,31 @@ def phase(
 
     `leaderboard(runs, "threshold")` gives the 50% and 90% points. Each search makes at most six
     runs for each of `trials`, which is 10 by default. The other arguments are those of `run`.
+
+    Returns:
+        A row for each run that the searches made.
+
+    Examples:
+        >>> runs = phase("completion:n=40", "scaled-cg", trials=2, max_iter=200)
+        >>> len(runs) <= 12 and runs.m.nunique() > 1
+        True
     """
     return _carry_out(Campaign.phase, problems, algorithms, settings)
 
 
 def load(directory: str | Path) -> pd.DataFrame:
-    """The table of all runs in a results directory."""
+    """The table of all runs in a results directory.
+
+    Args:
+        directory: The `out` of an earlier `run` or `phase`.
+
+    Returns:
+        A row for each run.
+
+    Examples:
+        >>> runs = lrbench.run("completion:n=40", "gd", trials=2, out="results")
+        >>> load("results").trial.tolist()
+        [0, 1]
+    """
     with Store(directory) as store:
         return Runs.of(store).table()

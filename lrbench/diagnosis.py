@@ -123,6 +123,14 @@ def landscape(task: LowRank, point: Array | Factors, *, tol: float = 1e-5) -> La
             `Factors`, taken at its balanced factors.
         tol: With h the Hessian's norm, the point x is critical if the gradient's norm is at most
             tol·h·‖x‖, and then a strict saddle if an eigenvalue is below −10·tol·h.
+
+    Returns:
+        A named tuple, whose `verdict` says what kind of point this is.
+
+    Examples:
+        >>> task = lrbench.tasks.Completion.from_data([[1, 2], [3, np.nan]], rank=1)
+        >>> landscape(task, np.zeros(task.point_shape)).verdict
+        'strict saddle'
     """
     require(isinstance(task, LowRank), f"a {type(task).__name__} is not a low-rank task.")
     require(0 < tol < 1, f"tol={tol:g} is a share: give more than 0 and less than 1.")

@@ -5,11 +5,28 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and the fix; commands exit with status 2."""
+    """Bad input. The message names the cause and the fix; commands exit with status 2.
+
+    Examples:
+        >>> try:
+        ...     lrbench.run("completion:n=40", "gd", trials=0)
+        ... except InputError as error:
+        ...     print(error)
+        trials is 0: give 1 or more.
+    """
 
 
 class Skip(Exception):
-    """Raised by an algorithm or a problem that cannot run here: the row is `skipped`."""
+    """Raised by an algorithm or a problem that cannot run here: the row is `skipped`.
+
+    Examples:
+        >>> @lrbench.algorithm(solves=lrbench.tasks.Completion)
+        ... def picky(task, rng):
+        ...     raise Skip("it needs a PSD task")
+        ...     yield
+        >>> lrbench.run("completion:n=40", picky, trials=1).status.tolist()
+        ['skipped']
+    """
 
 
 def require(condition: object, message: str) -> None:

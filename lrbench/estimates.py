@@ -13,6 +13,15 @@ class Factors(NamedTuple):
     """The matrix `left @ right.conj().T`, with `left` (n₁, k) and `right` (n₂, k).
 
     A PSD estimate UUᴴ is `Factors(u, u)`. The width k need not be the task's rank.
+
+    Attributes:
+        left: The left factor, U.
+        right: The right factor, V.
+
+    Examples:
+        >>> Factors(np.array([[1.0], [2.0]]), np.array([[3.0], [4.0]])).dense()
+        array([[3., 4.],
+               [6., 8.]])
     """
 
     left: Array
@@ -30,6 +39,14 @@ class Deferred(NamedTuple):
 
     For changing another library's layout into ours, or for a read-out that real use would do only
     once. Work that brings the estimate closer to the answer belongs on the clock.
+
+    Args:
+        convert: A function of no arguments that returns the estimate.
+
+    Examples:
+        >>> iterate = Deferred(lambda: np.asarray([1.0, 2.0]))
+        >>> iterate.convert()
+        array([1., 2.])
     """
 
     convert: Callable[[], Any]
@@ -55,7 +72,19 @@ def distance(a: Factors, b: Factors) -> float:
 
 
 def relative_error(truth: Factors) -> Callable[[Factors], float]:
-    """The function estimate ↦ ‖estimate − truth‖_F / ‖truth‖_F, accurate to 1e-13."""
+    """The function estimate ↦ ‖estimate − truth‖_F / ‖truth‖_F, accurate to 1e-13.
+
+    Args:
+        truth: The right answer.
+
+    Returns:
+        A function for `Instance.error`. It never forms a full matrix.
+
+    Examples:
+        >>> ones = np.ones((3, 1))
+        >>> round(relative_error(Factors(ones, ones))(Factors(1.1 * ones, ones)), 6)
+        0.1
+    """
     size = frobenius(truth) or 1.0
     return lambda estimate: distance(estimate, truth) / size
 

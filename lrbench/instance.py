@@ -32,6 +32,13 @@ class Instance:
         summary: One line on what was read from a file.
         warnings: What the user should know about the data.
         writers: For `lrbench solve`: file suffix → function that writes an estimate to a path.
+
+    Examples:
+        >>> truth = lrbench.Factors(np.ones((2, 1)), np.ones((2, 1)))
+        >>> task = lrbench.tasks.Completion((2, 2), 1, [0, 0, 1], [0, 1, 0], [1.0, 1.0, 1.0])
+        >>> instance = Instance(task, lrbench.relative_error(truth))
+        >>> round(instance.error(lrbench.Factors(1.5 * truth.left, truth.right)), 6)
+        0.5
     """
 
     task: Task

@@ -21,6 +21,10 @@ class Promise:
         error: The error that it reaches on an easy instance; None for valid iterates only.
         scale_free: Whether it still does when the data are scaled by 1e6 or 1e-6.
         repeatable: Whether one seed gives one sequence of iterates.
+
+    Examples:
+        >>> Promise("its steps are random and do not shrink", error=1e-2).error
+        0.01
     """
 
     because: str
@@ -113,6 +117,16 @@ def algorithm(
         requires: Modules to import off the clock. Without them the row is `skipped`.
         extra: The extra of the plug-in's package that installs those modules.
         promise: What `lrbench check` should expect, or a function from the task to that.
+
+    Returns:
+        A decorator. What it returns can be passed to `run`, `check` and `solve`.
+
+    Examples:
+        >>> @algorithm(solves=lrbench.tasks.LowRank)
+        ... def start_only(task, rng):
+        ...     yield task.factors(task.spectral_start(rng))
+        >>> lrbench.run("completion:n=40", start_only, trials=1).iterations.tolist()
+        [0]
     """
 
     def declare(function: Callable[..., Any]) -> Algorithm:
@@ -177,6 +191,18 @@ def problem(
         reference: Where the problem is defined.
         requires: Modules without which its rows are `skipped`.
         extra: The extra of the plug-in's package that installs those modules.
+
+    Returns:
+        The problem, or a decorator that makes it. It can be passed to `run` and `check`.
+
+    Examples:
+        >>> @problem
+        ... def all_seen(rng, *, n: int = 10):
+        ...     truth = lrbench.Factors(rng.normal(size=(n, 1)), rng.normal(size=(n, 1)))
+        ...     task = lrbench.tasks.Completion.from_data(truth.dense(), rank=1)
+        ...     return lrbench.Instance(task, lrbench.relative_error(truth))
+        >>> lrbench.run(all_seen, "gd", trials=1).status.tolist()
+        ['solved']
     """
 
     def declare(function: Callable[..., "Instance"]) -> Problem:

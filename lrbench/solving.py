@@ -154,6 +154,15 @@ def solve(
         timeout: Seconds of solver time.
         full_output: Return a named tuple instead, and do not warn: `estimate`, `converged`,
             `message`, `iterations`, `seconds`, `objective`.
+
+    Returns:
+        The estimate, in the form that `task.accept` gives.
+
+    Examples:
+        >>> task = lrbench.tasks.Completion.from_data([[1, 2], [3, np.nan]], rank=1)
+        >>> solve(task).dense().round(3)
+        array([[1., 2.],
+               [3., 6.]])
     """
     found = solution(task, algorithm, Limits(tol, timeout, max_iter), seed)
     if full_output:

@@ -131,6 +131,11 @@ def check(
 
     Raises:
         AssertionError: If a check fails, saying what to change.
+
+    Examples:
+        >>> findings = check("gd", problems=["completion:n=40"])
+        >>> {finding.result for finding in findings}
+        {'passed'}
     """
     choices = choices_for(plugin)
     given = [choice for spec in problems for choice in specs.resolve("problem", spec)]

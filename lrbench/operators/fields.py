@@ -26,6 +26,16 @@ class FieldMap(ABC):
         shape: (m, n).
         dtype: float64 or complex128, the type of both the signal and the field.
         orthogonal: Whether AᴴA is diagonal, which makes least squares a division.
+
+    Examples:
+        >>> class Fourier(FieldMap):
+        ...     shape, dtype, orthogonal = (4, 4), np.dtype(complex), True
+        ...     def _forward(self, x):
+        ...         return np.fft.fft(x, norm="ortho")
+        ...     def _adjoint(self, field):
+        ...         return np.fft.ifft(field, norm="ortho")
+        >>> abs(Fourier().forward(np.ones(4)))
+        array([2., 0., 0., 0.])
     """
 
     shape: tuple[int, int]

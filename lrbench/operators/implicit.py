@@ -20,6 +20,11 @@ class Implicit:
         times: block (n₂, k) ↦ M·block.
         adjoint_times: block (n₁, k) ↦ Mᴴ·block.
         explicit: Gives M as an array, where that is cheaper than multiplying by the identity.
+
+    Examples:
+        >>> double = Implicit((2, 2), np.dtype(float), lambda x: 2 * x, lambda x: 2 * x)
+        >>> (double + double) @ np.ones(2)
+        array([4., 4.])
     """
 
     shape: tuple[int, int]

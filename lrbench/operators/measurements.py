@@ -20,6 +20,11 @@ class Measurements(ABC):
         dtype: float64 or complex128, the type of X.
         gain: The typical ‖A(X)‖² / ‖X‖² over low-rank X; for sampled entries, the observed share.
         hermitian: Whether A*(y) is Hermitian for every y that A can produce.
+
+    Examples:
+        >>> task = lrbench.tasks.Completion.from_data([[1, 2], [3, np.nan]], rank=1)
+        >>> task.operator.forward(np.array([[1.0], [3.0]]), np.array([[1.0], [2.0]]))
+        array([1., 2., 3.])
     """
 
     shape: tuple[int, int]

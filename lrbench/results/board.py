@@ -100,6 +100,14 @@ def leaderboard(
         problems: Keep only these, as `NAME` or `NAME:key=v1,v2`; a name may hold `*`.
         algorithms: Likewise.
         tol: A looser tolerance than the runs had.
+
+    Returns:
+        A row for each method in each table.
+
+    Examples:
+        >>> runs = lrbench.run("completion:n=40", "gd", trials=2, out="results")
+        >>> leaderboard("results").solved.tolist()
+        [2]
     """
     tables = board_of(results, problems, algorithms, tol).only(measure)
     return pd.DataFrame([record for table in tables for record in table.records()])

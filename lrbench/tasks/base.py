@@ -10,6 +10,13 @@ class Task:
     The harness makes every array that a task holds read-only. Whatever a task derives from its data
     for solvers' sake should be computed on first use, so that the solver that needs it pays for it.
     All the methods are optional.
+
+    Examples:
+        >>> class Root(Task):
+        ...     def objective(self, estimate):
+        ...         return (estimate**2 - 4) ** 2
+        >>> Root().objective(2.0)
+        0.0
     """
 
     def accept(self, estimate: Any) -> Any:

@@ -60,6 +60,20 @@ class Completion(Sensing):
 
     The entries may be given in any order. The task holds them sorted by row, then column, with
     int32 indices. A PSD task holds each off-diagonal entry at both of its places.
+
+    Args:
+        shape: (n₁, n₂).
+        rank: The rank to fit.
+        rows: Each entry's row, from 0.
+        cols: Each entry's column, from 0.
+        values: Each entry's value.
+        psd: Whether X = UUᴴ.
+        ridge: The weight of the penalty on the factors.
+
+    Examples:
+        >>> task = Completion.from_data([[1, 2], [3, np.nan]], rank=1)
+        >>> task.rows.tolist(), task.cols.tolist(), task.values.tolist()
+        ([0, 0, 1], [0, 1, 0], [1.0, 2.0, 3.0])
     """
 
     operator: Entries

@@ -32,6 +32,13 @@ class LowRank(Task, ABC):
         dtype: float64 or complex128, the type of the factors.
         ridge: The weight of the penalty.
         constrained: Whether the answer must be a fixed point of `project`.
+
+    Examples:
+        >>> task = lrbench.tasks.Completion.from_data([[1, 2], [3, np.nan]], rank=1)
+        >>> x = np.ones(task.point_shape)
+        >>> value, gradient = task.value_and_gradient(x)
+        >>> value, gradient.shape
+        (2.5, (4, 1))
     """
 
     constrained = False

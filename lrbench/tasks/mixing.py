@@ -25,6 +25,10 @@ class FastestMixing(Task):
     Attributes:
         n: The number of nodes.
         edges: Of shape (m, 2): distinct pairs of distinct nodes, numbered from 0.
+
+    Examples:
+        >>> lrbench.solve(FastestMixing(3, [(0, 1), (1, 2)])).round(2)
+        array([0.5, 0.5])
     """
 
     def __init__(self, n: int, edges: Any) -> None:

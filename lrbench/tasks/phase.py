@@ -43,6 +43,12 @@ class PhaseRetrieval(LowRank):
         values: The intensities, of shape (m,). Noise may make some negative.
         sparsity: A known bound on the number of nonzero entries of x, or None.
         image_shape: The shape of x as an image, or None.
+
+    Examples:
+        >>> matrix = np.random.default_rng(0).normal(size=(20, 2))
+        >>> task = PhaseRetrieval(matrix, (matrix @ [3.0, 4.0]) ** 2)
+        >>> abs(lrbench.solve(task).left[:, 0]).round(3)
+        array([3., 4.])
     """
 
     def __init__(
@@ -250,6 +256,15 @@ class Ptychography(PhaseRetrieval):
     """Phase retrieval through a `Microscope`: x is the object's spectrum.
 
     Frames differ in brightness by orders of magnitude, so nothing here assumes Gaussian fields.
+
+    Args:
+        operator: The microscope.
+        values: The intensities of all frames, flattened.
+
+    Examples:
+        >>> from lrbench_problems.ptychography.generated import ptychography
+        >>> isinstance(ptychography.function(np.random.default_rng(0)).task, Ptychography)
+        True
     """
 
     operator: Microscope

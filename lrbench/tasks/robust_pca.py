@@ -29,6 +29,12 @@ class RobustPca(Task):
         matrix: The data, with 0 at the gaps.
         observed: True where there is an entry.
         share: The observed share of the entries.
+
+    Examples:
+        >>> data = np.ones((20, 20))
+        >>> data[3, 4] = 50
+        >>> round(float(lrbench.solve(RobustPca(data, rank=1)).dense()[3, 4]), 3)
+        1.0
     """
 
     def __init__(self, matrix: Any, rank: int, *, outliers: float = 0.1) -> None:

@@ -64,6 +64,12 @@ class Sdp(Task):
         pattern: The positions at which C or any Aᵢ has an entry.
         cost: C on the pattern.
         constraints: Row i is Aᵢ on the pattern; an array or a CSR matrix.
+
+    Examples:
+        >>> task = Sdp(np.diag([1.0, 2.0]), [np.eye(2)], [1.0])
+        >>> abs(lrbench.solve(task).dense()).round(2)
+        array([[1., 0.],
+               [0., 0.]])
     """
 
     def __init__(
@@ -222,7 +228,18 @@ class Sdp(Task):
 
 
 class DiagonalSdp(Sdp):
-    """An SDP whose only constraints are diag(X) = values > 0, such as the relaxation of MaxCut."""
+    """An SDP whose only constraints are diag(X) = values > 0, such as the relaxation of MaxCut.
+
+    Args:
+        cost: An n × n array or sparse matrix.
+        values: The diagonal, or one number for all of it.
+        maximize: Whether to maximise instead.
+
+    Examples:
+        >>> lrbench.solve(DiagonalSdp([[0, 1], [1, 0]])).dense().round(3)
+        array([[ 1., -1.],
+               [-1.,  1.]])
+    """
 
     def __init__(self, cost: Any, values: Any = 1.0, *, maximize: bool = False) -> None:
         n = np.shape(cost)[0]

@@ -17,9 +17,23 @@ from lrbench.tasks.low_rank import LowRank
 class Sensing(LowRank):
     """f(X) = ½‖A(X) − values‖².
 
+    Args:
+        operator: A `Measurements`.
+        values: The measurements.
+        rank: The rank to fit.
+        psd: Whether X = UUᴴ.
+        ridge: The weight of the penalty on the factors.
+
     Attributes:
         operator: A.
         values: The measurements, of shape (m,).
+
+    Examples:
+        >>> entries = lrbench.tasks.Completion.from_data(np.ones((2, 2)), rank=1).operator
+        >>> task = Sensing(entries, [1.0, 2.0, 3.0, 6.0], rank=1)
+        >>> lrbench.solve(task).dense().round(3)
+        array([[1., 2.],
+               [3., 6.]])
     """
 
     def __init__(

@@ -31,9 +31,20 @@ class Softmax(LowRank):
     for each feature and a column for each class; adding one vector to every column changes nothing.
     The rank may exceed the number of classes, as a hidden layer's width may.
 
+    Args:
+        features: An array or a sparse matrix, with a row for each example.
+        targets: Class probabilities, with a row for each example.
+        rank: The rank to fit.
+        ridge: The weight of the penalty on the factors.
+
     Attributes:
         features: A CSR array, with a row for each example.
         targets: Each example's class probabilities, of shape (examples, classes).
+
+    Examples:
+        >>> task = Softmax(np.eye(2), np.eye(2), rank=1)
+        >>> round(task.value(np.zeros(task.point_shape)), 3)  # log 2
+        0.693
     """
 
     def __init__(self, features: Any, targets: Any, rank: int, *, ridge: float = 0.0) -> None:

@@ -29,6 +29,11 @@ class Synchronisation(Task, ABC):
     Attributes:
         n: The number of unknowns.
         rows, cols: The pairs (i, j) that were compared. A pair may be given more than once.
+
+    Examples:
+        >>> task = PhaseSync(3, [0, 1], [1, 2], [1, 1])
+        >>> isinstance(task, Synchronisation), task.n
+        (True, 3)
     """
 
     def __init__(self, n: int, rows: Any, cols: Any) -> None:
@@ -88,6 +93,17 @@ class PhaseSync(Synchronisation):
     """Find unit complex numbers x from values[k] ≈ x[rows[k]]·conj(x[cols[k]]).
 
     An estimate is a complex vector of length n; only its phases count.
+
+    Args:
+        n: The number of phases.
+        rows: The first of each pair that was compared.
+        cols: The second of each pair.
+        values: What was measured on each pair.
+
+    Examples:
+        >>> x = lrbench.solve(PhaseSync(3, [0, 1, 0], [1, 2, 2], [1j, 1j, -1]))
+        >>> round(float((x[0] / x[2]).real), 3)
+        -1.0
     """
 
     def __init__(self, n: int, rows: Any, cols: Any, values: Any) -> None:
@@ -139,6 +155,19 @@ class JointAlignment(Synchronisation):
 
     Differences are modulo `states`. A point x has shape (n, states), with a one in each row; (Lx)
     counts each label's votes. An estimate is such a point, any scores of that shape, or n labels.
+
+    Args:
+        n: The number of labels.
+        states: The number of values that a label can take.
+        rows: The first of each pair that was compared.
+        cols: The second of each pair.
+        differences: What was measured on each pair.
+
+    Examples:
+        >>> task = JointAlignment(3, 4, [0, 1, 0], [1, 2, 2], [1, 1, 2])
+        >>> labels = lrbench.solve(task)
+        >>> int(labels[0] - labels[2]) % 4
+        2
     """
 
     def __init__(self, n: int, states: int, rows: Any, cols: Any, differences: Any) -> None:
