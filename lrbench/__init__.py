@@ -62,9 +62,9 @@ if not TYPE_CHECKING:
         if name in _HOMES:
             globals()[name] = getattr(import_module(f"lrbench.{_HOMES[name]}"), name)
             return globals()[name]
-        if name in ("tasks", "plots"):
+        if name in ("tasks", "plots", "impute"):
             return import_module(f"lrbench.{name}")
         raise AttributeError(f"module 'lrbench' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return [*__all__, "tasks", "plots"]
+        return [*__all__, "tasks", "plots", "impute"]

@@ -19,6 +19,8 @@ class Instance:
         error: Relative distance from the truth, or gap to a reference value or certified bound.
             None where there is none: runs are then ranked by `score`.
         score: The problem's own figure, such as a held-out RMSE or an objective value.
+        floor: With noise, the `error` that an oracle reaches on this instance. Unless the user
+            gives a tolerance, a run is then solved if it ends within 1.2 times this.
         score_name: What tables call the score.
         maximize: Whether a higher score is better.
         held_out: Whether `score` uses data that the solver is denied. Stall detection and tuning
@@ -45,6 +47,7 @@ class Instance:
     error: Callable[[Any], float] | None = None
     score: Callable[[Any], float] | None = None
     _: KW_ONLY
+    floor: float | None = None
     score_name: str = "score"
     maximize: bool = False
     held_out: bool = False

@@ -68,6 +68,7 @@ class Algorithm(Plugin):
     solves: tuple[type, ...]
     tune: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     promise: Promise | Callable[[Any], Promise | None] | None = None
+    uses_rank: bool = True
 
     @cached_property
     def style(self) -> str:
@@ -101,6 +102,7 @@ def algorithm(
     requires: str | Sequence[str] = (),
     extra: str = "",
     promise: Promise | Callable[[Any], Promise | None] | None = None,
+    uses_rank: bool = True,
 ) -> Callable[[Callable[..., Any]], Algorithm]:
     """Declare an algorithm. Its keyword-only arguments are its options.
 
@@ -117,6 +119,7 @@ def algorithm(
         requires: Modules to import off the clock. Without them the row is `skipped`.
         extra: The extra of the plug-in's package that installs those modules.
         promise: What `lrbench check` should expect, or a function from the task to that.
+        uses_rank: False for a method that is not told the rank, which tables then mark.
 
     Returns:
         A decorator. What it returns can be passed to `run`, `check` and `solve`.
@@ -138,6 +141,7 @@ def algorithm(
             requires=_tuple(requires),
             extra=extra,
             promise=promise,
+            uses_rank=uses_rank,
         )
         if not all(isinstance(task, type) for task in declared.solves):
             raise TypeError("solves= takes task classes, such as lrbench.tasks.Completion")

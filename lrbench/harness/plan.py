@@ -110,6 +110,7 @@ def problems_of(block: Block, warn: Say) -> list[Choice]:
 def limits_of(block: Block, problem: Any) -> Limits:
     tol = block.tol if block.tol is not None else problem.tol
     given: dict[str, Any] = {"max_iter": block.max_iter, "threads": block.threads}
+    given["to_floor"] = block.tol is None
     given |= {k: float(v) for k, v in (("tol", tol), ("timeout", block.timeout)) if v is not None}
     return Limits(**{name: value for name, value in given.items() if value is not None})
 

@@ -53,6 +53,7 @@ def _record(job: Job, context: dict[str, Any]) -> Record:
             "algorithm_label": method.label,
             "algorithm_revision": method.revision,
             "options": _plain(method.options),
+            "uses_rank": method.uses_rank,
             "tuned": method.chosen is not None,
             "chosen": method.chosen or "",
         },

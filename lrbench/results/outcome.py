@@ -7,7 +7,8 @@ from typing import Any
 BROKEN = ("diverged", "failed", "crashed", "killed")
 CHANGED_TASK = "wrote to the task's arrays: work on a copy"
 OVER_MEMORY = "killed for memory"
-TRACE_COLUMNS = ("iteration", "seconds", "error", "score")
+TRACE_COLUMNS = ("iteration", "seconds", "error", "score", "applications")
+FLOOR_MARGIN = 1.2  # with noise, a run is solved within this multiple of the floor
 # The numbers of an outcome, in the order of the runs table.
 FIGURES = (
     "seconds",
@@ -21,6 +22,8 @@ FIGURES = (
     "applications",
     "applications_per_iteration",
     "peak_memory",
+    "floor",
+    "target_error",
 )
 
 
@@ -29,6 +32,10 @@ class Outcome:
     """The result of a run. A figure that could not be measured is NaN.
 
     Attributes:
+        floor: The instance's floor, where it has one above 0.
+        target_error: The error that counted as solved: the tolerance, or a multiple of the floor.
+        traceback: The frames of the exception that ended the run, less the harness's own.
+        caveat: Why its figures may not be trusted; tables show it as a warning.
         objective: For tuning: the last iterate's figure on training data, lower being better.
         extras: The instance's facts and the last iterate's metrics.
         trace: Rows of `TRACE_COLUMNS`, as little-endian float64.
@@ -50,6 +57,10 @@ class Outcome:
     applications: float = math.nan
     applications_per_iteration: float = math.nan
     peak_memory: float = math.nan
+    floor: float = math.nan
+    target_error: float = math.nan
+    traceback: str = ""
+    caveat: str = ""
     objective: float = math.nan
     extras: dict[str, Any] = field(default_factory=dict)
     trace: bytes = b""

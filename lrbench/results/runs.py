@@ -13,7 +13,7 @@ import pandas as pd
 
 from lrbench.arrays import Array
 from lrbench.errors import InputError, require, suggestion
-from lrbench.results.outcome import CHANGED_TASK, FIGURES, TRACE_COLUMNS
+from lrbench.results.outcome import CHANGED_TASK, FIGURES
 from lrbench.results.store import Store
 from lrbench.settings import Setting, spell
 
@@ -23,9 +23,10 @@ _TRAILING = [
     *("score_name", "tol", "timeout", "max_iter", "seed", "threads", "jobs", "tuned", "chosen"),
     *("problem_label", "algorithm_label", "problem_family", "problem_revision"),
     *("algorithm_revision", "data_digest", "phase_search", "machine", "hardware", "host"),
-    *("versions", "command", "finished", "run_id"),
+    *("caveat", "traceback", "versions", "command", "finished", "run_id"),
 ]
 _INTERNAL = ["case_key", "has_error", "maximize", "memory", "parameters", "extras"]
+_INTERNAL += ["to_floor", "uses_rank"]
 UPPER_BOUND = "its trace is coarse here, so its time at this tolerance is an upper bound"
 _ANY = Setting("filter", None, False, (), ())
 _RESERVED = {*_LEADING, *_TRAILING, *_INTERNAL}
@@ -60,6 +61,7 @@ class Runs:
         """All the reported runs of a store, or those with these ids."""
         links = ["case_id", "method_id", "setting_id", "environment_id"]
         names = [*links, "trial", "status", "message", *FIGURES, "extras", "finished"]
+        names += ["traceback", "caveat"]
         sql = f"SELECT id, search, {', '.join(names)} FROM runs WHERE NOT tuning ORDER BY id"
         frame = pd.DataFrame(store.query(sql), columns=["run_id", "phase_search", *names])
         if ids is not None:
@@ -77,6 +79,8 @@ class Runs:
             frame["extras"] = json.loads(f"[{','.join(frame.extras.tolist())}]")
         except (KeyError, ValueError, TypeError) as error:
             raise InputError(f"{store.path} is damaged: restore it from a copy.") from error
+        flags = frame.reindex(columns=["to_floor", "uses_rank"])  # format 1 lacks them
+        frame["to_floor"], frame["uses_rank"] = flags.to_floor.eq(True), flags.uses_rank.ne(False)
         return Runs(store, frame)
 
     @property
@@ -120,7 +124,7 @@ class Runs:
             trace = self.trace(run.run_id)
             met = trace[(trace[:, 2] <= tol) & (trace[:, 1] <= run.timeout)]
             if len(met) and not run.message.startswith(CHANGED_TASK):
-                changes[run.Index] = met[0]
+                changes[run.Index] = met[0, :4]
                 if met[0, 0] > 1.03 * trace[trace[:, 0] < met[0, 0], 0].max(initial=0) + 1:
                     coarse.append(run.Index)
         if changes:
@@ -139,8 +143,8 @@ class Runs:
         return replace(self, frame=self.frame[keep].reset_index(drop=True))
 
     def trace(self, run: int) -> Array:
-        """Rows of iteration, seconds, error and score."""
-        return np.frombuffer(self.store.trace(run), "<f8").reshape(-1, len(TRACE_COLUMNS))
+        """Rows of iteration, seconds, error, score and applications."""
+        return self.store.trace(run)
 
     def table(self) -> pd.DataFrame:
         """The public table: the fixed columns, with each parameter, fact and metric as another."""

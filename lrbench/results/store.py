@@ -16,12 +16,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
+from lrbench.arrays import Array
 from lrbench.errors import InputError
-from lrbench.results.outcome import FIGURES, OVER_MEMORY, Outcome
+from lrbench.results.outcome import FIGURES, OVER_MEMORY, TRACE_COLUMNS, Outcome
 
 FILE_NAME = "results.sqlite"
-FORMAT = 1
+FORMAT = 2
 _APPLICATION = int.from_bytes(b"lrbn", "big")
+
+# The figures of format 1. Every store is made in that format, and then migrated.
+_FIRST_FIGURES = FIGURES[: FIGURES.index("floor")]
 
 # Cases, methods, settings and environments are JSON objects, each stored once for all its runs.
 _SCHEMA = (
@@ -31,13 +37,26 @@ _SCHEMA = (
         case_id INTEGER NOT NULL, method_id INTEGER NOT NULL, setting_id INTEGER NOT NULL,
         environment_id INTEGER NOT NULL, trial INTEGER NOT NULL, tuning INTEGER NOT NULL,
         search TEXT NOT NULL, status TEXT NOT NULL, message TEXT NOT NULL,
-        {", ".join(f"{name} REAL" for name in FIGURES)},
+        {", ".join(f"{name} REAL" for name in _FIRST_FIGURES)},
         objective REAL, extras TEXT NOT NULL, finished REAL NOT NULL, UNIQUE (key, machine))""",
     "CREATE TABLE traces (run INTEGER PRIMARY KEY, data BLOB NOT NULL)",
     "CREATE TABLE pictures (run INTEGER PRIMARY KEY, own BLOB NOT NULL, reference BLOB NOT NULL)",
     f"PRAGMA application_id = {_APPLICATION}",
-    f"PRAGMA user_version = {FORMAT}",
+    "PRAGMA user_version = 1",
 )
+# Format → the statements that bring it to the next.
+_MIGRATIONS = {
+    1: (
+        "ALTER TABLE runs ADD floor REAL",
+        "ALTER TABLE runs ADD target_error REAL",
+        "ALTER TABLE runs ADD traceback TEXT NOT NULL DEFAULT ''",
+        "ALTER TABLE runs ADD caveat TEXT NOT NULL DEFAULT ''",
+        "ALTER TABLE traces ADD width INTEGER NOT NULL DEFAULT 4",
+        """UPDATE runs SET target_error =
+            (SELECT json_extract(json, '$.tol') FROM objects WHERE objects.id = setting_id)""",
+        "PRAGMA user_version = 2",
+    )
+}
 
 # A skipped run, or one that was killed for memory under another limit than the `?`.
 _WORTH_RETRYING = f"""status = 'skipped' OR (message GLOB '{OVER_MEMORY}*' AND ? IS NOT
@@ -144,6 +163,21 @@ class Store:
         if write:
             self.verify()
             self.query("PRAGMA synchronous = NORMAL")
+        if found < FORMAT:
+            self._migrate(in_place=write)
+
+    def _migrate(self, *, in_place: bool) -> None:
+        """Bring the store up to date. A reader does so in memory, and leaves the file as it is."""
+        if not in_place:
+            copy = sqlite3.connect(":memory:", isolation_level=None, check_same_thread=False)
+            with self._explained():
+                self._db.backup(copy)
+            self._db.close()
+            self._db = copy
+        with self._transaction():
+            for version in range(self.query("PRAGMA user_version")[0][0], FORMAT):
+                for statement in _MIGRATIONS[version]:
+                    self._db.execute(statement)
 
     def verify(self) -> None:
         """Refuse a damaged file, before anything is written in or beside it."""
@@ -190,15 +224,19 @@ class Store:
                 record.search,
                 outcome.status,
                 outcome.message.encode(errors="replace").decode(),
-                *(float(getattr(outcome, name)) for name in (*FIGURES, "objective")),
+                *(float(getattr(outcome, name)) for name in (*_FIRST_FIGURES, "objective")),
                 json.dumps(outcome.extras, default=str),
                 time.time(),
+                outcome.floor,
+                outcome.target_error,
+                outcome.traceback.encode(errors="replace").decode(),
+                outcome.caveat,
             ]
             marks = ", ".join("?" * len(row))
             run = self._db.execute(f"INSERT INTO runs VALUES (NULL, {marks})", row).lastrowid or 0
             if outcome.trace:
-                packed = zlib.compress(outcome.trace, 1)
-                self._db.execute("INSERT INTO traces VALUES (?, ?)", (run, packed))
+                packed = zlib.compress(outcome.trace, 1), len(TRACE_COLUMNS)
+                self._db.execute("INSERT INTO traces VALUES (?, ?, ?)", (run, *packed))
             if outcome.pictures:
                 blobs = outcome.pictures, outcome.reference_pictures
                 self._db.execute("INSERT INTO pictures VALUES (?, ?, ?)", (run, *blobs))
@@ -237,10 +275,16 @@ class Store:
         numbers: list[Any] = [math.nan if figure is None else figure for figure in figures]
         return Outcome(status, message, **dict(zip(names, numbers, strict=True)))
 
-    def trace(self, run: int) -> bytes:
-        rows = self.query("SELECT data FROM traces WHERE run = ?", run)
+    def trace(self, run: int) -> Array:
+        """Rows of `TRACE_COLUMNS`, with NaN in any column that the run's format did not have."""
+        rows = self.query("SELECT data, width FROM traces WHERE run = ?", run)
+        if not rows:
+            return np.empty((0, len(TRACE_COLUMNS)))
         with self._explained():
-            return zlib.decompress(rows[0][0]) if rows else b""
+            stored = np.frombuffer(zlib.decompress(rows[0][0]), "<f8").reshape(-1, rows[0][1])
+        trace = np.full((len(stored), len(TRACE_COLUMNS)), np.nan)
+        trace[:, : stored.shape[1]] = stored
+        return trace
 
     def pictures(self) -> dict[int, tuple[bytes, bytes]]:
         """Run → its packed pictures, and those of its truth or raw data."""

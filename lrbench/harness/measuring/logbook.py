@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from lrbench.results.outcome import Outcome
+from lrbench.results.outcome import TRACE_COLUMNS, Outcome
 
 _ROWS = 2048
 _HEAD = 8
-BYTES = 8 * (_HEAD + 4 * _ROWS)
+BYTES = 8 * (_HEAD + len(TRACE_COLUMNS) * _ROWS)
 
 GRACE = 2.0  # seconds past its budget that a solver may take to yield
 UNTIMED_LIMIT = 1800.0  # for one stretch of work off the clock: an instance, an error, a compile
@@ -37,13 +37,13 @@ class Logbook:
         raw = memoryview(bytearray(BYTES) if buffer is None else buffer).cast("B")
         # The deadline; when the solver's clock read zero; the number of rows; the latest iterate.
         self._head = raw[: 8 * _HEAD].cast("d")
-        self._rows = np.frombuffer(raw, float, offset=8 * _HEAD).reshape(_ROWS, 4)
+        self._rows = np.frombuffer(raw, float, offset=8 * _HEAD).reshape(_ROWS, -1)
         self.clear()
 
     def clear(self) -> None:
         self._head[2], self._head[3] = 0.0, -1.0
         self._due, self._level, self._lowest = 0, math.inf, math.inf
-        self._dip: tuple[float, float, float, float] | None = None
+        self._dip: tuple[float, ...] | None = None
 
     def allow(self, seconds: float = UNTIMED_LIMIT, *, spent: float = math.nan) -> None:
         """Promise the next sign of life within `seconds`; give `spent` if the solver is running."""
@@ -63,18 +63,25 @@ class Logbook:
         """Whether the trace keeps this iterate."""
         return iteration >= self._due or error <= self._level
 
-    def note(self, iteration: int, seconds: float, error: float, score: float | None) -> None:
+    def note(
+        self,
+        iteration: int,
+        seconds: float,
+        error: float,
+        score: float | None,
+        applications: float = math.nan,
+    ) -> None:
         """Record an iterate. It is kept in the trace if it comes with a score, NaN included."""
         head = self._head
         head[3], head[4], head[5] = float(iteration), seconds, error
         record = error < self._lowest
         if record:
-            self._lowest, self._dip = error, (iteration, seconds, error, math.nan)
+            self._lowest, self._dip = error, (iteration, seconds, error, math.nan, applications)
         if score is None:
             return
         if self._dip and not record:
             self._append(self._dip)
-        self._append((iteration, seconds, error, score))
+        self._append((iteration, seconds, error, score, applications))
         self._dip, self._due = None, iteration + 1 + (iteration // 50 if iteration >= 100 else 0)
         if record:
             self._level = _next_level(error)
@@ -83,7 +90,7 @@ class Logbook:
         """Drop the trace's last row."""
         self._head[2] -= 1.0
 
-    def _append(self, row: tuple[float, float, float, float]) -> None:
+    def _append(self, row: tuple[float, ...]) -> None:
         count = int(self._head[2])
         if count == _ROWS or (count and self._rows[count - 1, 0] == row[0]):
             count -= 1

@@ -67,6 +67,7 @@ def probe(case: Case, seed: int) -> Probe:
         task_classes=class_names(type(instance.task)),
         family=case.source.load().family or type(instance.task).__name__.lower(),
         has_error=instance.error is not None,
+        has_floor=bool(instance.error and instance.floor),
         score_name=instance.score_name if instance.score or instance.error else "objective",
         maximize=instance.maximize and instance.score is not None,
         facts=_plain(instance.facts),
@@ -118,7 +119,7 @@ def _timed(driver: Driver, instance: Instance, limits: Limits, logbook: Logbook)
         solved = referee.verdict is not None and referee.verdict[0] == "solved"
         if solved and driver.algorithm.style == "iterations":
             low, high = referee.previous, referee.iteration
-            if (fewest := _fewest_iterations(driver, instance, limits.tol, low, high)) < high:
+            if (fewest := _fewest_iterations(driver, instance, referee.target, low, high)) < high:
                 referee.replace(fewest, driver.rerun(fewest))
     except (Exception, SystemExit) as error:
         status, message = _verdict_on(error)

@@ -11,7 +11,7 @@ from lrbench.harness.measuring.stall import StallDetector
 from lrbench.harness.measuring.stopwatch import Stopwatch
 from lrbench.harness.planning.jobs import Limits
 from lrbench.instance import Instance
-from lrbench.results.outcome import Outcome
+from lrbench.results.outcome import FLOOR_MARGIN, Outcome
 from lrbench.tasks.base import Task
 
 _BLOWN_UP = 1e8  # times the larger of 1 and the start's error
@@ -30,6 +30,11 @@ def progress_of(instance: Instance) -> tuple[Callable[[Any], float] | None, int]
     return instance.score, -1 if instance.maximize else 1
 
 
+def target_error(instance: Instance, limits: Limits) -> float:
+    """The error at which a run counts as solved."""
+    return FLOOR_MARGIN * instance.floor if limits.to_floor and instance.floor else limits.tol
+
+
 class Referee:
     """Decides when a run ends and with what status, and keeps its trace."""
 
@@ -43,6 +48,7 @@ class Referee:
         self._stall = StallDetector(limits.timeout, floor=1e-14 if instance.error else 0.0)
         self._applied: list[tuple[int, float]] = []  # the first two iterates', and the latest
         self._cpu_seconds, self._first = math.nan, math.nan
+        self.target = target_error(instance, limits)
         self.verdict: tuple[str, str] | None = None
         self.iteration, self.previous = -1, -1
         self.last: Any = None
@@ -82,7 +88,7 @@ class Referee:
         score = None
         if verdict or self._logbook.wants(iteration, error):
             score = self._scored(estimate) if finite else math.nan
-        self._logbook.note(iteration, seconds, error, score)
+        self._logbook.note(iteration, seconds, error, score, self._watch.applications or math.nan)
         self._applied[2:] = [(iteration, self._watch.applications)]
         self._cpu_seconds, self.last = self._watch.cpu_seconds, estimate if finite else None
         self.previous, self.iteration = self.iteration, iteration
@@ -94,7 +100,7 @@ class Referee:
         limits = self._limits
         if math.isnan(figure):
             return "diverged", f"iterate {iteration} or its error holds NaN or infinity"
-        if error <= limits.tol and seconds <= limits.timeout:
+        if error <= self.target and seconds <= limits.timeout:
             return "solved", ""
         if figure > max(abs(self._first), 1) * _BLOWN_UP ** (1 if self._instance.error else 2):
             return "diverged", f"blew up to {abs(figure):.1e} at iteration {iteration}"
@@ -115,9 +121,14 @@ class Referee:
         outcome = self._logbook.outcome(*self.verdict)
         if self.last is not None and math.isnan(outcome.score):
             self._logbook.note(
-                self.iteration, outcome.seconds, outcome.error, self._scored(self.last)
+                self.iteration,
+                outcome.seconds,
+                outcome.error,
+                self._scored(self.last),
+                self._applied[-1][1] or math.nan,
             )
             outcome = self._logbook.outcome(*self.verdict)
+        outcome.floor, outcome.target_error = self._instance.floor or math.nan, self.target
         outcome.cpu_seconds = self._cpu_seconds
         if self._applied and self._applied[-1][1]:  # none at all means that they went uncounted
             (base, before), (last, total) = self._applied[-2:][0], self._applied[-1]

@@ -10,6 +10,7 @@ from typing import Any
 
 from numba.core import event
 
+from lrbench import clock
 from lrbench.harness.measuring.logbook import GRACE, Logbook
 from lrbench.operators.counter import applications
 
@@ -51,15 +52,12 @@ class Stopwatch:
         def paused_import(name: str, *args: Any, **kwargs: Any) -> Any:
             if name in sys.modules or not self.running:
                 return plain_import(name, *args, **kwargs)
-            pause.on_start(None)
-            try:
+            with pause.block():
                 return plain_import(name, *args, **kwargs)
-            finally:
-                pause.on_end(None)
 
         builtins.__import__ = paused_import
         try:
-            with event.install_listener("numba:compiler_lock", pause):
+            with event.install_listener("numba:compiler_lock", pause), clock.paused_by(pause.block):
                 yield
         finally:
             builtins.__import__ = plain_import
@@ -71,6 +69,14 @@ class _CompilePause(event.Listener):  # type: ignore[misc]
     def __init__(self, watch: Stopwatch) -> None:
         self._watch, self._thread = watch, threading.get_ident()
         self._depth, self._paused = 0, False
+
+    @contextmanager
+    def block(self) -> Iterator[None]:
+        self.on_start(None)
+        try:
+            yield
+        finally:
+            self.on_end(None)
 
     def on_start(self, _: object) -> None:
         if threading.get_ident() == self._thread:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -102,6 +102,7 @@ class Method:
     label: str
     chosen: str | None = None
     files: Mapping[str, str] = field(default_factory=dict)
+    uses_rank: bool = True
 
     @staticmethod
     def of(source: Source, plugin: Plugin, given: Mapping[str, Any]) -> "Method":
@@ -110,7 +111,9 @@ class Method:
             label_of(source.name, _changed(plugin, options)),
             _with_files(plugin, options),
         )
-        return Method(source, options, label, files=files)
+        return Method(
+            source, options, label, files=files, uses_rank=getattr(plugin, "uses_rank", True)
+        )
 
     @cached_property
     def revision(self) -> str:
@@ -124,12 +127,17 @@ class Method:
 
 @dataclass(frozen=True)
 class Limits:
-    """When a run stops, and the threads that it may use."""
+    """When a run stops, and the threads that it may use.
+
+    Attributes:
+        to_floor: Whether an instance's floor, where it has one, sets the target in place of `tol`.
+    """
 
     tol: float = 1e-6
     timeout: float = 30.0
     max_iter: int = 100_000
     threads: int = 1
+    to_floor: bool = False
 
     def __post_init__(self) -> None:
         require(0 <= self.tol < math.inf, f"tol is {self.tol:g}: give a number, 0 or more.")
@@ -151,6 +159,7 @@ class Probe:
     task_classes: tuple[str, ...] = ()
     family: str = ""
     has_error: bool = True
+    has_floor: bool = False
     score_name: str = "score"
     maximize: bool = False
     facts: Mapping[str, Any] = field(default_factory=dict)
@@ -181,6 +190,10 @@ class Job:
     trial: int
     tuning: bool = False
     search: str = ""
+
+    def __post_init__(self) -> None:
+        if self.limits.to_floor and not self.probe.has_floor:  # it is then a run to `tol`
+            object.__setattr__(self, "limits", replace(self.limits, to_floor=False))
 
     @cached_property
     def key(self) -> str:

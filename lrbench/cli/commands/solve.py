@@ -1,0 +1,28 @@
+"""The command that solves a user's file."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+from lrbench.cli import options
+
+app = Typer()
+
+
+@app.command()
+def solve(
+    problem: Annotated[str, Argument(help="Such as completion-file:rank=5.")],
+    out: Annotated[Path, Option(metavar="FILE", help="The answer; its suffix sets the format.")],
+    data: options.Data = None,
+    algorithm: Annotated[str, Option("--algorithm", "-a", metavar="SPEC")] = "auto",
+    tol: Annotated[float, Option(help="The objective's relative change that is none.")] = 1e-9,
+    timeout: Annotated[float, Option(help="Seconds of solver time.")] = 300.0,
+    max_iter: int = 100_000,
+    seed: int = 0,
+) -> None:
+    """Solve your own file, and write the answer."""
+    from lrbench.cli.solving import solve_file
+    from lrbench.harness.planning.jobs import Limits
+
+    solve_file(problem, data, algorithm, out, Limits(tol, timeout, max_iter), seed)
