@@ -21,6 +21,7 @@ class Instance:
         score: The problem's own figure, such as a held-out RMSE or an objective value.
         floor: With noise, the `error` that an oracle reaches on this instance. Unless the user
             gives a tolerance, a run is then solved if it ends within 1.2 times this.
+        truth: The planted answer, where there is one, for `lrbench.make_instance`.
         score_name: What tables call the score.
         maximize: Whether a higher score is better.
         held_out: Whether `score` uses data that the solver is denied. Stall detection and tuning
@@ -33,6 +34,7 @@ class Instance:
         reference_pictures: The same for the truth, or for the raw data.
         summary: One line on what was read from a file.
         warnings: What the user should know about the data.
+        review: For `lrbench solve`: a function from the answer to warnings about it.
         writers: For `lrbench solve`: file suffix → function that writes an estimate to a path.
 
     Examples:
@@ -48,6 +50,7 @@ class Instance:
     score: Callable[[Any], float] | None = None
     _: KW_ONLY
     floor: float | None = None
+    truth: Any = None
     score_name: str = "score"
     maximize: bool = False
     held_out: bool = False
@@ -57,4 +60,5 @@ class Instance:
     reference_pictures: Callable[[], Mapping[str, Array]] | None = None
     summary: str = ""
     warnings: Sequence[str] = ()
+    review: Callable[[Any], Sequence[str]] | None = None
     writers: Mapping[str, Callable[[Any, Path], None]] = field(default_factory=dict)
