@@ -11,6 +11,7 @@ from lrbench.report import style
 from lrbench.report.drawings import Drawing
 
 MOST_OF_A_KIND = 30
+MANY_CASES = 8
 
 
 def chosen(drawings: Sequence[Drawing]) -> list[Drawing]:

@@ -107,9 +107,11 @@ def _provenance(runs: Runs) -> Row:
     }
 
 
-def _render(board: Board, folder: Path) -> str:
+def _render(board: Board, folder: Path, all_figures: bool) -> str:
     everything = list(drawings(board))
     picked, figures = files.chosen(everything), defaultdict(list)
+    if not all_figures and len(board.cells) > files.MANY_CASES:
+        picked = [drawing for drawing in picked if drawing.kind == "profile"]
     stems = files.file_stems(picked)
     files.remove_stale(folder, stems)
     for drawing, stem in zip(picked, stems, strict=True):
@@ -145,13 +147,16 @@ def _render(board: Board, folder: Path) -> str:
     )
 
 
-def write_report(directory: Path) -> Path:
-    """Write DIR/report.html and DIR/figures/ from all the runs in a directory."""
+def write_report(directory: Path, all_figures: bool = True) -> Path:
+    """Write DIR/report.html and DIR/figures/ from all the runs in a directory.
+
+    Without `all_figures`, runs of many cases leave only the headline figures in DIR/figures/.
+    """
     with Store(directory) as store:
         board, folder = Board(Runs.of(store)), directory / "figures"
         store.verify()
         folder.mkdir(exist_ok=True)
-        page = _render(board, folder)
+        page = _render(board, folder, all_figures)
     with replacing(directory / "report.html") as temporary:
         temporary.write_text(page, encoding="utf-8")
     return directory / "report.html"
