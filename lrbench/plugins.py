@@ -4,12 +4,15 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, overload
 
 from lrbench.settings import Setting, settings_of
 
 if TYPE_CHECKING:
     from lrbench.instance import Instance
+
+Paths = str | Path | Sequence[str | Path]
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Plugin:
     reference: str = ""
     requires: tuple[str, ...] = ()
     extra: str = ""
+    depends: tuple[Path, ...] = ()
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         return self.function(*args, **kwargs)
@@ -94,6 +98,13 @@ def _tuple(value: Any) -> tuple[Any, ...]:
     return tuple(value) if isinstance(value, list | tuple) else (value,)
 
 
+def _beside(function: Callable[..., Any], paths: Paths) -> tuple[Path, ...]:
+    """`paths` made absolute: from the folder of the function's file, or the working directory."""
+    file = getattr(inspect.unwrap(function), "__globals__", {}).get("__file__")
+    folder = Path(file).resolve().parent if file else Path.cwd()
+    return tuple(folder / Path(path).expanduser() for path in _tuple(paths))
+
+
 def algorithm(
     *,
     solves: type | Sequence[type],
@@ -103,6 +114,7 @@ def algorithm(
     extra: str = "",
     promise: Promise | Callable[[Any], Promise | None] | None = None,
     uses_rank: bool = True,
+    depends: Paths = (),
 ) -> Callable[[Callable[..., Any]], Algorithm]:
     """Declare an algorithm. Its keyword-only arguments are its options.
 
@@ -116,10 +128,13 @@ def algorithm(
         solves: The task class, or classes, that it runs on.
         tune: Option → the values that `--tune` may try.
         reference: Where the method is defined.
-        requires: Modules to import off the clock. Without them the row is `skipped`.
+        requires: Modules to import off the clock, and programs to find on PATH, which are written
+            `program:NAME`. Without them the row is `skipped`.
         extra: The extra of the plug-in's package that installs those modules.
         promise: What `lrbench check` should expect, or a function from the task to that.
         uses_rank: False for a method that is not told the rank, which tables then mark.
+        depends: More files or folders whose content is part of a run's identity, such as a
+            program that it calls. They are relative to the function's own file.
 
     Returns:
         A decorator. What it returns can be passed to `run`, `check` and `solve`.
@@ -142,6 +157,7 @@ def algorithm(
             extra=extra,
             promise=promise,
             uses_rank=uses_rank,
+            depends=_beside(function, depends),
         )
         if not all(isinstance(task, type) for task in declared.solves):
             raise TypeError("solves= takes task classes, such as lrbench.tasks.Completion")
@@ -167,6 +183,7 @@ def problem(
     reference: str = ...,
     requires: str | Sequence[str] = ...,
     extra: str = ...,
+    depends: Paths = ...,
 ) -> Callable[[Callable[..., "Instance"]], Problem]: ...
 def problem(
     function: Callable[..., "Instance"] | None = None,
@@ -180,6 +197,7 @@ def problem(
     reference: str = "",
     requires: str | Sequence[str] = (),
     extra: str = "",
+    depends: Paths = (),
 ) -> Problem | Callable[[Callable[..., "Instance"]], Problem]:
     """Declare a problem: `def f(rng, *, ...) -> Instance`, its parameters keyword-only.
 
@@ -193,8 +211,9 @@ def problem(
         easy: Parameters of a small instance that every sound method solves, for `lrbench check`.
         quick: Parameters of the small sizes at which it joins the `quick` suite.
         reference: Where the problem is defined.
-        requires: Modules without which its rows are `skipped`.
+        requires: Modules, and programs as `program:NAME`, without which its rows are `skipped`.
         extra: The extra of the plug-in's package that installs those modules.
+        depends: More files or folders whose content is part of a run's identity.
 
     Returns:
         The problem, or a decorator that makes it. It can be passed to `run` and `check`.
@@ -220,6 +239,7 @@ def problem(
             reference=reference,
             requires=_tuple(requires),
             extra=extra,
+            depends=_beside(function, depends),
         )
 
     return declare if function is None else declare(function)

@@ -5,6 +5,7 @@ Nothing is imported until it is asked for.
 
 import hashlib
 import importlib.util
+import shutil
 import sys
 import sysconfig
 import tokenize
@@ -18,6 +19,7 @@ from lrbench.errors import InputError, Skip, describe, suggestion
 from lrbench.plugins import Plugin
 
 _LIBRARIES = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
+_PROGRAM = "program:"
 _texts: dict[Path, str] = {}  # of the plug-in files that have been run
 
 
@@ -138,17 +140,34 @@ def _missing_module_message(plugin: Plugin, module: str, package: str) -> str:
     return f"needs {module}: {fix}"
 
 
+def programs_of(plugin: Plugin) -> list[str]:
+    """The programs among a plug-in's requirements."""
+    return [name.removeprefix(_PROGRAM) for name in plugin.requires if name.startswith(_PROGRAM)]
+
+
+def modules_of(plugin: Plugin) -> list[str]:
+    """The modules among a plug-in's requirements."""
+    return [name for name in plugin.requires if not name.startswith(_PROGRAM)]
+
+
+def _missing_program(plugin: Plugin) -> str:
+    absent = [program for program in programs_of(plugin) if not shutil.which(program)]
+    return f"needs the program {absent[0]}: install it, and put it on PATH" if absent else ""
+
+
 def missing(plugin: Plugin, package: str) -> str:
     """Why the plug-in would be skipped here, found without importing anything; or nothing."""
-    for module in plugin.requires:
+    for module in modules_of(plugin):
         if importlib.util.find_spec(module.partition(".")[0]) is None:
             return _missing_module_message(plugin, module, package)
-    return ""
+    return _missing_program(plugin)
 
 
 def import_requirements(plugin: Plugin, package: str) -> None:
     """Import what the plug-in requires, or raise `Skip`."""
-    for module in plugin.requires:
+    if reason := _missing_program(plugin):
+        raise Skip(reason)
+    for module in modules_of(plugin):
         try:
             importlib.import_module(module)
         except ImportError as error:

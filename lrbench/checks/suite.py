@@ -25,7 +25,7 @@ def choices_for(target: str | Plugin) -> list[Choice]:
     if not isinstance(target, str):
         return specs.resolve(getattr(target, "kind", "algorithm"), target)
     name = target.split(":")[0]
-    if ".py" not in target:
+    if not specs.is_file(target):
         known = {kind: registry.installed(kind) for kind in ("algorithm", "problem")}
         if not (kinds := [kind for kind, names in known.items() if name in names]):
             hint = suggestion(name, [*known["algorithm"], *known["problem"]])

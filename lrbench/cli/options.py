@@ -13,7 +13,12 @@ Problems = Annotated[
 ]
 Algorithms = Annotated[
     list[str] | None,
-    Option("--algorithm", "-a", metavar="SPEC", help="Likewise. [default: all that fit]"),
+    Option(
+        "--algorithm",
+        "-a",
+        metavar="SPEC",
+        help="Likewise, or FILE.m or FILE.R. [default: all that fit]",
+    ),
 ]
 Seed = Annotated[int | None, Option(help="The base seed. [default: 0]")]
 Tol = Annotated[

@@ -24,7 +24,7 @@ def list_(
 
 
 @app.command()
-def show(name: Annotated[str, Argument(help="An algorithm, a problem or a .py file.")]) -> None:
+def show(name: Annotated[str, Argument(help="An algorithm, a problem or a file.")]) -> None:
     """Describe an algorithm or a problem, with its options."""
     from lrbench.cli.listing import print_details
 
@@ -33,7 +33,7 @@ def show(name: Annotated[str, Argument(help="An algorithm, a problem or a .py fi
 
 @app.command()
 def check(
-    name: Annotated[str | None, Argument(help="A name or a .py file. [default: all]")] = None,
+    name: Annotated[str | None, Argument(help="A name or a file. [default: all]")] = None,
     problems: Annotated[
         list[str] | None,
         Option("--problem", "-p", metavar="SPEC", help="Try on these. [default: all that fit]"),

@@ -12,7 +12,8 @@ from typing import Any
 
 import cloudpickle
 
-from lrbench.harness.planning.identity import digest
+from lrbench.errors import require
+from lrbench.harness.planning.identity import content_digest, digest
 from lrbench.plugins import Plugin
 from lrbench.registry import is_library
 
@@ -87,6 +88,13 @@ def _without_other_plugins(text: str, module: ModuleType, own: Plugin) -> list[s
     return [line for line in lines if line.strip()]
 
 
+def _declared_files(plugin: Plugin) -> list[str]:
+    """The content of each path in `depends=`."""
+    for path in plugin.depends:
+        require(path.exists(), f"{plugin.name} depends on {path}, which is not there.")
+    return [content_digest(path) for path in plugin.depends]
+
+
 def module_revision(plugin: Plugin, text: str | None = None) -> str:
     """Of a plug-in's module, and of what that imports from its own package or from loose files."""
     module = sys.modules[plugin.function.__module__]
@@ -97,7 +105,7 @@ def module_revision(plugin: Plugin, text: str | None = None) -> str:
         text = file.read_text(encoding="utf-8-sig", errors="replace")
     names = _imports(text, module.__package__ or "")
     imported = _imported_sources(names, module.__name__.partition(".")[0])
-    return digest(_without_other_plugins(text, module, plugin), imported)
+    return digest(_without_other_plugins(text, module, plugin), imported, _declared_files(plugin))
 
 
 def _code_names(code: CodeType) -> Iterator[str]:
@@ -145,4 +153,5 @@ def _described(value: Any, home: str, seen: set[int]) -> Any:
 
 def function_revision(plugin: Plugin) -> str:
     """Of a function handed over from Python: its code, and the values and helpers that it uses."""
-    return digest(_described(plugin.function, plugin.function.__module__, set()))
+    code = _described(plugin.function, plugin.function.__module__, set())
+    return digest(code, _declared_files(plugin))

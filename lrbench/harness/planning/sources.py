@@ -1,16 +1,18 @@
 """A plug-in, in a form from which any worker can load it."""
 
 from dataclasses import dataclass, field
-from importlib import metadata
+from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
 from lrbench import registry
-from lrbench.errors import InputError, Skip, describe
+from lrbench.errors import InputError, Skip, describe, require
 from lrbench.harness.planning.revision import function_revision, module_revision
 from lrbench.plugins import Plugin
+
+SCRIPT_SUFFIXES = (".m", ".R", ".r")  # of methods in other languages
 
 _loaded: dict[tuple[str, str, str], Any] = {}
 
@@ -60,6 +62,11 @@ def from_entry_point(kind: str, point: metadata.EntryPoint) -> tuple[Source, Plu
 
 def from_file(kind: str, path: Path) -> list[tuple[Source, Plugin]]:
     """Each plug-in of this kind that a plain file defines."""
+    if path.suffix in SCRIPT_SUFFIXES:
+        require(kind == "algorithm", f"{path.name} defines no {kind}: write that in Python.")
+        require(path.is_file(), f"there is no file {path}. Check the path.")
+        declared = import_module("lrbench.foreign.scripts").declare(path.resolve())
+        return [from_function(kind, declared)]
     text, path = registry.read_source(path), path.resolve()
     found = registry.defined_in(registry.run_source(path, text), kind)
     if not found:
@@ -76,6 +83,8 @@ def from_function(kind: str, plugin: object) -> tuple[Source, Plugin]:
         raise InputError(f"{name} is no {kind}: give a name, or decorate it with @lrbench.{kind}.")
     try:
         pickled, revision = cloudpickle.dumps(plugin), function_revision(plugin)
+    except InputError:
+        raise
     except Exception as error:
         raise InputError(
             f"the {kind} '{plugin.name}' cannot be sent to a worker ({describe(error)}): "

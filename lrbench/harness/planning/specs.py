@@ -16,6 +16,8 @@ from lrbench.settings import Setting
 
 # A colon starts a setting only before `key=`, so a path may hold colons of its own.
 _NEXT_SETTING = re.compile(r":(?=\s*[\w-]+\s*=)")
+_SUFFIX = "|".join(map(re.escape, (".py", *sources.SCRIPT_SUFFIXES)))
+_FILE = re.compile(rf"(?P<path>.+(?:{_SUFFIX}))(?:::?(?P<pick>[\w-]+))?", re.DOTALL)
 _NOUNS = {"algorithm": "option", "problem": "parameter"}
 
 
@@ -33,10 +35,15 @@ class Choice:
             yield dict(zip(self.sweeps, values, strict=True))
 
 
+def is_file(spec: str) -> bool:
+    """Whether a spec names a plug-in file, and not something installed."""
+    return bool(_FILE.fullmatch(_NEXT_SETTING.split(spec.strip())[0].strip()))
+
+
 def _split(spec: str) -> tuple[str, dict[str, str]]:
     name, *parts = _NEXT_SETTING.split(spec.strip())
     require(
-        name.endswith(".py") or not re.search("[:=]", name),
+        is_file(name) or not re.search("[:=]", name),
         f"cannot read '{spec}': write NAME:key=value:key=v1,v2.",
     )
     texts: dict[str, str] = {}
@@ -74,9 +81,13 @@ def resolve(kind: str, spec: object) -> list[Choice]:
     if not isinstance(spec, str | Path):
         return [Choice(*sources.from_function(kind, spec), {})]
     name, texts = _split(str(spec))
-    if not name.endswith(".py"):
+    if not (file := _FILE.fullmatch(name)):
         return [_choice(*sources.from_entry_point(kind, registry.find(kind, name)), texts)]
-    found = sources.from_file(kind, Path(name).expanduser())
+    found = sources.from_file(kind, Path(file["path"]).expanduser())
+    if pick := (file["pick"] or "").replace("_", "-"):
+        hint = suggestion(pick, [source.name for source, _ in found])
+        found = [(source, plugin) for source, plugin in found if source.name == pick]
+        require(found, f"{file['path']} defines no {kind} '{pick}'. {hint}")
     # A setting goes to those plug-ins of the file that have it.
     anyone = {key for _, plugin in found for key in plugin.settings}
     return [

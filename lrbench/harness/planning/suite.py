@@ -8,6 +8,7 @@ from typing import Any
 
 from lrbench import registry
 from lrbench.errors import InputError, describe, require, suggestion
+from lrbench.harness.planning.specs import is_file
 
 _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "trials": ((int,), "a whole number"),
@@ -90,7 +91,7 @@ def _anchored(spec: Any, base: Path | None) -> Any:
     for i, setting in enumerate(settings):
         if setting.startswith("path=") and (base / setting[5:]).exists():
             settings[i] = f"path={base / setting[5:]}"
-    return ":".join([str(base / name) if name.endswith(".py") else name, *settings])
+    return ":".join([str(base / name) if is_file(name) else name, *settings])
 
 
 def _content(suite: str | Path) -> tuple[dict[str, Any], Path | None]:
