@@ -7,7 +7,7 @@ from lrbench import Factors, Instance
 from lrbench.arrays import Array, Rng
 from lrbench.errors import require
 from lrbench.tasks import Completion
-from lrbench_problems import planting
+from lrbench_problems import floors, planting
 from lrbench_problems.completion.patterns import Grid, Pattern, observed
 from lrbench_problems.planting import Field, dtype_of
 
@@ -24,6 +24,15 @@ def entries_of(matrix: Factors, rows: Array, cols: Array) -> Array:
             "ij,ij->i", matrix.left.take(rows[part], 0), right.take(cols[part], 0)
         )
     return out
+
+
+def _sparseness(task: Completion) -> Array:
+    """For each row of a point, the inverse of the share of its line that is observed."""
+    n1, n2 = task.shape
+    shares = [np.maximum(np.bincount(task.rows, minlength=n1), 1) / n2]
+    if not task.psd:
+        shares.append(np.maximum(np.bincount(task.cols, minlength=n2), 1) / n1)
+    return 1 / np.concatenate(shares)[:, None]
 
 
 def _instance(
@@ -45,9 +54,12 @@ def _instance(
     rows, cols = observed(rng, grid, count, pattern, rank)
     values = planting.with_noise(rng, entries_of(truth, rows, cols), noise)
     task = Completion(shape, told, rows, cols, values, psd=psd)
+    error = lrbench.relative_error(truth)
     return Instance(
         task,
-        error=lrbench.relative_error(truth),
+        error=error,
+        floor=floors.low_rank_floor(task, truth, error, noise, _sparseness(task) if noise else 1.0),
+        truth=truth,
         score=lambda estimate: (2 * task.loss(estimate) / len(task.values)) ** 0.5,
         score_name="fit RMS",
         facts=planting.sample_facts(dof, count) | {"n2": shape[1], "fit_rank": told},

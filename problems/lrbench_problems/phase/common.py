@@ -1,17 +1,19 @@
 """What the generated phase retrieval problems share: noise, outliers, error and score."""
 
 from collections.abc import Callable
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from lrbench import Factors, Instance
 from lrbench.arrays import Array, Rng, norm
 from lrbench.errors import require
-from lrbench.tasks.phase import PhaseRetrieval
-from lrbench_problems import planting
+from lrbench.tasks.phase import PhaseRetrieval, cross
+from lrbench_problems import floors, planting
 
 NoiseModel: TypeAlias = Literal["gaussian", "poisson"]
+
+_DARK = 0.25  # photons
 
 
 def check_size(measurements: int) -> None:
@@ -21,7 +23,25 @@ def check_size(measurements: int) -> None:
     )
 
 
+class Intensities(NamedTuple):
+    """Measured intensities, and what only an oracle knows of them.
+
+    Attributes:
+        precisions: Inverse variances, up to a common factor, and 0 at outliers. None without noise.
+    """
+
+    values: Array
+    precisions: Array | None
+
+
 def measured(rng: Rng, field: Array, noise: float, model: NoiseModel, outliers: float) -> Array:
+    """The values of `intensities`."""
+    return intensities(rng, field, noise, model, outliers).values
+
+
+def intensities(
+    rng: Rng, field: Array, noise: float, model: NoiseModel, outliers: float
+) -> Intensities:
     """|field|², with noise `noise` times as large in root mean square, and a share of outliers.
 
     An outlier is drawn uniformly from 0 to 100 times the mean intensity.
@@ -35,11 +55,29 @@ def measured(rng: Rng, field: Array, noise: float, model: NoiseModel, outliers: 
             f"noise={noise:g} means more photons than can be counted: give 0, or 1e-8 or more.",
         )
         values = photon * rng.poisson(clean / photon)
+        # Well under one photon, a count is not the Gaussian that its variance suggests.
+        precisions = 1 / (clean + _DARK * photon)
     else:
         values = planting.with_noise(rng, clean, noise).copy()
+        precisions = np.ones(len(clean))
     spoiled = rng.choice(len(values), round(outliers * len(values)), replace=False)
     values[spoiled] = rng.uniform(0, 100 * clean.mean(), len(spoiled))
-    return np.asarray(values)
+    precisions[spoiled] = 0
+    return Intensities(np.asarray(values), precisions if noise else None)
+
+
+def _oracle_signal(task: PhaseRetrieval, truth: Array, precisions: Array) -> Array:
+    """The weighted least-squares fit, to first order about the truth and on its support."""
+    operator = floors.private_copy(task).operator
+    field = operator.forward(truth)
+    weighted = 2 * precisions * field
+    step = floors.solve_normal(
+        lambda each: operator.adjoint(weighted * 2 * cross(field, operator.forward(each))),
+        operator.adjoint(weighted * (task.values - cross(field, field))),
+        floors.numbers_in(task) + 4 * len(field),
+        (truth != 0) * operator.column_weights,
+    )
+    return np.asarray(truth + step)
 
 
 def aligned(x: Array, truth: Array) -> Array:
@@ -59,11 +97,18 @@ def planted_instance(
     truth: Array,
     dof: int,
     *,
+    precisions: Array | None = None,
     knowable: Callable[[Array], Array] = lambda x: x,
     image: Callable[[Array], Array] | None = None,
 ) -> Instance:
-    """The instance whose answer is `truth`, judged on the `knowable` part of a signal."""
-    size = norm(truth)
+    """The instance whose answer is `truth`, judged on the `knowable` part of a signal.
+
+    It has a floor if it is given the `precisions` of its `Intensities`.
+    """
+    size, floor = norm(truth), None
+    if precisions is not None:
+        fit = aligned(_oracle_signal(task, truth, precisions), truth)
+        floor = min(norm(fit - truth) / size, floors.MOST_NOISE_ERROR)
 
     def signal(estimate: Factors) -> Array:
         return aligned(knowable(task.signal(estimate)), truth)
@@ -79,6 +124,8 @@ def planted_instance(
     return Instance(
         task,
         error=lambda estimate: norm(signal(estimate) - truth) / size,
+        floor=floor,
+        truth=truth,
         score=score,
         score_name="amplitude misfit",
         facts=planting.sample_facts(dof, len(task.values)),

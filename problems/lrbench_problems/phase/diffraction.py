@@ -11,7 +11,7 @@ from lrbench.operators.optics import CodedDiffraction
 from lrbench.tasks.phase import PhaseRetrieval
 from lrbench_problems import planting
 from lrbench_problems.phase import pictures
-from lrbench_problems.phase.common import NoiseModel, check_size, measured, planted_instance
+from lrbench_problems.phase.common import NoiseModel, check_size, intensities, planted_instance
 
 
 def octanary_masks(rng: Rng, shape: tuple[int, int, int]) -> Array:
@@ -52,6 +52,8 @@ def phase_cdp(
     check_size(masks * pixels)
     truth = pictures.specimen(rng, shape, path).ravel()
     operator = CodedDiffraction(octanary_masks(rng, (masks, *shape)))
-    values = measured(rng, operator.forward(truth), noise, noise_model, outliers)
+    values, precisions = intensities(rng, operator.forward(truth), noise, noise_model, outliers)
     task = PhaseRetrieval(operator, values)
-    return planted_instance(task, truth, pixels, image=lambda x: x.reshape(shape))
+    return planted_instance(
+        task, truth, pixels, precisions=precisions, image=lambda x: x.reshape(shape)
+    )

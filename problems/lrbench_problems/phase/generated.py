@@ -8,7 +8,7 @@ from lrbench.arrays import Array, Rng, gaussian
 from lrbench.errors import require
 from lrbench.tasks.phase import PhaseRetrieval
 from lrbench_problems import planting
-from lrbench_problems.phase.common import NoiseModel, measured, planted_instance
+from lrbench_problems.phase.common import NoiseModel, intensities, planted_instance
 from lrbench_problems.planting import Field, dtype_of
 
 _MOST_ENTRIES = 2 * 10**8
@@ -50,8 +50,8 @@ def phase_real(
     numbers drawn uniformly from 0 to 100 times their mean.
     """
     matrix, truth = _matrix(rng, n, n, m, oversampling, 8, float), gaussian(rng, n)
-    values = measured(rng, matrix @ truth, noise, noise_model, outliers)
-    return planted_instance(PhaseRetrieval(matrix, values), truth, n)
+    values, precisions = intensities(rng, matrix @ truth, noise, noise_model, outliers)
+    return planted_instance(PhaseRetrieval(matrix, values), truth, n, precisions=precisions)
 
 
 @lrbench.problem(
@@ -77,8 +77,8 @@ def phase_complex(
     parameters are those of `phase-real`.
     """
     matrix, truth = _matrix(rng, n, n, m, oversampling, 8, complex), gaussian(rng, n, complex)
-    values = measured(rng, matrix @ truth, noise, noise_model, outliers)
-    return planted_instance(PhaseRetrieval(matrix, values), truth, n)
+    values, precisions = intensities(rng, matrix @ truth, noise, noise_model, outliers)
+    return planted_instance(PhaseRetrieval(matrix, values), truth, n, precisions=precisions)
 
 
 @lrbench.problem(
@@ -110,5 +110,6 @@ def phase_sparse(
     matrix = _matrix(rng, n, sparsity, m, oversampling, 100, dtype)
     truth: Array = np.zeros(n, dtype)
     truth[rng.choice(n, sparsity, replace=False)] = gaussian(rng, sparsity, dtype)
-    values = measured(rng, matrix @ truth, noise, noise_model, outliers)
-    return planted_instance(PhaseRetrieval(matrix, values, sparsity=sparsity), truth, sparsity)
+    values, precisions = intensities(rng, matrix @ truth, noise, noise_model, outliers)
+    task = PhaseRetrieval(matrix, values, sparsity=sparsity)
+    return planted_instance(task, truth, sparsity, precisions=precisions)

@@ -3,11 +3,25 @@
 import numpy as np
 
 import lrbench
-from lrbench import Instance
-from lrbench.arrays import Rng
+from lrbench import Factors, Instance
+from lrbench.arrays import Array, Rng
 from lrbench.errors import require
+from lrbench.tasks import Implicit
 from lrbench.tasks.robust_pca import MOST_ENTRIES, RobustPca
-from lrbench_problems import planting
+from lrbench_problems import floors, planting
+
+
+def _oracle_fit(task: RobustPca, truth: Factors, corrupt: Array) -> Factors:
+    """The fit on the tangent space to the entries that are observed and not `corrupt`."""
+    sound = task.observed.copy()
+    sound.ravel()[corrupt] = False
+
+    def masked(matrix: Array) -> Implicit:
+        matrix *= sound
+        return Implicit.of(matrix)
+
+    gradient = masked(truth.dense() - task.matrix)
+    return floors.tangent_fit(truth, gradient, lambda step: masked(step.dense()), 2 * sound.size)
 
 
 @lrbench.problem(
@@ -50,9 +64,13 @@ def robust_pca(
     data.ravel()[order[:corrupt]] += rng.uniform(-magnitude, magnitude, corrupt)
     data.ravel()[order[count:]] = np.nan
     task = RobustPca(data, told, outliers=outliers)
+    error = lrbench.relative_error(truth)
+    fit = _oracle_fit(task, truth, order[:corrupt]) if noise else None
     return Instance(
         task,
-        error=lrbench.relative_error(truth),
+        error=error,
+        floor=floors.floor_of(truth, fit, error, told),
+        truth=truth,
         score=task.objective,
         score_name="‖L‖* + λ‖S‖₁",
         facts=planting.sample_facts(dof, count) | {"n2": shape[1], "fit_rank": told},

@@ -6,6 +6,7 @@ import lrbench
 from lrbench import Factors, Instance
 from lrbench.errors import require
 from lrbench.tasks import Sensing
+from lrbench_problems import floors
 from lrbench_problems.planting import Field
 
 MOST_BYTES = 8 * 2**30
@@ -22,13 +23,18 @@ def check_memory(numbers: float, what: str, fix: str, field: Field = "real") -> 
 
 def planted_instance(
     task: Sensing,
-    truth: Factors | Callable[[Factors], float],
+    truth: Factors,
+    noise: float,
     facts: Mapping[str, float | str],
+    error: Callable[[Factors], float] | None = None,
 ) -> Instance:
-    """An instance scored by its fit; `truth` is the planted matrix, or the error itself."""
+    """An instance scored by its fit. The error is the relative one, unless another is given."""
+    error = error or lrbench.relative_error(truth)
     return Instance(
         task,
-        error=lrbench.relative_error(truth) if isinstance(truth, Factors) else truth,
+        error=error,
+        floor=floors.low_rank_floor(task, truth, error, noise),
+        truth=truth,
         score=lambda estimate: (2 * task.loss(estimate) / len(task.values)) ** 0.5,
         score_name="fit RMS",
         facts={**facts, "fit_rank": task.rank},

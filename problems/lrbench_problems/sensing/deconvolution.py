@@ -55,11 +55,12 @@ def blind_deconvolution(
         pairs.append(Factors(left * strength, right))
     size = math.hypot(*(norm(left) * norm(right) for left, right in pairs))
     operator = Convolutions(n, gaussian(rng, (sources, count, shape[1]), complex))
-    clean = operator.forward(*map(np.vstack, zip(*pairs, strict=True)))
+    truth = Factors(*map(np.vstack, zip(*pairs, strict=True)))
 
     def error(estimate: Factors) -> float:
         blocks = map(Factors, operator.split(estimate.left), operator.split(estimate.right))
         return math.hypot(*map(distance, blocks, pairs)) / size
 
-    task = Deconvolution(operator, planting.with_noise(rng, clean, noise), told)
-    return planted_instance(task, error, planting.sample_facts(dof, count) | {"n2": shape[1]})
+    task = Deconvolution(operator, planting.with_noise(rng, operator.forward(*truth), noise), told)
+    facts = planting.sample_facts(dof, count) | {"n2": shape[1]}
+    return planted_instance(task, truth, noise, facts, error)

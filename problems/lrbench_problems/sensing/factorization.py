@@ -45,4 +45,4 @@ def factorization(
     if psd:
         seen = clean + ((seen - clean) + (seen - clean).conj().T) / 2**0.5
     task = Sensing(Everything(shape, seen.dtype), seen.ravel(), told, psd=psd)
-    return planted_instance(task, truth, {"n2": shape[1]})
+    return planted_instance(task, truth, noise, {"n2": shape[1]})

@@ -23,7 +23,7 @@ def _measured(
     values = planting.with_noise(rng, operator.forward(*truth), noise)
     dof = planting.degrees_of_freedom(operator.shape, truth.left.shape[1], psd=psd)
     facts = planting.sample_facts(dof, operator.size) | {"n2": operator.shape[1]}
-    return planted_instance(Sensing(operator, values, told, psd=psd), truth, facts)
+    return planted_instance(Sensing(operator, values, told, psd=psd), truth, noise, facts)
 
 
 def _sparse_gaussian(rng: Rng, shape: tuple[int, int], density: float) -> Any:

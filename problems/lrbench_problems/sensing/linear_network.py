@@ -80,4 +80,4 @@ def linear_network(
     inputs = rng.standard_normal((count, n)) * np.geomspace(1, input_kappa**-0.5, n)
     operator = Outputs(inputs, shape[1])
     task = Sensing(operator, planting.with_noise(rng, operator.forward(*truth), noise), told)
-    return planted_instance(task, truth, planting.sample_facts(n, count) | {"n2": shape[1]})
+    return planted_instance(task, truth, noise, planting.sample_facts(n, count) | {"n2": shape[1]})

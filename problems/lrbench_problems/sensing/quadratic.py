@@ -21,7 +21,7 @@ def _measured(
     operator = QuadraticForms(gaussian(rng, (count, len(truth.left)), dtype_of(field)))
     values = planting.with_noise(rng, operator.forward(*truth), noise)
     task = QuadraticSensing(operator, values, told)
-    return planted_instance(task, truth, planting.sample_facts(dof, count))
+    return planted_instance(task, truth, noise, planting.sample_facts(dof, count))
 
 
 @lrbench.problem(

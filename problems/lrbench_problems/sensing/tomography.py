@@ -47,4 +47,4 @@ def tomography(
     truth = Factors(factor / norm(factor), factor / norm(factor))
     operator = Paulis(qubits, np.sort(rng.choice(n * n, count, replace=False)))
     task = Tomography(operator, planting.with_noise(rng, operator.forward(*truth), noise), told)
-    return planted_instance(task, truth, planting.sample_facts(dof, count) | {"n": n})
+    return planted_instance(task, truth, noise, planting.sample_facts(dof, count) | {"n": n})

@@ -10,7 +10,7 @@ from lrbench import Factors, Instance
 from lrbench.arrays import Array, Rng
 from lrbench.errors import require
 from lrbench.tasks.softmax import Softmax, word_shares
-from lrbench_problems import planting
+from lrbench_problems import floors, planting
 from lrbench_problems.sensing.common import check_memory
 from lrbench_problems.softmax import scoring
 
@@ -51,9 +51,12 @@ def softmax(
     m/n; it is 10 unless given.
 
     With `labels=soft` the solver sees each text's class probabilities, so the planted matrix is the
-    optimum; the error is blind to a shift common to all classes. With `labels=sampled` it sees one
-    class drawn from them, as in `softmax-file` with its default ridge; there is no error, and the
-    score is the accuracy on 2,000 new texts.
+    optimum; the error is blind to a shift common to all classes. With `noise`, the oracle behind
+    the floor fits the same divergence as solvers do.
+
+    With `labels=sampled` the solver sees one class drawn from them, as in `softmax-file` with its
+    default ridge. There is then no error and so no floor, and the score is the accuracy on 2,000
+    new texts.
     """
     require(classes >= 2, f"classes={classes}: give 2 or more.")
     require(words >= 1, f"words={words}: give 1 or more.")
@@ -79,10 +82,16 @@ def softmax(
     counts, chances = examples(count)
     facts = planting.sample_facts(n, count) | {"fit_rank": told}
     if labels == "soft":
-        task, error = Softmax(counts / words, chances, told), lrbench.relative_error(truth)
+        task, relative = Softmax(counts / words, chances, told), lrbench.relative_error(truth)
+
+        def error(found: Factors) -> float:
+            return relative(Factors(found.left, found.right - found.right.mean(axis=0)))
+
         return Instance(
             task,
-            error=lambda found: error(Factors(found.left, found.right - found.right.mean(axis=0))),
+            error=error,
+            floor=floors.low_rank_floor(task, truth, error, noise),
+            truth=truth,
             score=task.loss,
             score_name="KL divergence",
             facts=facts,
@@ -93,6 +102,7 @@ def softmax(
         scoring.text_task(counts, drawn, classes, told, scoring.RIDGE),
         score=scoring.accuracy(word_shares(new_counts), new_drawn),
         score_name="held-out accuracy",
+        truth=truth,
         maximize=True,
         held_out=True,
         facts=facts | {"planted_accuracy": scoring.accuracy(new_counts, new_drawn)(truth)},

@@ -11,7 +11,7 @@ from lrbench import Instance
 from lrbench.arrays import Array, Rng, gaussian, norm
 from lrbench.errors import require
 from lrbench.tasks.sync import JointAlignment, PhaseSync, unit
-from lrbench_problems import planting
+from lrbench_problems import floors, planting
 
 _MOST_NUMBERS = 10**8
 
@@ -42,6 +42,21 @@ def _warnings(n: int, rows: Array, cols: Array) -> list[str]:
     return [apart] if groups > 1 else []
 
 
+def _phase_floor(task: PhaseSync, truth: Array) -> float:
+    """The RMS error of the angles that fit the data best, to first order about the truth."""
+    n, rows, cols = task.n, task.rows, task.cols
+
+    def gather(on_pairs: Array) -> Array:
+        return np.bincount(rows, on_pairs, n) - np.bincount(cols, on_pairs, n)
+
+    turns = (task.values * truth[rows].conj() * truth[cols]).imag
+    degrees = np.maximum(np.bincount(rows, minlength=n) + np.bincount(cols, minlength=n), 1)
+    angles = floors.solve_normal(
+        lambda each: gather(each[rows] - each[cols]), gather(turns), 4 * len(rows), 1 / degrees
+    )
+    return min(float(angles.std()), floors.MOST_NOISE_ERROR)
+
+
 @lrbench.problem(
     makes=PhaseSync,
     family="synchronisation",
@@ -60,7 +75,7 @@ def phase_sync(
     """Recover n phases, up to a common one, from xᵢ·conj(xⱼ) + noise·w for m pairs.
 
     w is standard complex Gaussian. All pairs are seen, unless m or oversampling = m/(n − 1) is
-    given. With all pairs the best error is about noise/√(2n), so set the tolerance above that.
+    given. With all pairs the floor is about noise/√(2n).
     """
     require(noise >= 0, f"noise={noise:g} is negative: give 0 or more.")
     rows, cols = _pairs(rng, n, m, oversampling)
@@ -70,6 +85,8 @@ def phase_sync(
     return Instance(
         task,
         error=lambda x: norm(x * unit(np.array([np.vdot(x, truth)])) - truth) / math.sqrt(n),
+        floor=_phase_floor(task, truth) if noise else None,
+        truth=truth,
         score=lambda x: math.sqrt(task.objective(x)),
         score_name="fit RMS",
         facts=planting.sample_facts(n - 1, len(rows)),
@@ -96,7 +113,8 @@ def joint_alignment(
     """Recover n labels, up to a common shift, from their differences modulo `states` for m pairs.
 
     With probability `noise` a difference is replaced by a uniformly random one. The error is the
-    share of wrong labels, so success means that all are right. Pairs are as in `phase-sync`.
+    share of wrong labels, so success means that all are right. There is no floor: an oracle that
+    knew which differences were replaced would make no error. Pairs are as in `phase-sync`.
     """
     require(0 <= noise <= 1, f"noise={noise:g} is a probability: give 0 to 1.")
     require(2 <= states <= 1000, f"states={states} is the number of labels: give 2 to 1,000.")
@@ -107,6 +125,7 @@ def joint_alignment(
     return Instance(
         task,
         error=lambda labels: 1 - int(np.bincount((labels - truth) % states).max()) / n,
+        truth=truth,
         score=task.objective,
         score_name="contradicted share",
         facts=planting.sample_facts(n - 1, len(rows)),
