@@ -38,6 +38,8 @@ def _with_nan(data: Any) -> Array:
     pandas = sys.modules.get("pandas")
     if pandas is not None and isinstance(data, pandas.DataFrame):
         return _from_frame(data)
+    if pandas is not None and isinstance(data, pandas.Series):
+        return _from_frame(data.to_frame())[:, 0]
     try:
         if np.ma.isMaskedArray(data):
             return np.where(np.ma.getmaskarray(data), np.nan, double(data.filled(0)))
@@ -69,3 +71,45 @@ def observed_entries(data: Any) -> tuple[tuple[int, int], Array, Array, Array]:
             "or NaN for a gap."
         )
     return (int(data.shape[0]), int(data.shape[1])), rows, cols, values
+
+
+def with_gaps(data: Any) -> Array:
+    """Any of those containers, or a Series, as an array of its shape with NaN for each gap."""
+    if not sparse.issparse(data):
+        return _with_nan(data)
+    listed = data.reshape(1, -1) if data.ndim == 1 else data
+    rows, cols, values = _stored(listed)
+    full = np.full(listed.shape, np.nan, double(values).dtype)
+    full[rows, cols] = values
+    require(
+        np.array_equal(full[rows, cols], values, equal_nan=True),
+        "the sparse matrix stores an entry twice, with two values: keep one of them.",
+    )
+    return full.reshape(data.shape)
+
+
+def observed_values(data: Any, name: str = "values") -> tuple[Array, Array]:
+    """(values, observed) of a vector in any container; a single row or column counts as one.
+
+    A masked or null cell, and one that a sparse vector does not store, is not observed and has the
+    value 0. NaN in a plain array is left for the task to refuse, as it is more often a fault.
+    """
+    plain = isinstance(data, np.ndarray | list | tuple) and not np.ma.isMaskedArray(data)
+    values = with_gaps(data)
+    if values.ndim == 2 and 1 in values.shape:
+        values = values.ravel()
+    observed = np.ones(values.shape, bool) if plain else ~np.isnan(values)
+    require(observed.any() or not values.size, f"every entry of {name} is masked.")
+    return np.where(observed, values, 0), observed
+
+
+def without_gaps(data: Any, name: str) -> Any:
+    """A matrix of coefficients, where a gap has no meaning: an array, or sparse if it came so."""
+    if sparse.issparse(data):
+        return data
+    full = _with_nan(data)
+    require(
+        not np.isnan(full).any(),
+        f"{name} has masked or missing entries: fill them in, or leave their rows out.",
+    )
+    return full
