@@ -3,11 +3,20 @@
 import io
 import os
 import sys
+from pathlib import Path
+
+from lrbench.errors import InputError, require
+
+
+def refuse_empty(path: Path | None) -> Path | None:
+    """Check `--data` as the command line is parsed, before any solver is loaded."""
+    if path is not None and path.is_file():
+        require(path.stat().st_size, f"{path.name} is empty.")
+    return path
 
 
 def main() -> None:
     from lrbench.cli.app import app
-    from lrbench.errors import InputError
 
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -16,6 +25,9 @@ def main() -> None:
         app(prog_name="lrbench")
     except InputError as error:
         print(f"lrbench: {error}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print("lrbench: out of memory. Give a smaller input, or free some.", file=sys.stderr)
         sys.exit(2)
     except KeyboardInterrupt:
         sys.exit(130)

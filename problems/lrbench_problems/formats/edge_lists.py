@@ -46,6 +46,7 @@ class EdgeList(NamedTuple):
     weights: Array
     weighted: bool
     summary: str
+    warnings: Sequence[str] = ()
 
 
 def _uncommented(content: str, notes: list[str]) -> list[tuple[int, str]]:
@@ -285,10 +286,16 @@ def _weights(
 
 @text.cached_by_file
 def read_edges(
-    path: Path, header: bool | None = None, named: bool = False, duplicates: Duplicates = "refuse"
+    path: Path,
+    header: bool | None = None,
+    named: bool = False,
+    duplicates: Duplicates = "refuse",
+    columns: str | None = None,
+    bipartite: bool | None = None,
+    encoding: str | None = None,
 ) -> EdgeList:
     """Lines of 'node node [weight]'. Self-loops are left out, and repeated edges merged."""
-    name, (data, guessed) = path.name, text.decode(path)
+    name, (data, guessed) = path.name, text.decode(path, encoding)
     content, notes = unicodedata.normalize("NFC", data.decode()), list[str]()
     records, mark = _records(_uncommented(content, notes), name)
     require(records, f"{name} holds no edge.")

@@ -28,7 +28,7 @@ class Reading:
     labels: int | None = None
     columns: str | None = None
     duplicates: Duplicates = "refuse"
-    missing: float | None = None
+    missing: float | str | None = None
     decimal: Decimal | None = None
     encoding: str | None = None
     sheet: str | None = None

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from lrbench.arrays import Array
 from lrbench.errors import InputError, require
 from lrbench.spreadsheet import as_text
+from lrbench_problems.formats.matrix import Form, Matrix
 
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
 
@@ -64,3 +66,28 @@ def write_xlsx(path: Path, rows: Iterable[Iterable[Any]]) -> None:
         sheet.close()
         raise
     book.save(path)
+
+
+def write_rows(path: Path, suffix: str, rows: Iterable[Iterable[Any]], like: Form) -> None:
+    """Write rows as `.csv`, `.tsv` or `.xlsx`, in the manner of the user's own file."""
+    if suffix == ".xlsx":
+        write_xlsx(path, rows)
+        return
+    delimiter = "\t" if suffix == ".tsv" else ";" if like.delimiter == ";" else ","
+    write_csv(path, rows, delimiter=delimiter, decimal="," if like.decimal == "comma" else ".")
+
+
+def write_filled(path: Path, suffix: str, matrix: Matrix, lines: Iterable[Array]) -> None:
+    """Write the filled rows of `matrix` in the layout that its file had."""
+    form = matrix.form
+    rows: list[Any] = [form.header] if form.header else []
+    for i, line in enumerate(lines):
+        values = line.tolist()
+        if form.layout == "list" and matrix.row_labels and matrix.col_labels:
+            parts = [matrix.row_labels[i]] * len(values), matrix.col_labels, values
+            rows += zip(*(parts[k] for k in form.order), strict=True)
+        else:
+            for position in sorted(form.beside):
+                values.insert(position, form.beside[position][i])
+            rows.append(values)
+    write_rows(path, suffix, rows, form)

@@ -31,6 +31,7 @@ class Sdpa(NamedTuple):
     values: Array
     places: Array
     numbers: Array
+    warnings: tuple[str, ...] = ()
 
 
 def _number(word: str, where: str) -> float:
