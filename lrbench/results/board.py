@@ -2,20 +2,21 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from pathlib import Path
 
 import pandas as pd
 
 from lrbench.errors import InputError, require, suggestion
-from lrbench.results import cost, overall, samples, timing
+from lrbench.results import accuracy, cost, counts, overall, samples, timing
 from lrbench.results.cells import Cell, cells_of
-from lrbench.results.runs import Runs, open_runs
+from lrbench.results.runs import Results, Runs, open_runs
 from lrbench.results.tables import Table
 
 # Each measure, and what it needs where a set of runs may lack it.
 MEASURES = {
     "time": "runs from `lrbench run`",
     "overall": "runs of problems with a truth or a reference",
+    "accuracy": "runs of a problem that has a floor, such as -p completion:noise=0.01",
+    "counts": "runs of problems with a truth or a reference",
     "success": "a sweep such as -p completion:oversampling=2,3,4",
     "threshold": "runs from `lrbench phase`",
     "cost": "runs from `lrbench run`",
@@ -24,6 +25,14 @@ MEASURES = {
 
 
 class Board:
+    """The tables of some runs.
+
+    Attributes:
+        cells: One for each case, setting and machine, in the order of the `time` tables.
+        pooled_cells: The same with all machines together, for the measures that hold no time.
+        searches: One for each threshold search, in the order of the `threshold` tables.
+    """
+
     def __init__(self, runs: Runs) -> None:
         self.runs = runs
         self._made: dict[str, list[Table]] = {}
@@ -33,8 +42,13 @@ class Board:
         return cells_of(self.runs)
 
     @cached_property
+    def pooled_cells(self) -> list[Cell]:
+        alone = self.runs.frame.machine.nunique() == 1
+        return self.cells if alone else cells_of(self.runs, pooled=True)
+
+    @cached_property
     def searches(self) -> list[Cell]:
-        return cells_of(self.runs, searches=True)
+        return cells_of(self.runs, searches=True, pooled=True)
 
     def _make(self, measure: str) -> list[Table]:
         match measure:
@@ -42,8 +56,13 @@ class Board:
                 return [timing.cell_table(self.runs, cell) for cell in self.cells]
             case "overall":
                 return overall.overall_tables(self.cells)
+            case "accuracy":
+                return [accuracy.accuracy_table(c) for c in self.pooled_cells if c.has_floor]
+            case "counts":
+                cells = (cell for cell in self.pooled_cells if cell.first.has_error)
+                return [counts.counts_table(self.runs, cell) for cell in cells]
             case "success":
-                return samples.success_tables(self.cells)
+                return samples.success_tables(self.pooled_cells)
             case "threshold":
                 return [samples.threshold_table(self.runs, cell) for cell in self.searches]
             case "cost":
@@ -66,7 +85,9 @@ class Board:
 
     def usual(self) -> list[Table]:
         """What a reader expects: no pooling of a single case, and costs for a single case only."""
-        measures = ["time", "success", "threshold", "scaling"]
+        measures = ["time", "accuracy", "success", "threshold", "scaling"]
+        if len(self.pooled_cells) < len(self.cells):  # some case was run on several machines
+            measures.insert(1, "counts")
         if len(self.cells) == 1:
             measures.append("cost")
         pooled = [t for t in self.tables("overall") if max(r["cases"] for r in t.rows) > 1]
@@ -74,40 +95,46 @@ class Board:
 
 
 def board_of(
-    results: "str | Path | pd.DataFrame",
+    results: Results,
     problems: Sequence[str] = (),
     algorithms: Sequence[str] = (),
     tol: float | None = None,
+    near: float | None = None,
 ) -> Board:
     listed = ([specs] if isinstance(specs, str) else specs for specs in (problems, algorithms))
     runs = open_runs(results).matching(*listed)
-    return Board(runs if tol is None else runs.at_tolerance(tol))
+    runs = runs if tol is None else runs.at_tolerance(tol)
+    return Board(runs if near is None else runs.near_best_within(near))
 
 
 def leaderboard(
-    results: "str | Path | pd.DataFrame",
+    results: Results,
     measure: str | None = None,
     *,
     problems: Sequence[str] = (),
     algorithms: Sequence[str] = (),
     tol: float | None = None,
+    near: float | None = None,
 ) -> pd.DataFrame:
     """One measure's tables, as `lrbench leaderboard --format csv` gives them.
 
     Args:
-        results: A results directory, or rows of a table from `run`, `phase` or `load`.
-        measure: `time` (the default), `overall`, `success`, `threshold`, `cost` or `scaling`.
+        results: A results directory, rows of tables from `run`, `phase` or `load` (which may be
+            concatenated), or a list of those.
+        measure: `time` (the default), `overall`, `accuracy`, `counts`, `success`, `threshold`,
+            `cost` or `scaling`.
         problems: Keep only these, as `NAME` or `NAME:key=v1,v2`; a name may hold `*`.
         algorithms: Likewise.
-        tol: A looser tolerance than the runs had.
+        tol: An absolute tolerance, looser than the runs had. Runs to a floor take any.
+        near: With no truth, the share of the best score that counts as near it; 0.01 by default.
 
     Returns:
-        A row for each method in each table.
+        A row for each method in each table. Its `warning` says why not to trust a comparison.
 
     Examples:
         >>> runs = lrbench.run("completion:n=40", "gd", trials=2, out="results")
         >>> leaderboard("results").solved.tolist()
         [2]
     """
-    tables = board_of(results, problems, algorithms, tol).only(measure)
+    tables = board_of(results, problems, algorithms, tol, near).only(measure)
     return pd.DataFrame([record for table in tables for record in table.records()])

@@ -5,8 +5,11 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeAlias
 
+from lrbench.results.counting import as_counted
+from lrbench.results.outcome import BROKEN, FLOOR_MARGIN
 from lrbench.results.runs import Runs
 
 Run: TypeAlias = Any  # a row of the runs table, as a named tuple
@@ -16,21 +19,23 @@ _DEFAULT_MAX_ITER = 100_000
 
 @dataclass(frozen=True)
 class Cell:
-    """The runs of one case, under one tolerance, budget, seed, thread count and machine.
+    """The runs of one case, under one target, budget, seed, thread count and machine.
 
     Attributes:
         entries: A method's name in tables → its runs.
         first: One of the runs, for what they all share.
         marks: What tells it from other cells of the same problem label.
         current: Whether its problem's source and data are those last used under that label.
+        pooled: Whether it takes in every machine, so that its times must not be compared.
     """
 
     entries: Mapping[str, list[Run]]
     first: Run
     marks: tuple[str, ...] = ()
     current: bool = True
+    pooled: bool = False
 
-    @property
+    @cached_property
     def runs(self) -> list[Run]:
         return [run for runs in self.entries.values() for run in runs]
 
@@ -44,10 +49,34 @@ class Cell:
         return self.first.extras.get(name) if given is None else given
 
     @property
+    def has_floor(self) -> bool:
+        return any(run.floor > 0 for run in self.runs)
+
+    @cached_property
+    def solved_by_start(self) -> bool:
+        """Whether most of its algorithms solve most of its instances before their first step.
+
+        It takes a majority, since one method may do all its work before it gives an iterate.
+        """
+        at_once = defaultdict(list)
+        for run in attempted(self.runs):
+            at_once[run.algorithm].append(run.status == "solved" and run.iterations == 0)
+        return 2 * sum(2 * sum(own) > len(own) for own in at_once.values()) > len(at_once)
+
+    @property
+    def target(self) -> str:
+        """What counts as solved, in words."""
+        if not self.first.has_error:
+            return f"near best within {100 * self.first.near:g}%"
+        return (
+            f"target {FLOOR_MARGIN:g} × floor" if self.first.to_floor else f"tol {self.first.tol:g}"
+        )
+
+    @property
     def conditions(self) -> str:
         """The settings, in words."""
         run, tuned = self.first, {runs[0].tuned for runs in self.entries.values()}
-        parts = [f"tol {run.tol:g}", f"{run.timeout:g} s"]
+        parts = [self.target, f"{run.timeout:g} s"]
         parts += [f"{run.max_iter} iterations"] if run.max_iter != _DEFAULT_MAX_ITER else []
         parts += [f"{run.threads} thread{'s' if run.threads > 1 else ''}"]
         parts += [f"seed {run.seed}"] if run.seed else []
@@ -58,14 +87,24 @@ class Cell:
     def context(self) -> dict[str, Any]:
         """The columns that say, in CSV and JSON, what a row is about."""
         names = ("problem", "problem_label", "tol", "timeout", "max_iter", "threads", "seed")
-        return {
+        context = {
             name: getattr(self.first, name)
-            for name in (*names, "machine", "problem_revision", "data_digest")
+            for name in (*names, "machine", "problem_revision", "data_digest", "to_floor")
         }
+        if self.first.to_floor:
+            context["tol"] = math.nan
+        if self.pooled:
+            context["machine"] = " ".join(sorted({run.machine for run in self.runs}))
+        return context | {"target": self.target}
+
+
+def limits_of(run: Run) -> tuple[Any, ...]:
+    """The target, the budgets and the seed."""
+    return run.to_floor, run.tol, run.timeout, run.max_iter, run.threads, run.seed
 
 
 def setting_of(run: Run) -> tuple[Any, ...]:
-    return run.tol, run.timeout, run.max_iter, run.threads, run.seed, run.machine
+    return *limits_of(run), run.machine
 
 
 def method_names(runs: Runs) -> list[str]:
@@ -86,48 +125,76 @@ def _natural(text: str) -> list[tuple[float, str]]:
     return [(float(part), "") if i % 2 else (math.inf, part) for i, part in enumerate(parts)]
 
 
-def _marked(cells: Sequence[Cell]) -> list[Cell]:
-    variants: dict[tuple[str, str], set[str]] = defaultdict(set)
-    words = {"problem_revision": "source", "data_digest": "data", "machine": "machine"}
+def _marked(cells: Sequence[Cell], *, pooled: bool) -> list[Cell]:
+    words = {"problem_revision": "source", "data_digest": "data", "measuring_revision": "harness"}
+    words |= {} if pooled else {"machine": "machine"}
+
+    def scope(cell: Cell, column: str) -> tuple[str, str]:
+        return column, "" if column == "machine" else cell.first.problem_label
+
+    variants = defaultdict(set)
     for cell in cells:
         for column in words:
-            scope = "" if column == "machine" else cell.first.problem_label
-            variants[column, scope].add(getattr(cell.first, column))
+            variants[scope(cell, column)].add(getattr(cell.first, column))
     return [
         replace(
             cell,
             marks=tuple(
-                f"{word} {getattr(cell.first, column)[:8]}"
+                f"{word} {getattr(cell.first, column)[:8] or 'unrecorded'}"
                 for column, word in words.items()
-                if len(variants[column, "" if column == "machine" else cell.first.problem_label])
-                > 1
+                if len(variants[scope(cell, column)]) > 1
             ),
         )
         for cell in cells
     ]
 
 
-def cells_of(runs: Runs, *, searches: bool = False) -> list[Cell]:
-    """The cells of the ordinary runs; or, with `searches`, one for each threshold search."""
+def _once_each(runs: list[Run]) -> list[Run]:
+    """One run for each instance, the latest: to repeat an instance adds no evidence."""
+    if len({(run.case_key, run.trial) for run in runs}) == len(runs):
+        return runs
+    by_worth = sorted(runs, key=lambda run: (run.status != "skipped", run.finished))
+    return list({(run.case_key, run.trial): run for run in by_worth}.values())
+
+
+def _without_picking(runs: list[Run]) -> list[Run]:
+    """A method that skipped some instances of a case, and ran others, failed on those."""
+    if len(attempted(runs)) in (0, len(runs)):
+        return runs
+    return [
+        run._replace(status="failed", message=f"skipped only some instances: {run.message}")
+        if run.status == "skipped"
+        else run
+        for run in runs
+    ]
+
+
+def cells_of(runs: Runs, *, searches: bool = False, pooled: bool = False) -> list[Cell]:
+    """The cells of the ordinary runs; or, with `searches`, one for each threshold search.
+
+    With `pooled`, a cell takes in the runs of every machine.
+    """
     groups: dict[Any, dict[tuple[str, str], list[Run]]] = defaultdict(lambda: defaultdict(list))
     runs = runs.where((runs.frame.phase_search != "") == searches)
-    rows = runs.frame.astype(object).itertuples(index=False)
+    rows = as_counted(runs).astype(object).itertuples(index=False)
+    shared = limits_of if pooled else setting_of
     for run, name in zip(rows, method_names(runs), strict=True):
-        groups[run.phase_search or run.case_key, setting_of(run)][name, run.chosen].append(run)
+        key = run.phase_search or run.case_key, run.measuring_revision, shared(run)
+        groups[key][name, run.chosen].append(run)
     cells, in_use = [], runs.store.current("case")
     for group in groups.values():
-        repeats = Counter(name for name, _ in group)
-        entries = {
-            name if repeats[name] == 1 else f"{name} {chosen}": group[name, chosen]
-            for name, chosen in sorted(group)
-        }
+        repeats, entries = Counter(name for name, _ in group), {}
+        for name, chosen in sorted(group):
+            own = _once_each(group[name, chosen])
+            label = name if repeats[name] == 1 else f"{name} {chosen}"
+            entries[label] = own if searches else _without_picking(own)
         # A skipped or lost run knows less about its problem than the others do.
-        first = max((runs[0] for runs in group.values()), key=lambda run: len(run.extras))
+        first = max((own[0] for own in group.values()), key=lambda run: len(run.extras))
         current = in_use.get(first.problem_label, first.case_key) == first.case_key
-        cells.append(Cell(entries, first, current=current))
+        cells.append(Cell(entries, first, current=current, pooled=pooled))
     axes = SAMPLE_AXES if searches else ()
     cells.sort(key=lambda c: (c.first.problem_family, _natural(c.label_without(*axes))))
-    return _marked(cells)
+    return _marked(cells, pooled=pooled)
 
 
 def sweeps(
@@ -142,9 +209,8 @@ def sweeps(
     for cell in cells:
         run = cell.first
         fixed = tuple(item for item in run.parameters.items() if item[0] not in free)
-        groups[run.problem, run.problem_revision, run.data_digest, setting_of(run), fixed].append(
-            cell
-        )
+        source = run.problem, run.problem_revision, run.data_digest, run.measuring_revision
+        groups[source, limits_of(run) if cell.pooled else setting_of(run), fixed].append(cell)
 
     def varies(group: Sequence[Cell], axis: Sequence[str]) -> bool:
         return len({tuple(map(cell.first.parameters.get, axis)) for cell in group}) > 1
@@ -164,6 +230,11 @@ def attempted(runs: Iterable[Run]) -> list[Run]:
 
 def solved_count(runs: Iterable[Run]) -> int:
     return sum(run.status == "solved" for run in runs)
+
+
+def is_broken(run: Run) -> bool:
+    """Whether a run left no answer to judge. One killed for its time or memory leaves its last."""
+    return run.status in BROKEN and not (run.status == "killed" and run.iterations >= 0)
 
 
 def time_to_tolerance(run: Run) -> float:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from lrbench.results import tables
 from lrbench.results.cells import SAMPLE_AXES, Cell, Run, attempted, sweeps
+from lrbench.results.notes import rank_note, timing_warnings
+from lrbench.results.rows import identity_of
 from lrbench.results.statistics import median, power_law
 from lrbench.results.tables import METHOD, Column, Row, Table
-from lrbench.results.timing import identity_of
 
 _COST_LEGEND = (
     "Medians over all trials, solved or not. Per iteration: steady state, without the start and "
@@ -39,7 +40,8 @@ def cost_table(cell: Cell) -> Table:
     rows.sort(key=lambda r: (math.isnan(r["seconds_per_iteration"]), r["seconds_per_iteration"]))
     columns = [METHOD, *(Column(key, *how) for key, how in _FIGURES.items())]
     title = f"{cell.first.problem_label}: cost"
-    return Table("cost", title, cell.conditions, columns, rows, cell.context, legend=_COST_LEGEND)
+    notes = rank_note(cell.runs) + timing_warnings(cell.runs)
+    return Table("cost", title, cell.conditions, columns, rows, cell.context, notes, _COST_LEGEND)
 
 
 class Growth(NamedTuple):
@@ -107,4 +109,6 @@ def scaling_table(growth: Growth) -> Table:
     title = f"{growth.label}: cost against {growth.axis}"
     context = growth.cell.context | {"problem_label": growth.label}
     conditions = growth.cell.conditions
-    return Table("scaling", title, conditions, columns, rows, context, legend=_SCALING_LEGEND)
+    every = [run for points in growth.points.values() for _, run in points]
+    notes = rank_note(every) + timing_warnings(every)
+    return Table("scaling", title, conditions, columns, rows, context, notes, _SCALING_LEGEND)

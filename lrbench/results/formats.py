@@ -30,6 +30,7 @@ _LATEX = {
     "µ": r"$\mu$",
     "ᵖ": "$^p$",
     "–": "--",
+    "†": r"$\dagger$",
 }
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 
@@ -109,6 +110,7 @@ def _csv_cell(value: Any) -> Any:
 def as_csv(tables: Sequence[Table]) -> str:
     records = [record for table in tables for record in table.records()]
     names = list({name: None for table in tables for name in (*table.context, *table.rows[0])})
+    names.append("warning")
     file = io.StringIO()
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(names)

@@ -5,29 +5,44 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import cache, cached_property
+from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from lrbench.arrays import Array
 from lrbench.errors import InputError, require, suggestion
-from lrbench.results.outcome import CHANGED_TASK, FIGURES
+from lrbench.results.outcome import FIGURES
 from lrbench.results.store import Store
+from lrbench.results.stores import STRIDE, StoreGroup
+from lrbench.results.tolerance import at_tolerance
 from lrbench.settings import Setting, spell
+
+Results: TypeAlias = "str | Path | pd.DataFrame | Sequence[str | Path | pd.DataFrame]"
 
 _LEADING = ["problem", "algorithm", "options", "trial", "status", "message", *FIGURES[:6]]
 _TRAILING = [
     *FIGURES[6:],
     *("score_name", "tol", "timeout", "max_iter", "seed", "threads", "jobs", "tuned", "chosen"),
     *("problem_label", "algorithm_label", "problem_family", "problem_revision"),
-    *("algorithm_revision", "data_digest", "phase_search", "machine", "hardware", "host"),
-    *("caveat", "traceback", "versions", "command", "finished", "run_id"),
+    *("algorithm_revision", "measuring_revision", "data_digest", "phase_search"),
+    *("to_floor", "uses_rank", "machine", "hardware", "host"),
+    *("caveat", "traceback", "versions", "command", "finished", "results_directory", "run_id"),
 ]
 _INTERNAL = ["case_key", "has_error", "maximize", "memory", "parameters", "extras"]
-_INTERNAL += ["to_floor", "uses_rank"]
-UPPER_BOUND = "its trace is coarse here, so its time at this tolerance is an upper bound"
+# What the objects of earlier releases lack.
+_ADDED_LATER: dict[str, dict[str, Any]] = {
+    "method_id": {"uses_rank": True},
+    "setting_id": {"to_floor": False, "measuring_revision": ""},
+}
+_SAME_ROW = [
+    *("case_key", "algorithm_label", "algorithm_revision", "chosen", "tuned", "tol", "to_floor"),
+    *("timeout", "max_iter", "threads", "seed", "machine", "measuring_revision"),
+]
+NEAR_BEST = 0.01  # with no truth, a score within this share of the best counts as reaching it
+_USUAL_TOL = 1e-6  # any other was somebody's choice, and takes the place of NEAR_BEST
 _ANY = Setting("filter", None, False, (), ())
 _RESERVED = {*_LEADING, *_TRAILING, *_INTERNAL}
 
@@ -49,39 +64,80 @@ def _fits(frame: pd.DataFrame, kind: str, spec: str) -> Array:
     return np.asarray(fits)
 
 
+def _failures_left_out(frame: pd.DataFrame, kept: pd.Series) -> pd.Series:
+    """For each run, how many failures of its method on its case are stored but not `kept`."""
+    group = frame.groupby(_SAME_ROW, dropna=False).ngroup()
+    shown = kept.groupby([group, frame.trial]).transform("any")
+    failed = ~frame.status.isin(["solved", "skipped"]) & frame.has_error
+    return (failed & ~shown & (frame.phase_search == "")).groupby(group).transform("sum")
+
+
+def _read(store: Store, ids: Collection[int] | None) -> pd.DataFrame:
+    links = ["case_id", "method_id", "setting_id", "environment_id"]
+    names = [*links, "trial", "status", "message", *FIGURES, "extras", "finished"]
+    names += ["traceback", "caveat"]
+    sql = f"SELECT id, key, search, {', '.join(names)} FROM runs WHERE NOT tuning ORDER BY id"
+    frame = pd.DataFrame(store.query(sql), columns=["run_id", "run_key", "phase_search", *names])
+    if ids is not None:
+        cases = frame.case_id[frame.run_id.isin(list(ids))]
+        frame = frame[frame.case_id.isin(cases)].reset_index(drop=True)
+    require(len(frame), f"{store.directory} holds no runs yet. Make some with `lrbench run`.")
+    frame[list(FIGURES)] = frame[list(FIGURES)].astype(float)
+    try:
+        texts = dict(store.query("SELECT id, json FROM objects"))
+        for link in links:
+            codes, used = pd.factorize(frame.pop(link))
+            defaults = _ADDED_LATER.get(link, {})
+            linked = pd.DataFrame([defaults | json.loads(texts[i]) for i in used.tolist()])
+            for name in {"options", "versions"} & set(linked):
+                linked[name] = [json.dumps(value, sort_keys=True) for value in linked[name]]
+            frame = pd.concat([frame, linked.take(codes).reset_index(drop=True)], axis=1)
+        frame["extras"] = json.loads(f"[{','.join(frame.extras.tolist())}]")
+    except (KeyError, ValueError, TypeError) as error:
+        raise InputError(f"{store.path} is damaged: restore it from a copy.") from error
+    frame = frame.assign(
+        results_directory=str(store.directory.absolute()),
+        near=frame.tol.where(frame.tol != _USUAL_TOL, NEAR_BEST),
+        from_floor=False,
+        published=False,
+        left_out=0,
+    )
+    if ids is None:
+        return frame
+    kept = frame.run_id.isin(list(ids))
+    return frame.assign(left_out=_failures_left_out(frame, kept))[kept].reset_index(drop=True)
+
+
 @dataclass(frozen=True)
 class Runs:
     """Some runs of a store: `frame` has the fixed columns, and a few for lrbench's own use."""
 
-    store: Store
+    store: Store | StoreGroup
     frame: pd.DataFrame
 
     @staticmethod
     def of(store: Store, ids: Collection[int] | None = None) -> "Runs":
         """All the reported runs of a store, or those with these ids."""
-        links = ["case_id", "method_id", "setting_id", "environment_id"]
-        names = [*links, "trial", "status", "message", *FIGURES, "extras", "finished"]
-        names += ["traceback", "caveat"]
-        sql = f"SELECT id, search, {', '.join(names)} FROM runs WHERE NOT tuning ORDER BY id"
-        frame = pd.DataFrame(store.query(sql), columns=["run_id", "phase_search", *names])
-        if ids is not None:
-            frame = frame[frame.run_id.isin(list(ids))].reset_index(drop=True)
-        require(len(frame), f"{store.directory} holds no runs yet. Make some with `lrbench run`.")
-        frame[list(FIGURES)] = frame[list(FIGURES)].astype(float)
-        try:
-            texts = dict(store.query("SELECT id, json FROM objects"))
-            for link in links:
-                codes, used = pd.factorize(frame.pop(link))
-                linked = pd.DataFrame([json.loads(texts[i]) for i in used.tolist()])
-                for name in {"options", "versions"} & set(linked):
-                    linked[name] = [json.dumps(value, sort_keys=True) for value in linked[name]]
-                frame = pd.concat([frame, linked.take(codes).reset_index(drop=True)], axis=1)
-            frame["extras"] = json.loads(f"[{','.join(frame.extras.tolist())}]")
-        except (KeyError, ValueError, TypeError) as error:
-            raise InputError(f"{store.path} is damaged: restore it from a copy.") from error
-        flags = frame.reindex(columns=["to_floor", "uses_rank"])  # format 1 lacks them
-        frame["to_floor"], frame["uses_rank"] = flags.to_floor.eq(True), flags.uses_rank.ne(False)
-        return Runs(store, frame)
+        return Runs(store, _read(store, ids))
+
+    @staticmethod
+    def joined(parts: Sequence["Runs"]) -> "Runs":
+        """The runs of several stores. Of a run that more than one holds, the latest stands."""
+        if len(parts) == 1:
+            return parts[0]
+        stores: list[Store] = []
+        frames = []
+        for part in parts:
+            frames.append(part.frame.assign(run_id=part.frame.run_id + len(stores) * STRIDE))
+            stores += part.stores
+        frame = pd.concat(frames, ignore_index=True)
+        by_worth = frame.assign(ran=frame.status != "skipped").sort_values(["ran", "finished"])
+        repeated = by_worth.duplicated(["run_key", "machine"], keep="last").sort_index()
+        return Runs(StoreGroup(stores), frame).where(~repeated)
+
+    @property
+    def stores(self) -> list[Store]:
+        return self.store.stores if isinstance(self.store, StoreGroup) else [self.store]
 
     @property
     def method_order(self) -> list[str]:
@@ -111,33 +167,13 @@ class Runs:
         return runs
 
     def at_tolerance(self, tol: float) -> "Runs":
-        """The runs as they would have ended with this looser tolerance, read from their traces."""
-        require(0 <= tol < np.inf, f"tol is {tol:g}: give a number, 0 or more.")
-        frame = self.frame[(self.frame.tol <= tol) | ~self.frame.has_error].reset_index(drop=True)
-        require(
-            len(frame),
-            f"these runs stopped at tol {self.frame.tol.min():g}, so they cannot tell of {tol:g}. "
-            "Give a looser one, or run them again with it.",
-        )
-        changes, coarse = {}, []
-        for run in frame[frame.has_error & (frame.tol < tol)].itertuples():
-            trace = self.trace(run.run_id)
-            met = trace[(trace[:, 2] <= tol) & (trace[:, 1] <= run.timeout)]
-            if len(met) and not run.message.startswith(CHANGED_TASK):
-                changes[run.Index] = met[0, :4]
-                if met[0, 0] > 1.03 * trace[trace[:, 0] < met[0, 0], 0].max(initial=0) + 1:
-                    coarse.append(run.Index)
-        if changes:
-            figures = ["iterations", "seconds", "error", "score"]
-            frame.loc[list(changes), figures] = np.array(list(changes.values()))
-            frame.loc[list(changes), ["status", "message"]] = "solved", ""
-            frame.loc[coarse, "message"] = UPPER_BOUND
-            frame.loc[list(changes), ["cpu_seconds", "applications"]] = np.nan
-        # Runs made at several tolerances now stand for one another: keep the tightest's.
-        same = ["case_key", "algorithm_label", "algorithm_revision", "chosen", "tuned", "trial"]
-        same += ["timeout", "max_iter", "threads", "seed", "machine", "phase_search"]
-        frame = frame.sort_values("tol", kind="stable").drop_duplicates(same).sort_index()
-        return replace(self, frame=frame.assign(tol=tol).reset_index(drop=True))
+        """The runs as they would have ended with this absolute tolerance."""
+        return replace(self, frame=at_tolerance(self.frame, self.trace, tol))
+
+    def near_best_within(self, share: float) -> "Runs":
+        """The same runs, with a score counting as near the best within this share of it."""
+        require(0 <= share < np.inf, f"near is {share:g}: give a share such as 0.01, for 1%.")
+        return replace(self, frame=self.frame.assign(near=share))
 
     def where(self, keep: Any) -> "Runs":
         return replace(self, frame=self.frame[keep].reset_index(drop=True))
@@ -167,16 +203,28 @@ class Runs:
         order = ["problem", "_case", "algorithm_label", "trial", "run_id"]
         table = table.assign(_case=pd.factorize(frame.case_key)[0]).sort_values(order)
         table = table.drop(columns="_case").reset_index(drop=True)
+        table["run_id"] %= STRIDE
         table.attrs["directory"] = str(self.store.directory.absolute())
         return table
 
 
-def open_runs(results: "str | Path | pd.DataFrame") -> Runs:
-    """The runs in a directory, or those in a table that `run` or `load` returned."""
-    if not isinstance(results, pd.DataFrame):
-        return Runs.of(Store(results))
+def _runs_in(table: pd.DataFrame) -> list[Runs]:
     require(
-        "directory" in results.attrs and "run_id" in results,
+        "run_id" in table and ("results_directory" in table or "directory" in table.attrs),
         "give a results directory, or rows of a table from lrbench.run or lrbench.load.",
     )
-    return Runs.of(Store(results.attrs["directory"]), results.run_id.tolist())
+    require(len(table), "that table has no rows. Check the filter that made it.")
+    if "results_directory" not in table:
+        table = table.assign(results_directory=table.attrs["directory"])
+    ids = table.groupby("results_directory", sort=False).run_id
+    return [Runs.of(Store(directory), own.tolist()) for directory, own in ids]
+
+
+def open_runs(results: Results) -> Runs:
+    """The runs in a directory, in a table that `run` or `load` returned, or in several of those."""
+    sources = [results] if isinstance(results, str | PathLike | pd.DataFrame) else list(results)
+    require(len(sources), "give at least one results directory.")
+    parts = []
+    for source in sources:
+        parts += _runs_in(source) if isinstance(source, pd.DataFrame) else [Runs.of(Store(source))]
+    return Runs.joined(parts)

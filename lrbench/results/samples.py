@@ -13,11 +13,12 @@ from lrbench.results.cells import (
     solved_count,
     sweeps,
 )
+from lrbench.results.notes import count_warnings, notes_on, rank_note
+from lrbench.results.rows import identity_of
 from lrbench.results.runs import Runs
 from lrbench.results.statistics import wilson_interval
 from lrbench.results.tables import METHOD, SOLVED, Column, Row, Table
 from lrbench.results.threshold import Threshold
-from lrbench.results.timing import identity_of, notes_on
 
 _SUCCESS_LEGEND = (
     "Intervals are Wilson's, at 95%. Out of budget: failures that more time or iterations might "
@@ -56,18 +57,15 @@ def _success_table(group: Sequence[Cell]) -> Table:
         Column("samples", axis, lambda value: f"{value:g}"),
         SOLVED,
         Column("rate", "rate", lambda rate: f"{100 * rate:.0f}%"),
-        Column(
-            "rate_low",
-            "95% interval",
-            lambda row: f"{100 * row['rate_low']:.0f}–{100 * row['rate_high']:.0f}%",
-            whole_row=True,
-        ),
+        Column("rate_low", "95% interval", tables.rate_range, whole_row=True),
         Column("out_of_budget", "out of budget", lambda number: str(number or ""), optional=1),
     ]
     label = group[0].label_without(*SAMPLE_AXES)
     context = group[0].context | {"problem_label": label}
     title, conditions = f"{label}: success rate", group[0].conditions
-    return Table("success", title, conditions, columns, rows, context, legend=_SUCCESS_LEGEND)
+    every = [run for cell in group for run in cell.runs]
+    notes = rank_note(every) + count_warnings(every)
+    return Table("success", title, conditions, columns, rows, context, notes, _SUCCESS_LEGEND)
 
 
 def success_tables(cells: Sequence[Cell]) -> list[Table]:
@@ -117,7 +115,7 @@ def _threshold_row(name: str, every: Sequence[Run], search: Row) -> Row:
 def threshold_table(runs: Runs, cell: Cell) -> Table:
     search = runs.store.search(cell.first.phase_search)
     rows = [_threshold_row(name, own, search) for name, own in cell.entries.items()]
-    rows.sort(key=lambda r: (not r["solved"], r["at_50"] if r["at_50"] == r["at_50"] else 0))
+    rows.sort(key=lambda r: (not r["solved"], 0 if math.isnan(r["at_50"]) else r["at_50"]))
 
     def point(rate: int) -> list[Column]:
         def interval(row: Row) -> str:
@@ -136,6 +134,8 @@ def threshold_table(runs: Runs, cell: Cell) -> Table:
         [METHOD, *point(50), *point(90), SOLVED],
         rows,
         cell.context | {"problem_label": label},
-        [f"{row['method']}: {row['remark']}." for row in rows if row["remark"]] + notes_on(cell),
+        [f"{row['method']}: {row['remark']}." for row in rows if row["remark"]]
+        + notes_on(cell)
+        + count_warnings(cell.runs),
         _THRESHOLD_LEGEND,
     )

@@ -69,6 +69,22 @@ def paired_p_value(differences: Sequence[float]) -> float:
     return 2 * float(special.stdtr(count - 1, -abs(mean) / spread))
 
 
+@cache
+def _t_quantile(freedom: int, level: float) -> float:
+    return float(special.stdtrit(freedom, 0.5 + level / 2))
+
+
+def paired_ratio(log_ratios: Sequence[float]) -> tuple[float, Interval]:
+    """The geometric mean of paired ratios, given by their logarithms, and its 95% t interval."""
+    count, unknown = len(log_ratios), Interval(math.nan, math.nan)
+    if count < 2:
+        return math.exp(log_ratios[0]) if count else math.nan, unknown
+    mean = fmean(log_ratios)
+    spread = math.sqrt(sum((d - mean) ** 2 for d in log_ratios) / (count * (count - 1)))
+    half = _t_quantile(count - 1, LEVEL) * spread
+    return math.exp(mean), Interval(math.exp(mean - half), math.exp(min(mean + half, 700)))
+
+
 def sign_p_value(wins: int, losses: int) -> float:
     """The exact two-sided sign test."""
     return min(1.0, 2 * float(special.bdtr(min(wins, losses), wins + losses, 0.5)))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 Row: TypeAlias = dict[str, Any]
+WARNING = "Warning: "  # begins a note that even a summary, a CSV file and JSON must carry
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,13 @@ class Table:
         filled = [(column, cells) for column, cells in texts if any(cells)]
         return [c for c, _ in filled], [list(r) for r in zip(*(t for _, t in filled), strict=True)]
 
+    @property
+    def warnings(self) -> list[str]:
+        return [note for note in self.notes if note.startswith(WARNING)]
+
     def records(self) -> list[Row]:
-        return [{**self.context, **row} for row in self.rows]
+        warning = " ".join(note.removeprefix(WARNING) for note in self.warnings)
+        return [{**self.context, **row, "warning": warning} for row in self.rows]
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -100,17 +106,37 @@ def number_range(low: float, high: float) -> str:
     return "" if math.isnan(low) else f"{number(low)}{joint}{number(high)}"
 
 
+def rate_range(row: Row) -> str:
+    low, high = row["rate_low"], row["rate_high"]
+    return "" if math.isnan(low) else f"{100 * low:.0f}–{100 * high:.0f}%"
+
+
 def times(value: float) -> str:
     return f"{number(value)}×" if math.isfinite(value) else ""
 
 
 def megabytes(value: float) -> str:
-    return "" if math.isnan(value) else f"{value / 1e6:.1f} MB"
+    if math.isnan(value):
+        return ""
+    return f"{value / 1e6:.1f} MB" if value >= 5e4 else "<0.1 MB"
+
+
+def rounded(value: float, digits: int) -> float:
+    """A sort key blind to digits that no table shows. NaN comes last."""
+    return math.inf if math.isnan(value) else float(f"{value:.{digits - 1}e}")
 
 
 def solved_of(row: Row) -> str:
     return f"{row['solved']}/{row['trials']}" if row["trials"] else "skipped"
 
 
-METHOD = Column("method", "algorithm", text=True)
+def name_of(row: Row) -> str:
+    return str(row["method"]) + ("" if row.get("uses_rank", True) else " †")
+
+
+def starred_ratio(row: Row) -> str:
+    return times(row["ratio"]) + ("*" if row["tied_with_best"] else "")
+
+
+METHOD = Column("method", "algorithm", name_of, text=True, whole_row=True)
 SOLVED = Column("solved", "solved", solved_of, whole_row=True)

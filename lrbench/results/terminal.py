@@ -1,5 +1,6 @@
 """Tables as plain text for a terminal, in full or as a summary."""
 
+import shlex
 import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -8,8 +9,9 @@ from itertools import chain, repeat
 
 from lrbench.results.board import Board
 from lrbench.results.formats import legends, one_line
-from lrbench.results.outcome import BROKEN
-from lrbench.results.tables import METHOD, Column, Row, Table
+from lrbench.results.notes import NOT_TOLD_THE_RANK
+from lrbench.results.outcome import BROKEN, FLOOR_MARGIN
+from lrbench.results.tables import METHOD, WARNING, Column, Row, Table
 
 SCREENS = 100  # lines; more than this is summarised
 _LONGEST_NAME = 26  # a longer one gets a line to itself
@@ -54,7 +56,8 @@ def _pivoted(table: Table) -> Table:
     rows: dict[str, Row] = defaultdict(lambda: dict.fromkeys(map(str, levels), "") | {"sum": 0})
     for row in table.rows:
         own = rows[row["method"]]
-        own |= {"method": row["method"], str(row["samples"]): f"{row['solved']}/{row['trials']}"}
+        own |= {"method": row["method"], "uses_rank": row["uses_rank"]}
+        own[str(row["samples"])] = f"{row['solved']}/{row['trials']}"
         own["sum"] += row["rate"]
     return replace(
         table,
@@ -75,21 +78,30 @@ def _compact(tables: Sequence[Table]) -> list[Table]:
     return [_pivoted(table) if table.measure == "success" else table for table in tables]
 
 
+def _dagger(rows: Sequence[Row]) -> list[str]:
+    return [] if all(row["uses_rank"] for row in rows) else [NOT_TOLD_THE_RANK]
+
+
 def _head(table: Table, count: int) -> Table:
     if len(table.rows) > count:
         table = replace(table, title=f"{table.title} (first {count} of {len(table.rows)})")
     rows = table.rows[:count]
     remarks = [f"{row['method']}: {row['remark']}." for row in rows if row.get("remark")]
-    return replace(table, rows=rows, notes=remarks, legend="")
+    return replace(table, rows=rows, notes=[*remarks, *_dagger(rows), *table.warnings], legend="")
 
 
 def _leaders(tables: Sequence[Table], count: int) -> Table:
     """The first rows of each family's overall table, as one table."""
-    rows = []
+    rows, machines = [], {table.context["machine"] for table in tables}
     for table in tables:
         family, budget = table.context["family"], f"{table.context['timeout']:g} s"
         cases = max(row["cases"] for row in table.rows)
-        labels = chain([family, f"  {cases} case{'s' if cases > 1 else ''}, {budget}"], repeat(""))
+        texts = [family, f"  {cases} case{'s' if cases > 1 else ''}, {budget}"]
+        if table.context["to_floor"]:
+            texts[0] += ", noisy"
+        if len(machines) > 1:
+            texts[0] += f" @{table.context['machine']}"
+        labels = chain(texts, repeat(""))
         rows += [
             row | {"family": text} for row, text in zip(table.rows[:count], labels, strict=False)
         ]
@@ -98,13 +110,23 @@ def _leaders(tables: Sequence[Table], count: int) -> Table:
     conditions = (
         "By share solved, then by mean time ÷ that of each case's best, with failures charged"
     )
-    return Table("overall", f"The first {count} in each family", conditions, columns, rows)
+    notes = _dagger(rows)
+    if any(table.context["to_floor"] for table in tables):
+        notes.append(f"With noise, the target is {FLOOR_MARGIN:g} × floor.")
+    notes += [
+        f"{WARNING}{table.context['family']}: {warning.removeprefix(WARNING)}"
+        for table in tables
+        for warning in table.warnings
+    ]
+    title = f"The first {count} in each family"
+    return Table("overall", title, conditions, columns, rows, notes=notes)
 
 
 def _summary(board: Board, width: int) -> str:
     """The leaders of as many tables as fit, giving each measure a place."""
     scaling = sorted(board.tables("scaling"), key=lambda table: table.rows[0]["axis"] != "n")
     tables = [table for table in board.tables("time") if table.measure == "score"][:3]
+    tables += board.tables("accuracy")[:2]
     tables += [*board.tables("threshold")[:6], *_compact(board.tables("success"))[:1], *scaling[:1]]
     pooled = board.tables("overall")[:16]
     count = max(3, (SCREENS - 10 - 5 * len(tables)) // (len(tables) + len(pooled) or 1) - 2)
@@ -117,9 +139,10 @@ def _summary(board: Board, width: int) -> str:
     if broken:
         worst = ", ".join(f"{name} ({number})" for name, number in broken.most_common(6))
         lines.append(f"Diverged, failed, crashed or killed: {worst}{', …' * (len(broken) > 6)}.")
+    directories = shlex.join(str(store.directory) for store in board.runs.stores)
     lines.append(
         "This is a summary, and a mean can hide a size. For every table, with its notes: "
-        f"lrbench leaderboard {board.runs.store.directory} --all (or -p PROBLEM)"
+        f"lrbench leaderboard {directories} --all (or -p PROBLEM)"
     )
     footer = "\n".join(part for line in lines for part in wrapped(line, width))
     return f"{render(tables, width)}\n{footer}\n"

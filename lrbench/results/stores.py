@@ -1,0 +1,42 @@
+"""Several results directories, read as one."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from lrbench.arrays import Array
+from lrbench.results.store import Store
+
+# A run's id in a group is its id in its own store, plus this much for each store before that one.
+STRIDE = 2**40
+
+
+class StoreGroup:
+    """The reading side of `Store`, over several of them."""
+
+    def __init__(self, stores: Sequence[Store]) -> None:
+        self.stores = list(stores)
+        self.directory = self.stores[0].directory
+
+    def query(self, sql: str, *parameters: Any) -> list[Any]:
+        return [row for store in self.stores for row in store.query(sql, *parameters)]
+
+    def trace(self, run: int) -> Array:
+        place, own = divmod(run, STRIDE)
+        return self.stores[place].trace(own)
+
+    def pictures(self) -> dict[int, tuple[bytes, bytes]]:
+        return {
+            place * STRIDE + run: pictures
+            for place, store in enumerate(self.stores)
+            for run, pictures in store.pictures().items()
+        }
+
+    def search(self, key: str) -> dict[str, Any]:
+        holds = "SELECT 1 FROM objects WHERE key = ?"
+        return next(store for store in self.stores if store.query(holds, key)).search(key)
+
+    def current(self, kind: str) -> dict[str, str]:
+        """The versions in use. Where the stores disagree, the one written last decides."""
+        latest = "SELECT coalesce(max(finished), 0) FROM runs"
+        in_order = sorted(self.stores, key=lambda store: store.query(latest)[0][0])
+        return {name: v for store in in_order for name, v in store.current(kind).items()}
