@@ -40,6 +40,9 @@ class Deferred(NamedTuple):
     For changing another library's layout into ours, or for a read-out that real use would do only
     once. Work that brings the estimate closer to the answer belongs on the clock.
 
+    `convert` may be called twice. Time that only the first call takes is a wait for queued work,
+    and is charged to the method.
+
     Args:
         convert: A function of no arguments that returns the estimate.
 

@@ -62,13 +62,16 @@ def store_times(directory, times, *, machine="m1", message="used up", **about):
         for method, seconds in times.items():
             for trial, time in enumerate(seconds):
                 error = 1e-7 if time > 0 else 0.5
-                trace = np.array([[0, abs(time) / 10, 1, 1], [9, abs(time), error, 1]], "<f8")
+                trace = np.array(
+                    [[0, abs(time) / 10, 1, 1, 2], [9, abs(time), error, 1, 20]], "<f8"
+                )
                 outcome = Outcome(
                     *(("solved", "") if time > 0 else ("failed", message)),
                     seconds=abs(time),
                     iterations=9,
                     seconds_per_iteration=abs(time) / 10,
                     error=error,
+                    target_error=about.get("tol", 1e-6),
                     trace=trace.tobytes(),
                     environment=environment,
                 )

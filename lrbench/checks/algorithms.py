@@ -12,7 +12,7 @@ from lrbench.harness.measuring.stopwatch import Stopwatch
 from lrbench.harness.planning.jobs import Case, Limits, Method, derived_seed
 from lrbench.instance import Instance
 from lrbench.plugins import Promise
-from lrbench.results.outcome import BROKEN, CHANGED_TASK, Outcome
+from lrbench.results.outcome import BROKEN, CHANGED_TASK, FLOOR_MARGIN, Outcome
 
 _ITERATIONS = 20_000
 _DECLARE = "or, if that is its nature, declare promise=lrbench.Promise(...)"
@@ -39,6 +39,7 @@ def check_algorithm(method: Method, case: Case, timeout: float, logbook: Logbook
     promise = algorithm.promise(instance.task) if callable(algorithm.promise) else algorithm.promise
     promise = promise or Promise("", error=0.0)
     goal = max(case.source.load().tol or Limits.tol, promise.error or 0.0)
+    goal = max(goal, FLOOR_MARGIN * (instance.floor or 0.0))
 
     def attempt(on: Instance, tol: float, iterations: int) -> tuple[Outcome, Any]:
         driver = Driver(algorithm, method.options, on.task, seed, Stopwatch(logbook, timeout))

@@ -12,7 +12,7 @@ from lrbench.harness.plan import Pair
 from lrbench.harness.planning.identity import seed_from
 from lrbench.harness.planning.jobs import Job, Method
 from lrbench.harness.session import Session
-from lrbench.results.outcome import BROKEN, Outcome
+from lrbench.results.outcome import LOST, Outcome
 from lrbench.settings import spell
 
 _MOST_CANDIDATES = 12
@@ -54,8 +54,9 @@ def _shortfalls(runs: Sequence[Sequence[Outcome]], pair: Pair) -> list[list[floa
     """How far each run ended from the goal: its error, or its gap to the best objective."""
 
     def figure(run: Outcome) -> float:
-        value = run.error if pair.probe.has_error else run.objective
-        return math.inf if run.status in BROKEN or math.isnan(value) else value
+        error = run.error / run.floor if run.floor > 0 else run.error
+        value = error if pair.probe.has_error else run.objective
+        return math.inf if run.status in LOST or math.isnan(value) else value
 
     figures = [[figure(run) for run in candidate] for candidate in runs]
     if pair.probe.has_error:

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-BROKEN = ("diverged", "failed", "crashed", "killed")
+LOST = ("diverged", "failed", "crashed")  # the last iterate of such a run does not count
+BROKEN = (*LOST, "killed")
 CHANGED_TASK = "wrote to the task's arrays: work on a copy"
 OVER_MEMORY = "killed for memory"
 TRACE_COLUMNS = ("iteration", "seconds", "error", "score", "applications")

@@ -5,14 +5,15 @@ import math
 import zlib
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from lrbench.arrays import arrays_in
-from lrbench.errors import InputError, Skip, describe
-from lrbench.harness.measuring import memory
+from lrbench.errors import InputError
 from lrbench.harness.measuring.driving import Driver, accepted, is_finite
+from lrbench.harness.measuring.failures import Failure, failure_of
 from lrbench.harness.measuring.logbook import Logbook
 from lrbench.harness.measuring.referee import Referee, progress_of
 from lrbench.harness.measuring.stopwatch import Stopwatch
@@ -44,14 +45,6 @@ def _plain(columns: Mapping[str, Any]) -> dict[str, Any]:
     return {str(k): v.item() if isinstance(v, np.generic) else v for k, v in columns.items()}
 
 
-def _failure_to_build(error: BaseException) -> tuple[str, str]:
-    if isinstance(error, Skip):
-        return "skipped", describe(error)
-    if isinstance(error, ModuleNotFoundError):
-        return _verdict_on(error)
-    return "failed", f"the problem raised {describe(error)}"
-
-
 def probe(case: Case, seed: int) -> Probe:
     """Make a case's first instance, to learn its task and to have bad input refused."""
     try:
@@ -61,7 +54,7 @@ def probe(case: Case, seed: int) -> Probe:
     except MemoryError:
         return Probe(status="refused", message="it does not fit in memory: give a smaller size.")
     except (Exception, SystemExit) as error:
-        status, message = _failure_to_build(error)
+        status, message, _ = failure_of(error, "the problem")
         return Probe(status=status, message=message)
     return Probe(
         task_classes=class_names(type(instance.task)),
@@ -100,33 +93,25 @@ def _fewest_iterations(driver: Driver, instance: Instance, tol: float, low: int,
     return high
 
 
-def _verdict_on(error: BaseException) -> tuple[str, str]:
-    if isinstance(error, Skip):
-        return "skipped", describe(error)
-    if isinstance(error, ModuleNotFoundError):
-        return "skipped", f"needs {error.name or describe(error)}: install it"
-    if isinstance(error, MemoryError):
-        return "crashed", f"ran out of memory: {describe(error)}"
-    if isinstance(error, ValueError) and "read-only" in str(error):
-        return "failed", f"{CHANGED_TASK} ({describe(error)})"
-    return "failed", describe(error)
-
-
-def _timed(driver: Driver, instance: Instance, limits: Limits, logbook: Logbook) -> Referee:
+def _timed(
+    driver: Driver, instance: Instance, limits: Limits, logbook: Logbook
+) -> tuple[Referee, str]:
+    """The referee of a finished run, and the traceback of any exception that ended it."""
     referee = Referee(instance, limits, driver.watch, logbook)
     try:
         driver.run(referee.observe, limits.max_iter)
-        solved = referee.verdict is not None and referee.verdict[0] == "solved"
-        if solved and driver.algorithm.style == "iterations":
-            low, high = referee.previous, referee.iteration
+        if logbook.arrival and driver.algorithm.style == "iterations":
+            low, high = referee.outside, int(logbook.arrival.iteration)
             if (fewest := _fewest_iterations(driver, instance, referee.target, low, high)) < high:
-                referee.replace(fewest, driver.rerun(fewest))
+                referee.arrive_earlier(fewest, driver.rerun(fewest))
     except (Exception, SystemExit) as error:
-        status, message = _verdict_on(error)
-        # To give up after seeing how an instance goes is a failure, and stays in the denominator.
-        late = status == "skipped" and referee.iteration >= 0
-        referee.verdict = referee.verdict or ("failed" if late else status, message)
-    return referee
+        if referee.verdict is None:
+            status, message, frames = failure_of(error)
+            # To give up after seeing how an instance goes is a failure, and stays in the count.
+            late = status == "skipped" and referee.iteration >= 0
+            referee.verdict = "failed" if late else status, message
+            return referee, frames
+    return referee, ""
 
 
 def _describe_last(outcome: Outcome, job: Job, instance: Instance, last: Any) -> None:
@@ -153,16 +138,16 @@ def judge_run(
     with np.errstate(all="ignore"):
         if warm_up:
             _warm_up(driver, limits)
-        logbook.clear()
-        baseline = memory.reset_high_water()
-        referee = _timed(driver, instance, limits, logbook)
-        peak = memory.high_water() - baseline
+        referee, frames = _timed(driver, instance, limits, logbook)
         if checksum(arrays) != before:
             referee.verdict = "failed", CHANGED_TASK
         outcome = referee.outcome()
-    if outcome.status != "skipped":
-        outcome.peak_memory = max(peak, 0.0)
+    outcome.traceback = frames
     return outcome, referee.last
+
+
+def _failed(failure: Failure, logbook: Logbook) -> Outcome:
+    return replace(logbook.outcome(failure.status, failure.message), traceback=failure.traceback)
 
 
 def measure(job: Job, logbook: Logbook | None = None) -> Outcome:
@@ -171,7 +156,7 @@ def measure(job: Job, logbook: Logbook | None = None) -> Outcome:
     try:
         algorithm = job.method.source.load()
     except (Exception, SystemExit) as error:
-        return Outcome(*_verdict_on(error))
+        return _failed(failure_of(error), logbook)
     pair = job.method.key, job.search or job.case.key
     try:
         instance = make_instance(job.case, job.seed_for("problem"))
@@ -183,7 +168,7 @@ def measure(job: Job, logbook: Logbook | None = None) -> Outcome:
         if last is not None:
             _describe_last(outcome, job, instance, last)
     except (Exception, SystemExit) as error:
-        outcome = logbook.outcome(*_failure_to_build(error))
+        outcome = _failed(failure_of(error, "the problem"), logbook)
     packages = job.method.source.package, job.case.source.package, *algorithm.requires
     outcome.environment = environment(*packages)
     return outcome

@@ -1,8 +1,10 @@
-"""Resident memory: a run's peak, and the most that a worker may hold."""
+"""Resident memory: a solver's peak, and the most that a worker may hold."""
 
 import ctypes
 import math
+import os
 import re
+import sys
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -10,32 +12,81 @@ from typing import Any
 
 import psutil
 
+from lrbench.harness.measuring import children
+from lrbench.harness.measuring.logbook import Logbook
+
+if sys.platform == "linux":
+    import resource
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's names for the settings of `mallopt`
+_USUAL = 32 << 20  # the mmap threshold that glibc itself reaches once large blocks have been freed
+_STATUS = re.compile(rb"VmHWM:\s*(\d+).*?VmRSS:\s*(\d+)", re.DOTALL)
+
 
 @cache
-def _trim() -> Any:
-    """glibc's `malloc_trim`, or None."""
-    with suppress(OSError, TypeError):
-        return getattr(ctypes.CDLL(None), "malloc_trim", None)
-    return None
+def _glibc(name: str) -> Any:
+    """A function of the allocator; where there is none, one that does nothing."""
+    with suppress(OSError, TypeError, AttributeError):
+        return getattr(ctypes.CDLL(None), name)
+    return lambda *_: None
 
 
-def high_water() -> float:
-    """This process's peak resident bytes since the last reset; NaN except on Linux."""
+def _page_faults() -> int:
+    if sys.platform == "linux":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    return 0
+
+
+def _peak_and_resident(*, reset: bool) -> tuple[float, float]:
+    """This process's peak since the last reset, and its bytes at present; NaN except on Linux."""
     with suppress(OSError):
-        if found := re.search(rb"VmHWM:\s*(\d+)", Path("/proc/self/status").read_bytes()):
-            return 1024.0 * int(found[1])
-    return math.nan
+        if reset:
+            with open("/proc/self/clear_refs", "wb", buffering=0) as file:  # noqa: PTH123
+                file.write(b"5")
+        with open("/proc/self/status", "rb", buffering=0) as file:  # noqa: PTH123
+            if found := _STATUS.search(file.read(4096)):
+                return 1024.0 * int(found[1]), 1024.0 * int(found[2])
+    return math.nan, math.nan
 
 
-def reset_high_water() -> float:
-    """Hand freed memory back, so that its reuse shows, and start the peak again from here."""
-    if trim := _trim():
-        trim(0)
-    try:
-        Path("/proc/self/clear_refs").write_bytes(b"5")
-    except OSError:
-        return math.nan
-    return high_water()
+class MemoryMeter:
+    """The peak that a solver and its child processes add, less what judging its iterates takes.
+
+    Memory cannot grow without a page fault, so the kernel is asked only after one.
+    """
+
+    def __init__(self, logbook: Logbook) -> None:
+        _glibc("malloc_trim")(0)  # hand freed memory back, so that its reuse shows
+        _glibc("mallopt")(_TRIM_THRESHOLD, 2 * _USUAL)
+        _glibc("mallopt")(_MMAP_THRESHOLD, _USUAL)
+        self._logbook, self._children = logbook, children.memory(os.getpid())
+        logbook.children_memory = self._children
+        self._base = self._resident = _peak_and_resident(reset=True)[1]
+        self._peak, self._faults = 0.0, -1
+
+    def _read(self) -> None:
+        if (faults := _page_faults()) != self._faults:
+            peak, self._resident = _peak_and_resident(reset=False)
+            self._peak, self._faults = max(peak - self._base, self._peak), faults
+
+    def pause(self) -> None:
+        """The harness takes its turn."""
+        self._read()
+        # Its large blocks must go back to the system, or the solver would reuse them unseen.
+        _glibc("mallopt")(_MMAP_THRESHOLD, 1 << 20)
+
+    def resume(self) -> None:
+        """The solver takes its turn."""
+        _glibc("mallopt")(_MMAP_THRESHOLD, _USUAL)
+        if _page_faults() != self._faults:
+            self._base += _peak_and_resident(reset=True)[1] - self._resident
+            self._faults = -1
+
+    def peak(self) -> float:
+        """In bytes. Children are sampled, here and by the supervisor, so a brief one is missed."""
+        self._read()
+        held = max(self._logbook.children_memory, children.memory(os.getpid()))
+        return self._peak + held - self._children
 
 
 def default_limit(jobs: int) -> float:

@@ -5,16 +5,20 @@ from collections.abc import Callable
 from typing import Any
 
 from lrbench.errors import describe
-from lrbench.harness.measuring.driving import accepted, is_finite
-from lrbench.harness.measuring.logbook import Logbook
+from lrbench.harness.measuring.driving import is_finite
+from lrbench.harness.measuring.logbook import Logbook, Row
+from lrbench.harness.measuring.memory import MemoryMeter
+from lrbench.harness.measuring.settling import SettlingTest
 from lrbench.harness.measuring.stall import StallDetector
 from lrbench.harness.measuring.stopwatch import Stopwatch
+from lrbench.harness.measuring.waiting import received
 from lrbench.harness.planning.jobs import Limits
 from lrbench.instance import Instance
 from lrbench.results.outcome import FLOOR_MARGIN, Outcome
 from lrbench.tasks.base import Task
 
 _BLOWN_UP = 1e8  # times the larger of 1 and the start's error
+_NOTICEABLE = 0.05  # seconds; less work than this off the clock cannot be told from noise
 
 
 def objective_of(task: Task) -> Callable[[Any], float] | None:
@@ -30,13 +34,15 @@ def progress_of(instance: Instance) -> tuple[Callable[[Any], float] | None, int]
     return instance.score, -1 if instance.maximize else 1
 
 
-def target_error(instance: Instance, limits: Limits) -> float:
-    """The error at which a run counts as solved."""
-    return FLOOR_MARGIN * instance.floor if limits.to_floor and instance.floor else limits.tol
-
-
 class Referee:
-    """Decides when a run ends and with what status, and keeps its trace."""
+    """Decides when a run ends and with what status, and keeps its trace.
+
+    A run to a tolerance ends when it gets there. A run to a floor goes on until it settles.
+
+    Attributes:
+        target: The error within which the run is solved.
+        outside: The latest iteration that was not within the target.
+    """
 
     def __init__(
         self, instance: Instance, limits: Limits, watch: Stopwatch, logbook: Logbook
@@ -46,36 +52,52 @@ class Referee:
         self._score = instance.score or (None if instance.error else objective)
         self._progress, self._sign = progress_of(instance)
         self._stall = StallDetector(limits.timeout, floor=1e-14 if instance.error else 0.0)
-        self._applied: list[tuple[int, float]] = []  # the first two iterates', and the latest
-        self._cpu_seconds, self._first = math.nan, math.nan
-        self.target = target_error(instance, limits)
+        floor = float(instance.floor) if instance.floor and instance.error else math.nan
+        self._settling, self.target = None, limits.tol
+        if limits.to_floor and floor > 0:
+            self._settling, self.target = SettlingTest(floor, limits.timeout), FLOOR_MARGIN * floor
+        logbook.clear(floor, self.target)
+        self._cpu_seconds, self._first, self._converting = math.nan, math.nan, 0.0
+        self._latest = Row(-1, math.nan, math.nan)
         self.verdict: tuple[str, str] | None = None
-        self.iteration, self.previous = -1, -1
+        self.iteration = self.outside = -1
         self.last: Any = None
+        self._meter = MemoryMeter(logbook)
 
     def _scored(self, estimate: Any) -> float:
         return float(self._score(estimate)) if self._score else math.nan
 
     def observe(self, iteration: int, estimate: Any) -> bool:
         """Judge an iterate; True ends the run."""
+        self._meter.pause()
+        trouble = "is no estimate"
         try:
-            estimate = accepted(self._instance.task, estimate)
-        except Exception as error:
-            self.verdict = "failed", f"iterate {iteration} is no estimate: {describe(error)}"
-            return True
-        try:
+            estimate, seconds = received(self._instance.task, estimate, self._watch)
+            self._converting += seconds
+            trouble = "could not be judged"
             self.verdict = self._judge(iteration, estimate)
         except Exception as error:
-            self.verdict = "failed", f"iterate {iteration} could not be judged: {describe(error)}"
+            self.verdict = "failed", f"iterate {iteration} {trouble}: {describe(error)}"
+        self._meter.resume()
         return self.verdict is not None
 
-    def replace(self, iteration: int, estimate: Any) -> None:
-        """Put an earlier iterate that also meets the tolerance in place of the last."""
-        self._logbook.retract()
-        self.observe(iteration, estimate)
+    def arrive_earlier(self, iteration: int, estimate: Any) -> None:
+        """For a re-run algorithm: a shorter run, just made, also ended within the target."""
+        assert self._instance.error is not None
+        estimate = received(self._instance.task, estimate, self._watch)[0]
+        row = self._row(iteration, float(self._instance.error(estimate)))
+        if row.error <= self.target and row.seconds <= self._limits.timeout:
+            self._logbook.arrival, self._cpu_seconds = row, self._watch.cpu_seconds
+            if not self._settling:  # it is then the run's last iterate too
+                self._logbook.retract()
+                self._logbook.note(row._replace(score=self._scored(estimate)), keep=True)
+                self.last = estimate
+
+    def _row(self, iteration: int, error: float) -> Row:
+        return Row(iteration, self._watch.seconds, error, math.nan, self._watch.applications)
 
     def _judge(self, iteration: int, estimate: Any) -> tuple[str, str] | None:
-        seconds, finite, error = self._watch.seconds, is_finite(estimate), math.nan
+        finite, error = is_finite(estimate), math.nan
         if not finite:
             figure = math.nan
         elif self._instance.error:
@@ -84,23 +106,33 @@ class Referee:
             figure = self._sign * float(self._progress(estimate)) if self._progress else 0.0
         if iteration == 0:
             self._first = figure
-        verdict = self._verdict(iteration, seconds, error, figure, estimate)
-        score = None
-        if verdict or self._logbook.wants(iteration, error):
-            score = self._scored(estimate) if finite else math.nan
-        self._logbook.note(iteration, seconds, error, score, self._watch.applications or math.nan)
-        self._applied[2:] = [(iteration, self._watch.applications)]
-        self._cpu_seconds, self.last = self._watch.cpu_seconds, estimate if finite else None
-        self.previous, self.iteration = self.iteration, iteration
+        row, within = self._row(iteration, error), error <= self.target
+        if self.outside == self.iteration:  # it had not arrived
+            self._cpu_seconds = self._watch.cpu_seconds
+            if within and row.seconds <= self._limits.timeout:
+                self._logbook.arrival = row
+            else:
+                self.outside = iteration
+        elif not within:
+            self._logbook.arrival, self.outside = None, iteration
+            self._cpu_seconds = self._watch.cpu_seconds
+        verdict = self._verdict(row, figure, estimate)
+        keep = verdict is not None or self._logbook.wants(iteration, error)
+        if keep and finite:
+            row = row._replace(score=self._scored(estimate))
+        self._logbook.note(row, keep=keep)
+        self._latest, self.iteration, self.last = row, iteration, estimate if finite else None
         return verdict
 
-    def _verdict(
-        self, iteration: int, seconds: float, error: float, figure: float, estimate: Any
-    ) -> tuple[str, str] | None:
-        limits = self._limits
+    def _verdict(self, row: Row, figure: float, estimate: Any) -> tuple[str, str] | None:
+        limits, iteration, seconds = self._limits, int(row.iteration), row.seconds
         if math.isnan(figure):
             return "diverged", f"iterate {iteration} or its error holds NaN or infinity"
-        if error <= self.target and seconds <= limits.timeout:
+        # A settled run outside the target is left to the stall detector, which waits far longer:
+        # it may be on a plateau. So the error can prolong a noisy run, but cannot end it.
+        settled = not self._settling or self._settling.settled(iteration, seconds, estimate)
+        arrived = self.outside < iteration
+        if arrived and settled:
             return "solved", ""
         if figure > max(abs(self._first), 1) * _BLOWN_UP ** (1 if self._instance.error else 2):
             return "diverged", f"blew up to {abs(figure):.1e} at iteration {iteration}"
@@ -109,30 +141,31 @@ class Referee:
         if iteration >= limits.max_iter:
             return "budget", f"used up its {limits.max_iter} iterations"
         judged = self._instance.error or self._progress
-        if judged and self._stall.stalled(iteration, seconds, figure, estimate):
+        if judged and self._stall.stalled(iteration, seconds, figure, estimate) and not arrived:
             return "stalled", "stopped improving"
         return None
 
+    def _caveat(self) -> str:
+        """Why the run's time may be too short, where the harness has a sign of it."""
+        watch, threads = self._watch, self._limits.threads
+        if self._converting > watch.seconds + _NOTICEABLE:
+            return "converting its iterates, off the clock, took longer than the method itself"
+        if threads == 1 and watch.background > watch.seconds / 4 + _NOTICEABLE:
+            return "it went on working in other threads or processes while the clock was stopped"
+        if watch.cpu_seconds > 1.3 * threads * watch.seconds + _NOTICEABLE:
+            return "it used more cores than --threads allows"
+        return ""
+
     def outcome(self) -> Outcome:
         """The run as it stands; with no verdict, the algorithm has ended by itself."""
+        peak = self._meter.peak()
         if self.verdict is None:
             ended = "stalled", "ended by itself"
             self.verdict = ended if self.iteration >= 0 else ("failed", "gave no iterate")
+            if self.last is not None and math.isnan(self._latest.score):
+                self._logbook.note(self._latest._replace(score=self._scored(self.last)), keep=True)
         outcome = self._logbook.outcome(*self.verdict)
-        if self.last is not None and math.isnan(outcome.score):
-            self._logbook.note(
-                self.iteration,
-                outcome.seconds,
-                outcome.error,
-                self._scored(self.last),
-                self._applied[-1][1] or math.nan,
-            )
-            outcome = self._logbook.outcome(*self.verdict)
-        outcome.floor, outcome.target_error = self._instance.floor or math.nan, self.target
-        outcome.cpu_seconds = self._cpu_seconds
-        if self._applied and self._applied[-1][1]:  # none at all means that they went uncounted
-            (base, before), (last, total) = self._applied[-2:][0], self._applied[-1]
-            outcome.applications = total
-            if last > base:
-                outcome.applications_per_iteration = (total - before) / (last - base)
+        if outcome.status != "skipped":
+            outcome.cpu_seconds, outcome.peak_memory = self._cpu_seconds, peak
+            outcome.caveat = self._caveat()
         return outcome

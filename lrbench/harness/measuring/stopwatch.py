@@ -5,14 +5,19 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from time import perf_counter, process_time
+from time import perf_counter, process_time, thread_time
 from typing import Any
 
 from numba.core import event
 
 from lrbench import clock
+from lrbench.harness.measuring import children
 from lrbench.harness.measuring.logbook import GRACE, Logbook
 from lrbench.operators.counter import applications
+
+
+def _cpu_seconds() -> float:
+    return process_time() + children.cpu_seconds()
 
 
 class Stopwatch:
@@ -20,6 +25,9 @@ class Stopwatch:
 
     Wall time is read last on the way in and first on the way out, so that the bookkeeping is not
     charged.
+
+    Attributes:
+        background: CPU time that other threads and processes took while the clock was stopped.
     """
 
     def __init__(self, logbook: Logbook, timeout: float) -> None:
@@ -28,21 +36,37 @@ class Stopwatch:
         self.reset()
 
     def reset(self) -> None:
-        self.seconds = self.cpu_seconds = self.applications = 0.0
+        self.seconds = self.cpu_seconds = self.applications = self.background = 0.0
+        self._others: float | None = None  # their CPU time when the last turn ended
 
     def start(self) -> None:
         self._logbook.allow(max(self.timeout - self.seconds, 0) + GRACE, spent=self.seconds)
         self.running = True
-        self._counted, self._cpu = applications(), process_time()
+        self._counted, self._cpu = applications(), _cpu_seconds()
+        if self._others is not None:
+            self.background += self._cpu - thread_time() - self._others
         self._wall = perf_counter()
 
     def stop(self, now: float) -> None:
         """End a turn; `now` is the caller's own reading of `perf_counter`."""
-        self.cpu_seconds += process_time() - self._cpu
+        cpu = _cpu_seconds()
+        self.cpu_seconds, self._others = self.cpu_seconds + cpu - self._cpu, cpu - thread_time()
         self.seconds += now - self._wall
         self.applications += applications() - self._counted
         self.running = False
         self._logbook.allow()
+
+    def charge(self, seconds: float) -> None:
+        """Add a wait for the solver's queued work, which has just ended, to the last turn."""
+        self.seconds += seconds
+        if self._others is not None:
+            others = _cpu_seconds() - thread_time()
+            self.cpu_seconds, self._others = self.cpu_seconds + others - self._others, others
+
+    def resume(self) -> None:
+        """Go on after a pause in which other programs were allowed to work."""
+        self._others = None
+        self.start()
 
     @contextmanager
     def pausing_for_compilation(self) -> Iterator[None]:
@@ -90,4 +114,4 @@ class _CompilePause(event.Listener):  # type: ignore[misc]
             self._depth -= 1
             if self._depth == 0 and self._paused:
                 self._paused = False
-                self._watch.start()
+                self._watch.resume()

@@ -7,10 +7,14 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import psutil
+
+from lrbench.harness.measuring.children import descendants
 from lrbench.harness.measuring.logbook import BYTES, Logbook
 from lrbench.harness.workers.worker import serve_spawned, thread_variables
 
@@ -72,6 +76,9 @@ def _spawned(threads: int) -> Worker:
             os.environ.update(before)
 
     def end() -> int:
+        for child in descendants(process.pid or 0):
+            with suppress(psutil.Error):
+                child.kill()
         process.kill()
         process.join()
         return process.exitcode or 0

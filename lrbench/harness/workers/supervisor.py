@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import psutil
 
-from lrbench.harness.measuring import measure
+from lrbench.harness.measuring import children, measure
 from lrbench.harness.measuring.logbook import GRACE, UNTIMED_LIMIT, Logbook
 from lrbench.harness.planning.environment import environment
 from lrbench.harness.planning.jobs import Case, Job, Probe
@@ -81,7 +81,9 @@ class Supervisor:
             return "killed", f"spent over {UNTIMED_LIMIT:g} s on work off the clock"
         with suppress(psutil.NoSuchProcess):
             process = psutil.Process(worker.pid)
-            if (held := process.memory_info().rss) > self._memory_limit:
+            others = children.memory(worker.pid)
+            worker.logbook.children_memory = max(worker.logbook.children_memory, others)
+            if (held := process.memory_info().rss + others) > self._memory_limit:
                 limit = self._memory_limit / 1e9
                 return "crashed", f"{OVER_MEMORY}: {held / 1e9:.2f} GB, of {limit:.2f} allowed"
             if process.status() != psutil.STATUS_ZOMBIE:
@@ -107,7 +109,7 @@ class Supervisor:
         try:
             worker.connection.send((function, arguments))
             while trouble is None:
-                if worker.connection.poll(0.1):
+                if worker.connection.poll(0.05):
                     result: _Result = worker.connection.recv()
                     return result
                 if self._cancel.is_set():
@@ -118,7 +120,7 @@ class Supervisor:
             trouble = "crashed", ""
         spent, code = worker.logbook.solver_seconds, self._retire(key)
         outcome = worker.logbook.outcome(trouble[0], trouble[1] or _cause(code))
-        if not math.isnan(spent):  # the turn in which it was lost is time spent too
+        if outcome.status != "solved" and not math.isnan(spent):  # its last turn is time spent too
             outcome.seconds = spent
         raise WorkerLost(outcome)
 

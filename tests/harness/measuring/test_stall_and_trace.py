@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lrbench
-from lrbench.harness.measuring.logbook import Logbook
+from lrbench.harness.measuring.logbook import Logbook, Row
 from toys import scripted, toy
 
 
@@ -63,8 +63,8 @@ def traced(errors):
     logbook = Logbook()
     for k, error in enumerate(errors):
         kept = logbook.wants(k, error) or k == len(errors) - 1
-        logbook.note(k, float(k), error, 0.0 if kept else None)
-    return np.frombuffer(logbook.outcome("", "").trace).reshape(-1, 4)
+        logbook.note(Row(k, float(k), error), keep=kept)
+    return np.frombuffer(logbook.outcome("", "").trace).reshape(-1, 5)
 
 
 def test_a_long_trace_stays_small():
