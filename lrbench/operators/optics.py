@@ -42,6 +42,10 @@ class FrameMap(FieldMap):
     def from_camera(self, field: Array) -> Array:
         """The adjoint of `to_camera`."""
 
+    def bad_in(self, frame: int) -> Array:
+        """The flat places of a frame's pixels that measure nothing, which `to_camera` ignores."""
+        return np.empty(0, int)
+
 
 @kernel
 def _unmask(masks: Array, waves: Array, out: Array) -> None:
@@ -121,12 +125,18 @@ class Microscope(FrameMap):
         pupil: The lens's transfer function, as large as a frame and centred likewise.
         shifts: (frames, 2) whole numbers: each window's centre, in rows and columns from the zero
             frequency.
+        bad: The flat places of pixels that measure nothing: their rows are zero. AᴴA is then
+            diagonal only nearly, and `column_energy` bounds it from above.
 
     Attributes:
+        slots: The flat place of each entry of `mask` in a frame's DFT.
         frequencies: (2, k): the row and column, from the centre, of each entry of `mask`.
     """
 
-    def __init__(self, image_shape: tuple[int, int], pupil: Any, shifts: Any) -> None:
+    def __init__(
+        self, image_shape: tuple[int, int], pupil: Any, shifts: Any, bad: Any = ()
+    ) -> None:
+        self.bad = frozen(np.unique(bad), np.int64)
         self.pupil, self.shifts = frozen(pupil, complex), frozen(shifts, np.int64)
         require(
             self.pupil.ndim == 2 and self.pupil.any() and np.isfinite(self.pupil).all(),
@@ -149,21 +159,40 @@ class Microscope(FrameMap):
         down, across = self.frequencies
         self._centres = frozen(centres @ [cols, 1], np.int64)
         self._offsets = frozen(down * cols + across, np.int64)
-        self._slots = frozen(down % height * width + across % width, np.int64)
+        self.slots = frozen(down % height * width + across % width, np.int64)
         self._passed = frozen(self.pupil[self.pupil != 0])
 
     def _forward(self, x: Array) -> Array:
         waves = np.zeros((len(self.shifts), self.pupil.size), complex)
         x = np.require(x, complex, ("C", "W"))
-        _gather(x, self._centres, self._offsets, self._slots, self._passed, waves)
+        _gather(x, self._centres, self._offsets, self.slots, self._passed, waves)
         stack = waves.reshape(self.frame_shape)
-        return np.asarray(fft.ifft2(stack, norm="ortho", overwrite_x=True)).ravel()
+        field = np.asarray(fft.ifft2(stack, norm="ortho", overwrite_x=True)).ravel()
+        field[self.bad] = 0
+        return field
 
     def _adjoint(self, field: Array) -> Array:
+        if len(self.bad):
+            field = field.copy()
+            field[self.bad] = 0
         waves = fft.fft2(field.reshape(self.frame_shape), norm="ortho").reshape(-1, self.pupil.size)
         x = np.zeros(self.shape[1], complex)
-        _scatter(x, self._centres, self._offsets, self._slots, self._passed, waves)
+        _scatter(x, self._centres, self._offsets, self.slots, self._passed, waves)
         return x
+
+    def with_pupil(self, pupil: Array) -> "Microscope":
+        """The same microscope with another lens."""
+        return Microscope(self.image_shape, pupil, self.shifts, self.bad)
+
+    def spread(self, entries: Array) -> Array:
+        """The pupil that has these entries in place of those of `mask`."""
+        pupil = np.zeros(self.pupil.shape, complex)
+        pupil[self.pupil != 0] = entries
+        return pupil
+
+    def bad_in(self, frame: int) -> Array:
+        first, last = np.searchsorted(self.bad, np.array([frame, frame + 1]) * self.pupil.size)
+        return np.asarray(self.bad[first:last] - frame * self.pupil.size)
 
     def coverage(self, frame_weights: Array) -> Array:
         """The diagonal of AᴴWA, where W has one weight a frame."""
@@ -185,12 +214,12 @@ class Microscope(FrameMap):
 
     def to_camera(self, wave: Array) -> Array:
         plane = np.zeros(self.pupil.shape, complex)
-        plane.ravel()[self._slots] = wave
+        plane.ravel()[self.slots] = wave
         return np.asarray(fft.ifft2(plane, norm="ortho", overwrite_x=True)).ravel()
 
     def from_camera(self, field: Array) -> Array:
         plane = fft.fft2(field.reshape(self.pupil.shape), norm="ortho")
-        return np.asarray(plane.ravel()[self._slots])
+        return np.asarray(plane.ravel()[self.slots])
 
     @property
     def _magnification(self) -> float:

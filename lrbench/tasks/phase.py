@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
 from lrbench.arrays import Array, Rng, double, frozen, inner, norm
 from lrbench.errors import require
@@ -15,8 +16,11 @@ from lrbench.linalg.partial import top_eigh
 from lrbench.operators.counter import tally
 from lrbench.operators.fields import DenseMap, FieldMap
 from lrbench.operators.implicit import Implicit
+from lrbench.operators.kept_rows import KeptRows
 from lrbench.operators.optics import FrameMap, Microscope
+from lrbench.tasks.calibrated import Calibrated
 from lrbench.tasks.low_rank import LowRank
+from lrbench.tasks.observed import observed_values, without_gaps
 
 # The ε of the weights (y − 1)/(y + ε). The overlap is best at 0, where Lanczos would never finish.
 OPTIMAL_OFFSET = 0.1
@@ -33,6 +37,27 @@ def largest(values: Array, count: int) -> Array:
     return np.argpartition(values, -count)[-count:]
 
 
+def _measured(operator: Any, values: Any) -> tuple[FieldMap, Array]:
+    """The operator and the values, without the measurements that are masked."""
+    if not isinstance(operator, FieldMap):
+        matrix = without_gaps(operator, "the measurement matrix")
+        operator = DenseMap(matrix.toarray() if sparse.issparse(matrix) else matrix)
+    values, observed = observed_values(values)
+    require(
+        values.shape == operator.shape[:1],
+        f"the operator takes {operator.shape[0]} measurements, but values has shape "
+        f"{values.shape}.",
+    )
+    if observed.all():
+        return operator, values
+    if isinstance(operator, Microscope):  # its images keep their shape
+        bad = np.union1d(operator.bad, np.flatnonzero(~observed))
+        return Microscope(operator.image_shape, operator.pupil, operator.shifts, bad), values
+    if isinstance(operator, DenseMap):
+        return DenseMap(operator.matrix[observed]), values[observed]
+    return KeptRows(operator, observed), values[observed]
+
+
 class PhaseRetrieval(LowRank):
     """Find x from values ≈ |Ax|². As a low-rank task, f(X) = ½‖diag(AXAᴴ) − values‖² at X = xxᴴ.
 
@@ -40,7 +65,8 @@ class PhaseRetrieval(LowRank):
 
     Attributes:
         operator: A. An m × n array is taken as a `DenseMap`; x is complex where A is.
-        values: The intensities, of shape (m,). Noise may make some negative.
+        values: The intensities, of shape (m,). Noise may make some negative. Masked ones are left
+            out, with their rows of A.
         sparsity: A known bound on the number of nonzero entries of x, or None.
         image_shape: The shape of x as an image, or None.
 
@@ -59,16 +85,12 @@ class PhaseRetrieval(LowRank):
         sparsity: int | None = None,
         image_shape: tuple[int, int] | None = None,
     ) -> None:
-        self.operator = operator if isinstance(operator, FieldMap) else DenseMap(operator)
-        m, n = self.operator.shape
+        self.operator, values = _measured(operator, values)
+        n = self.operator.shape[1]
         super().__init__((n, n), 1, psd=True, dtype=self.operator.dtype)
         if image_shape is None and isinstance(operator, FrameMap):
             image_shape = operator.image_shape
         self.values, self.sparsity, self.image_shape = frozen(values), sparsity, image_shape
-        require(
-            self.values.shape == (m,),
-            f"the operator takes {m} measurements, but values has shape {self.values.shape}.",
-        )
         require(self.values.dtype.kind == "f", "values is complex: give the intensities |Ax|².")
         require(np.isfinite(self.values).all(), "values holds NaN or infinity: leave those out.")
         require(
@@ -259,7 +281,9 @@ class Ptychography(PhaseRetrieval):
 
     Args:
         operator: The microscope.
-        values: The intensities of all frames, flattened.
+        values: The intensities of all frames. Masked ones are bad pixels, and are ignored.
+        calibrated: Whether the pupil is thought exact and the LEDs equally bright. A method that
+            learns them yields a `Calibrated` estimate.
 
     Examples:
         >>> from lrbench_problems.ptychography.generated import ptychography
@@ -269,8 +293,32 @@ class Ptychography(PhaseRetrieval):
 
     operator: Microscope
 
-    def __init__(self, operator: Microscope, values: Any) -> None:
+    def __init__(self, operator: Microscope, values: Any, *, calibrated: bool = True) -> None:
         super().__init__(operator, np.ravel(values))
+        self.calibrated = calibrated
+
+    def accept(self, estimate: Any) -> Factors:
+        plain = super().accept(estimate)
+        if not isinstance(estimate, Calibrated):
+            return plain
+        return Calibrated.of(plain.left, estimate.pupil, estimate.brightness)
+
+    def optics(self, estimate: Factors) -> Microscope:
+        """The operator, with the estimate's own pupil if it has one."""
+        if isinstance(estimate, Calibrated) and estimate.pupil.any():
+            return self.operator.with_pupil(estimate.pupil)
+        return self.operator
+
+    def objective(self, estimate: Factors) -> float:
+        """f, through the estimate's own optics if it has them."""
+        if not isinstance(estimate, Calibrated):
+            return super().objective(estimate)
+        if not np.isfinite(estimate.pupil).all():
+            return math.nan
+        residual = np.abs(self.optics(estimate).forward(estimate.left[:, 0])) ** 2
+        residual.reshape(len(estimate.brightness), -1)[:] *= estimate.brightness[:, None]
+        residual -= self.values
+        return 0.5 * inner(residual, residual)
 
     @cached_property
     def level(self) -> float:

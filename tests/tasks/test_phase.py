@@ -215,3 +215,20 @@ def test_bad_parameters_are_refused(problem, parameters):
 def test_bad_intensities_are_refused(values):
     with pytest.raises(InputError):
         PhaseRetrieval(np.ones((4, 2)), values)
+
+
+@pytest.mark.parametrize("kind", ["matrix", "masks", "microscope"])
+def test_what_lies_under_a_mask_is_never_used(kind):
+    rng = np.random.default_rng(0)
+    operator = {
+        "matrix": DenseMap(gaussian(rng, (90, 9), complex)),
+        "masks": CodedDiffraction(gaussian(rng, (10, 3, 3), complex)),
+        "microscope": Microscope((3, 3), np.pad(np.ones((3, 3)), 2), [[0, 0], [0, 0]]),
+    }[kind]
+    x = gaussian(rng, 9, complex)
+    values, hidden = abs(operator.forward(x)) ** 2, rng.random(operator.shape[0]) < 0.2
+    task = PhaseRetrieval(operator, np.ma.array(np.where(hidden, 1e6, values), mask=hidden))
+    assert task.objective(task.accept(x)) < 1e-20
+    kept = operator.dense()[~hidden]
+    normal = task.operator.adjoint(task.operator.forward(np.eye(9, dtype=complex)))
+    np.testing.assert_allclose(normal, kept.conj().T @ kept, atol=1e-10)

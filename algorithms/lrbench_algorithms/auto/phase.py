@@ -12,6 +12,7 @@ from lrbench.arrays import Array, Rng, norm
 from lrbench.operators.fields import DenseMap
 from lrbench.operators.optics import FrameMap
 from lrbench.tasks.phase import PhaseRetrieval, Ptychography
+from lrbench_algorithms.auto.ptychography import with_calibration
 from lrbench_algorithms.low_rank.factored.scaled_cg import scaled_cg
 from lrbench_algorithms.low_rank.steps import StepSize
 from lrbench_algorithms.phase.amp import amp
@@ -178,14 +179,7 @@ def _agree(a: Array, b: Array) -> bool:
     return norm(a) ** 2 + norm(b) ** 2 - 2 * abs(complex(np.vdot(a, b))) <= (_AGREED * norm(a)) ** 2
 
 
-def auto(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
-    """Try ever dearer methods, until one fits the data exactly or two reach the same answer.
-
-    Many samples: Kaczmarz. Few: message passing, then restarts of it and of Fienup's method.
-    Outliers, seen in the intensities or in the misfits: median truncation, then prox-linear. A
-    sparse signal: thresholded flows. Ptychography: conjugate gradients on the amplitude loss. The
-    last iterate is the answer with the least mean misfit.
-    """
+def _search(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
     best, least = np.zeros(task.shape[0], task.dtype), math.inf
     for start, stages in _attempts(task, rng):
         x = start()
@@ -206,3 +200,18 @@ def auto(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
         if confirmed:
             break
     yield lifted(best)
+
+
+def auto(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
+    """Try ever dearer methods, until one fits the data exactly or two reach the same answer.
+
+    Many samples: Kaczmarz. Few: message passing, then restarts of it and of Fienup's method.
+    Outliers, seen in the intensities or in the misfits: median truncation, then prox-linear. A
+    sparse signal: thresholded flows. The last iterate is the answer with the least mean misfit.
+    Ptychography: conjugate gradients on the amplitude loss; or, where the optics are not as stated,
+    projections that learn the pupil and the LEDs' brightness.
+    """
+    if isinstance(task, Ptychography):
+        yield from with_calibration(task, partial(_search, task, rng))
+    else:
+        yield from _search(task, rng)

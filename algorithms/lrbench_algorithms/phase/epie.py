@@ -6,29 +6,12 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, inner, norm
-from lrbench.operators.optics import Microscope
+from lrbench.arrays import Rng, inner
+from lrbench.certify.self_calibration import fix_gauge
+from lrbench.tasks.calibrated import Calibrated
 from lrbench.tasks.phase import Ptychography, cross
 from lrbench_algorithms.phase.kaczmarz import frame_correction
 from lrbench_algorithms.phase.starts import Start, initial_signal, lifted
-
-
-def _fix_gauge(operator: Microscope, pupil: Array, x: Array) -> None:
-    """Move to the object any factor or tilt by which `pupil` differs from the stated one.
-
-    The intensities cannot tell these from a scaled or a shifted object.
-    """
-    stated = operator.mask(0)
-    ratio = pupil * stated.conj()
-    pupil_scale = norm(pupil) / norm(stated) * np.exp(1j * np.angle(ratio.sum()))
-    design = np.vstack([operator.frequencies, np.ones(len(pupil))]).T
-    tilt = np.linalg.lstsq(design, np.angle(ratio / pupil_scale))[0][:2]
-    pupil /= pupil_scale * np.exp(1j * (tilt @ operator.frequencies))
-    down, across = (
-        np.exp(1j * slope * (np.arange(side) - side // 2))
-        for slope, side in zip(tilt, operator.image_shape, strict=True)
-    )
-    x *= np.outer(pupil_scale * down, across).ravel()
 
 
 @lrbench.algorithm(
@@ -51,9 +34,9 @@ def epie(
     the brightest to the darkest. The stated pupil is kept until a pass removes less than a tenth of
     the squared misfit; `pupil_step=0` keeps it throughout, which is PIE.
 
-    An iteration is one pass, and costs as much as a forward and an adjoint product. Only the object
-    is reported, and scores use the stated pupil. Where the windows lie on a regular grid, a
-    periodic factor can pass between pupil and object unseen.
+    An iteration is one pass, and costs as much as a forward and an adjoint product. It takes the
+    LEDs' brightness as stated. Where the windows lie on a regular grid, a periodic factor can pass
+    between pupil and object unseen.
     """
     operator, x = task.operator, initial_signal(task, rng, start)
     yield lifted(x.copy())
@@ -65,12 +48,12 @@ def epie(
         for frame in order:
             window = operator.window(frame)
             part = x[window]
-            change = frame_correction(operator, pupil * part, frames[frame])
+            change = frame_correction(operator, frame, pupil * part, frames[frame])
             misfit += inner(change, change)
             x[window] = part + step / cross(pupil, pupil).max() * pupil.conj() * change
             if learning:
                 pupil += pupil_step / (cross(part, part).max() or 1.0) * part.conj() * change
         if learning:
-            _fix_gauge(operator, pupil, x)
+            pupil, x = fix_gauge(operator, pupil, x)
         learning = learning or (pupil_step > 0 and misfit > 0.9 * previous_misfit)
-        yield lifted(x.copy())
+        yield Calibrated.of(x.copy(), operator.spread(pupil), np.ones(len(frames)))

@@ -30,11 +30,12 @@ def _sweep(matrix: Array, scales: Array, b: Array, order: Array, x: Array) -> No
                 x[j] += move * matrix[i, j].conjugate()
 
 
-def frame_correction(operator: FrameMap, wave: Array, amplitudes: Array) -> Array:
+def frame_correction(operator: FrameMap, frame: int, wave: Array, amplitudes: Array) -> Array:
     """The least change of one frame's masked entries that gives it the measured amplitudes."""
     tally(2 / operator.frame_shape[0])
     field = operator.to_camera(wave)
     weights.amplitude(field, amplitudes, 0.0)
+    field[operator.bad_in(frame)] = 0
     return -operator.from_camera(field)
 
 
@@ -47,7 +48,7 @@ def _by_frames(operator: FrameMap, b: Array, x: Array, step: float, rng: Rng) ->
         for frame in rng.permutation(len(frames)):
             window, mask = operator.window(frame), masks[frame]
             x[window] += inverses[id(mask)] * frame_correction(
-                operator, mask * x[window], frames[frame]
+                operator, frame, mask * x[window], frames[frame]
             )
         yield lifted(x.copy())
 

@@ -1,85 +1,44 @@
 """Fourier ptychography of a user's stack of images."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from PIL import Image
 
 import lrbench
 from lrbench import Factors, Instance
-from lrbench.arrays import Array, Rng, frozen
+from lrbench.arrays import Array, Rng
 from lrbench.errors import require
 from lrbench.operators.optics import Microscope
+from lrbench.tasks.calibrated import Calibrated
 from lrbench.tasks.phase import Ptychography
-from lrbench_problems.formats.arrays import named, numeric, read_arrays
-from lrbench_problems.formats.text import cached_by_file
-from lrbench_problems.phase.common import aligned, amplitude_misfit, check_size
-from lrbench_problems.ptychography import geometry
+from lrbench_problems.phase.common import aligned, check_size
+from lrbench_problems.ptychography import geometry, judging, pixels, reading
+from lrbench_problems.ptychography.reading import calibration, setting
 
 _MOST_PIXELS = 8192**2
+_AMPLITUDE_STACK = "imlow_HDR"  # Song and Zheng's name, whose files hold amplitudes
+_MARGIN = 1.1  # a calibrated pupil is noise beyond this multiple of the aperture
 
 
-@cached_by_file
-def _arrays(path: Path) -> dict[str, Any]:
-    return numeric(read_arrays(path))
-
-
-def _stack(arrays: Mapping[str, Any], path: Path, variable: str | None, axis: int | None) -> Array:
-    """The images, as (frames, height, width)."""
-    if variable is None:
-        stacks = [name for name, array in arrays.items() if array.ndim == 3]
-        require(stacks, f"{path.name} holds no three-dimensional array of images.")
-        require(
-            len(stacks) == 1,
-            f"{path.name} holds several stacks ({', '.join(stacks)}): name one with variable=.",
-        )
-        variable = stacks[0]
-    stack = named(arrays, variable, path)
-    require(
-        stack.ndim == 3 and stack.size and stack.dtype.kind != "c",
-        f"'{variable}' has type {stack.dtype} and shape {stack.shape}: give real images.",
-    )
-    if axis is None:
-        first, middle, last = stack.shape
-        require(
-            (first == middle) != (middle == last),
-            f"the shape {stack.shape} does not show which axis counts the images: give axis=0 "
-            "(image, row, column) or axis=2 (row, column, image).",
-        )
-        axis = 2 if first == middle else 0
-    return np.moveaxis(np.asarray(stack), axis, 0)
-
-
-def _setting(given: float | None, arrays: Mapping[str, Any], name: str, unit: float = 1.0) -> float:
-    """What the user gave, else the file's scalar `name` times `unit`, else 0."""
-    if given is not None or name not in arrays:
-        return given or 0.0
-    value = arrays[name]
-    require(
-        value.size == 1 and value.dtype.kind != "c" and np.isfinite(value).all(),
-        f"the file's '{name}' is not one finite real number: give that setting yourself.",
-    )
-    return unit * float(value.item())
-
-
-def _held_out(rng: Rng, shifts: Array, holdout: float) -> Array:
-    """A mask of frames spread evenly over the distances from the axis; never the nearest."""
-    held, count = np.zeros(len(shifts), bool), round(holdout * len(shifts))
-    if holdout > 0:
-        others = np.argsort(np.hypot(*shifts.T), kind="stable")[1:]
-        count = min(max(count, 1), len(others))
-        held[others[((np.arange(count) + rng.random()) * len(others) / count).astype(int)]] = True
-    return held
-
-
-def _writers(image: Callable[[Factors], Array]) -> dict[str, Callable[[Factors, Path], None]]:
+def _writers(
+    task: Ptychography, image: Callable[[Factors], Array], levels: Array
+) -> dict[str, Callable[[Factors, Path], None]]:
     def npz(estimate: Factors, path: Path) -> None:
         picture = image(estimate)
+        learnt = estimate.brightness if isinstance(estimate, Calibrated) else 1.0
         with path.open("wb") as file:
-            np.savez(file, image=picture, amplitude=np.abs(picture), phase=np.angle(picture))
+            np.savez(
+                file,
+                image=picture,
+                amplitude=np.abs(picture),
+                phase=np.angle(picture),
+                pupil=task.optics(estimate).pupil,
+                brightness=levels * learnt,
+            )
 
     def npy(estimate: Factors, path: Path) -> None:
         with path.open("wb") as file:
@@ -95,43 +54,74 @@ def _writers(image: Callable[[Factors], Array]) -> dict[str, Callable[[Factors, 
     return {".npz": npz, ".npy": npy, ".png": png}
 
 
-def _instance(rng: Rng, whole: Microscope, frames: Array, holdout: float, read: str) -> Instance:
-    held = _held_out(rng, whole.shifts, holdout)
-    scored = held if held.any() else ~held
-    operator = Microscope(whole.image_shape, whole.pupil, whole.shifts[~held])
-    judge = Microscope(whole.image_shape, whole.pupil, whole.shifts[scored])
-    task, amplitudes = Ptychography(operator, frames[~held]), np.sqrt(np.maximum(frames[scored], 0))
-    seen, distances = operator.coverage(np.ones((~held).sum())) > 0, np.hypot(*whole.shifts.T)
-    central = np.sqrt(np.maximum(frames[distances.argmin()], 0))
+def _geometry_warnings(task: Ptychography) -> list[str]:
+    """The frames whose window holds the zero frequency see the lamp, and should be bright."""
+    operator = task.operator
+    lit = np.hypot(*operator.shifts.T) <= np.hypot(*operator.frequencies).max()
+    brightness = task.values.reshape(operator.frame_shape).mean(axis=(1, 2))
+    if lit.any() and (lit.all() or brightness[lit].mean() >= 2 * brightness[~lit].mean()):
+        return []
+    return [
+        "the images that the geometry puts in the bright field are not clearly the brightest: "
+        "check order, na, pitch and distance."
+    ]
+
+
+def _instance(whole: Ptychography, held: Array, levels: Array, read: str) -> Instance:
+    task = judging.of_frames(whole, ~held) if held.any() else whole
+    scored = judging.of_frames(whole, held) if held.any() else whole
+    operator, prefix = task.operator, "held-out " if held.any() else ""
+    seen = operator.coverage(np.ones(len(operator.shifts))) > 0
+    frames = whole.values.reshape(whole.operator.frame_shape)
+    central = np.sqrt(np.maximum(frames[np.hypot(*whole.operator.shifts.T).argmin()], 0))
 
     def image(estimate: Factors) -> Array:
         picture = operator.image(seen * task.signal(estimate))
         return aligned(picture, np.ones(picture.shape))
 
-    # The frames whose window holds the zero frequency see the lamp, and should be the bright ones.
-    lit = distances <= np.hypot(*whole.frequencies).max()
-    brightness = frames.mean(axis=(1, 2))
-    warnings = []
-    if not lit.any() or (not lit.all() and brightness[lit].mean() < 2 * brightness[~lit].mean()):
-        warnings.append(
-            "the images that the geometry puts in the bright field are not clearly the brightest: "
-            "check order, na, pitch and distance."
-        )
+    def correlation(estimate: Factors) -> float:
+        return judging.agreement(scored, estimate, seen).correlation
+
+    def review(estimate: Factors) -> list[str]:
+        found, what = correlation(estimate), f"the {prefix}LEDs"
+        if not held.any() and found >= judging.POOR_CORRELATION:
+            found, what = judging.pilot_correlation(whole, estimate), "LEDs held out of a trial"
+        if found >= judging.POOR_CORRELATION:
+            return []
+        return [
+            f"{what} are predicted badly (correlation {found:.2f}), so do not trust the picture: "
+            "check values=, the pupil or defocus, and the LEDs' order and positions."
+        ]
+
     return Instance(
         task,
-        score=lambda estimate: amplitude_misfit(
-            judge.forward(seen * task.signal(estimate)), amplitudes.ravel()
-        ),
+        score=lambda estimate: judging.agreement(scored, estimate, seen).misfit,
         score_name="held-out misfit" if held.any() else "amplitude misfit",
         held_out=bool(held.any()),
-        facts={"m": len(task.values), "dof": int(seen.sum())},
+        facts={"m": len(task.values) - len(operator.bad), "dof": int(seen.sum())},
+        metrics=lambda estimate: {"correlation": correlation(estimate)},
         pictures=lambda estimate: {"object": image(estimate)},
         reference_pictures=lambda: {"central raw image": central},
         summary=f"{read}; {held.sum()} held out; the object is {operator.image_shape[0]} × "
         f"{operator.image_shape[1]}",
-        warnings=warnings,
-        writers=_writers(image),
+        warnings=_geometry_warnings(whole),
+        review=review,
+        writers=_writers(task, image, levels[~held]),
     )
+
+
+def _with_pupil(whole: Ptychography, held: Array, pupil: Array) -> tuple[Ptychography, bool]:
+    """The task with this pupil or its mirror image, whichever fits; and whether it is mirrored.
+
+    Programs differ in the sign that they give a phase, and the images cannot tell the two apart
+    except through the pupil. Held-out images have no say.
+    """
+    given = judging.of_frames(whole, ~held)
+    choices = [pupil, geometry.mirrored(pupil) * (whole.operator.pupil != 0)]
+    misfits = [judging.pupil_misfit(given, choice) for choice in choices]
+    mirror = misfits[1] < 0.95 * misfits[0]
+    operator = whole.operator.with_pupil(choices[mirror])
+    return Ptychography(operator, whole.values, calibrated=whole.calibrated), mirror
 
 
 @lrbench.problem(
@@ -162,10 +152,18 @@ def ptychography_file(
     offset_x: float | None = None,
     offset_y: float | None = None,
     rotation: float | None = None,
+    values: Literal["amplitude", "intensity"] | None = None,
+    pupil: Path | None = None,
+    brightness: Path | None = None,
+    bad_pixels: Path | None = None,
+    find_bad: bool = True,
+    calibrated: bool = False,
 ) -> Instance:
     """Reconstruct an object from a stack of microscope images (.mat, .npy, .npz), one for each LED.
 
-    The score is ‖|Ax| − √y‖/‖√y‖ on the share `holdout` of the LEDs, which the solver is denied.
+    The share `holdout` of the LEDs is denied to the solver. The score is the mean relative misfit
+    of their amplitudes, each at its best brightness, and `correlation` is their mean correlation.
+    The images hold `values=intensity`, unless the stack is named imlow_HDR, which holds amplitudes.
     `variable` names the stack and `axis` the axis that counts its images, where the file leaves a
     doubt. `crop` keeps a central square of that side. The object has `upsample` times the camera's
     resolution: 4, or more if the LEDs need it.
@@ -176,24 +174,45 @@ def ptychography_file(
     `offset_x` and `offset_y` mm, then turned by `rotation` degrees; x runs along an image's width.
     Settings not given are read from the file's `wlength` and `z` (in metres), `xint`, `yint` and
     `theta`, or are 0.
+
+    `pupil`, `brightness` and `bad_pixels` name files that hold one array each: a calibrated complex
+    pupil with zero frequency at its centre, each LED's relative intensity, and 1 at the pixels to
+    ignore. The data file's own arrays of these names serve too, and its `aberration` as the pupil
+    unless `defocus` is given. NaN marks a bad pixel, and `find_bad` looks for hot and dead ones.
+    `auto` refines the pupil and the brightness; with `calibrated` it first tries them as given.
     """
     path = Path(path)
-    arrays = _arrays(path)
-    stack = _stack(arrays, path, variable, axis)
+    arrays = reading.arrays_of(path)
+    variable, counted_on, stack = reading.stack(arrays, path, variable, axis)
+    check_size(stack.size if crop is None else len(stack) * min(crop, *stack.shape[1:]) ** 2)
     count, height, width = stack.shape
-    read = f"{path.name}: {count} images of {height} × {width}"
+    values = values or ("amplitude" if variable.endswith(_AMPLITUDE_STACK) else "intensity")
+    read = f"{path.name}: {count} images of {height} × {width}, read as values={values}"
+    bad = reading.bad_pixels(calibration(bad_pixels, arrays, "bad_pixels"), stack, counted_on)
+    levels = reading.brightness(calibration(brightness, arrays, "brightness"), count)
+    measured_pupil = calibration(pupil, arrays if defocus is None else {}, "pupil", "aberration")
+    if measured_pupil is not None:
+        require(
+            measured_pupil.shape == (height, width),
+            f"the pupil has shape {measured_pupil.shape}: give {height} × {width}, as an image is.",
+        )
+        require(defocus is None, "a pupil includes its defocus: give pupil= or defocus=, not both.")
     if crop is not None:
         require(4 <= crop <= min(height, width), f"crop={crop}: give 4 to {min(height, width)}.")
         top, left, height, width = (height - crop) // 2, (width - crop) // 2, crop, crop
-        stack, read = stack[:, top : top + crop, left : left + crop], f"{read}, cut to {crop}²"
-    check_size(stack.size)
-    frames = frozen(stack)
-    spoiled = ~np.isfinite(frames).all(axis=(1, 2))
+        stack, bad = (part[:, top : top + crop, left : left + crop] for part in (stack, bad))
+        read += f", cut to {crop}²"
+    frames = np.ascontiguousarray(np.where(bad, 0, stack), float)
+    spoiled = np.isinf(frames).any(axis=(1, 2))
     require(
-        not spoiled.any(), f"image {spoiled.argmax() + 1} of {path.name} holds NaN or infinity."
+        not spoiled.any(),
+        f"image {spoiled.argmax() + 1} of {path.name} holds infinity: mark bad pixels with NaN.",
     )
+    if values == "amplitude":
+        frames *= np.abs(frames)
+    frames /= levels[:, None, None]
 
-    wavelength = _setting(wavelength, arrays, "wlength", 1e6)
+    wavelength = setting(wavelength, arrays, "wlength", 1e6)
     require(count >= 2, f"{path.name} holds one image: ptychography needs several.")
     require(0 <= holdout < 1, f"holdout={holdout:g} is a share: give 0 or more, and under 1.")
     require(wavelength > 0, f"{path.name} has no 'wlength': give wavelength= in µm, such as 0.532.")
@@ -206,22 +225,26 @@ def ptychography_file(
         f"pixels of {pixel:g} µm are too coarse for na={na:g} at {wavelength:g} µm, which needs "
         f"under {wavelength / (2 * na):.3g}: check that all are in µm, and pixel on the sample.",
     )
-    z = _setting(defocus, arrays, "z", 1e6)
-    lens = geometry.pupil((height, width), pixel, wavelength, na, z, edge)
+    z = setting(defocus, arrays, "z", 1e6)
+    aperture = na if measured_pupil is None else min(_MARGIN * na, wavelength / (2 * pixel))
+    lens = geometry.pupil((height, width), pixel, wavelength, aperture, z, edge)
     require(
         np.count_nonzero(lens) > 1,
         f"at pixel={pixel:g} and wavelength={wavelength:g} the lens passes no detail: both are µm.",
     )
 
-    offset = [_setting(offset_x, arrays, "xint"), _setting(offset_y, arrays, "yint")]
-    angle = math.radians(_setting(rotation, arrays, "theta"))
+    offset = [setting(offset_x, arrays, "xint"), setting(offset_y, arrays, "yint")]
+    angle = math.radians(setting(rotation, arrays, "theta"))
     turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
     grid = geometry.spiral(count) if order == "spiral" else geometry.raster(count)
     sines = geometry.sines((pitch * grid + offset) @ turn, distance, glass, glass_index)
     sides = np.array([height, width])
     shifts = np.rint(-sines[:, ::-1] * sides * pixel / wavelength)
     needed = math.ceil(
-        2 * ((np.abs(shifts) + 1) / sides + na * pixel / wavelength + edge / 2 / sides.min()).max()
+        2
+        * (
+            (np.abs(shifts) + 1) / sides + aperture * pixel / wavelength + edge / 2 / sides.min()
+        ).max()
     )
     factor = max(4, needed) if upsample is None else upsample
     require(factor >= needed, f"upsample={factor} cannot hold these LEDs: give {needed} or more.")
@@ -229,6 +252,27 @@ def ptychography_file(
         factor**2 * height * width <= _MOST_PIXELS,
         f"{factor} times the camera's resolution is past the limit of 8192² pixels: give crop=.",
     )
-    whole = Microscope((factor * height, factor * width), lens, shifts)
     read += f", lit in {order} order at {wavelength:g} µm; NA {na:g}, pixels of {pixel:g} µm"
-    return _instance(rng, whole, frames, holdout, read)
+
+    found = pixels.find_bad(frames, na * pixel / wavelength) & ~bad if find_bad else bad & False
+    if (bad := bad | found).any():
+        read += f"; {bad.sum():,} bad pixel values left out"
+    if found.any():
+        image, row, column = np.argwhere(found)[0] + 1
+        read += (
+            f", {found.sum():,} of them found to be hot or dead (the first in image {image}, "
+            f"row {row}, column {column})"
+        )
+    operator = Microscope((factor * height, factor * width), lens, shifts)
+    whole = Ptychography(operator, np.ma.array(frames, mask=bad), calibrated=calibrated)
+    held = judging.held_out(rng, shifts, holdout)
+    if measured_pupil is not None:
+        within = geometry.resampled(measured_pupil.astype(complex), (height, width)) * (lens != 0)
+        require(
+            np.sum(abs(within) ** 2) / within.size > 0.5 * np.mean(abs(measured_pupil) ** 2),
+            f"most of the pupil lies outside na={na:g}: put its zero frequency at the centre, "
+            "and check na and pixel.",
+        )
+        whole, mirror = _with_pupil(whole, held, within)
+        read += "; a calibrated pupil" + (", with the opposite sign of phase" if mirror else "")
+    return _instance(whole, held, levels, read)

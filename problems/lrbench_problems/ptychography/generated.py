@@ -13,7 +13,7 @@ from lrbench.errors import require
 from lrbench.operators.optics import Microscope
 from lrbench.tasks.phase import Ptychography
 from lrbench_problems.phase import pictures
-from lrbench_problems.phase.common import NoiseModel, check_size, measured, planted_instance
+from lrbench_problems.phase.common import NoiseModel, check_size, intensities, planted_instance
 
 
 def ideal_microscope(n: int, leds: int, overlap: float) -> Microscope:
@@ -60,7 +60,12 @@ def ptychography(
     operator = ideal_microscope(n, leds, overlap)
     seen = operator.coverage(np.ones(leds**2)) > 0
     truth = seen * operator.spectrum(pictures.specimen(rng, (n, n), path))
-    task = Ptychography(operator, measured(rng, operator.forward(truth), noise, noise_model, 0.0))
+    values, precisions = intensities(rng, operator.forward(truth), noise, noise_model, 0.0)
     return planted_instance(
-        task, truth, int(seen.sum()), knowable=lambda x: seen * x, image=operator.image
+        Ptychography(operator, values),
+        truth,
+        int(seen.sum()),
+        precisions=precisions,
+        knowable=lambda x: seen * x,
+        image=operator.image,
     )

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import ndimage
 
 from lrbench.arrays import Array
 from lrbench.errors import require
@@ -52,3 +53,20 @@ def pupil(
     power[power < 0.1] = 0  # a frequency that is barely seen would be fitted to noise
     axial = 2 * np.pi / wavelength * (np.sqrt(1 - np.minimum(sine, 1) ** 2) - 1)
     return np.asarray(np.sqrt(power) * np.exp(-1j * z * axial))
+
+
+def mirrored(pupil: Array) -> Array:
+    """conj(P(−k)): the same lens, under the opposite convention for the sign of a phase."""
+    even = [1 - side % 2 for side in pupil.shape]
+    return np.roll(pupil[::-1, ::-1], even, axis=(0, 1)).conj()
+
+
+def resampled(pupil: Array, shape: tuple[int, int]) -> Array:
+    """A centred pupil on the coarser frequency grid of smaller images."""
+    if pupil.shape == shape:
+        return pupil
+    places = [
+        (np.arange(new) - new // 2) * old / new + old // 2
+        for new, old in zip(shape, pupil.shape, strict=True)
+    ]
+    return np.asarray(ndimage.map_coordinates(pupil, np.meshgrid(*places, indexing="ij"), order=1))

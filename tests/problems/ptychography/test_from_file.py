@@ -8,10 +8,10 @@ from PIL import Image
 from scipy import io
 
 from lrbench import InputError
-from lrbench_algorithms.phase.amplitude_flow import amplitude_flow
+from lrbench_algorithms.auto.phase import auto
 from lrbench_algorithms.phase.polish import amplitude_cg
 from lrbench_problems.phase import pictures
-from lrbench_problems.ptychography import geometry
+from lrbench_problems.ptychography import geometry, pixels
 from lrbench_problems.ptychography.from_file import ptychography_file
 
 rng = np.random.default_rng
@@ -23,12 +23,22 @@ def load(path, **changes):
     return ptychography_file(rng(0), path=path, **SETTINGS | changes)
 
 
+def solved(instance):
+    return instance.task.accept(list(auto(instance.task, rng(0)))[-1])
+
+
+def error(instance, answer, specimen):
+    """Up to a complex factor."""
+    found = instance.pictures(answer)["object"]
+    found = found * np.vdot(found, specimen) / np.vdot(found, found)
+    return np.linalg.norm(found - specimen) / np.linalg.norm(specimen)
+
+
 def last(iterates, count):
     return list(islice(iterates, count + 1))[-1]
 
 
-@pytest.fixture(scope="module")
-def slide():
+def photographed(lens=lambda rows, cols: 1.0):
     """An object, and its images under tilted plane waves, computed without our operator."""
     whole, frequencies = np.arange(64), np.fft.fftfreq(64, 1 / 64)
     radius = np.hypot(frequencies[:, None], frequencies)
@@ -36,9 +46,15 @@ def slide():
     images = []
     for x, y in geometry.spiral(25):
         tilt = np.exp(2j * np.pi * 3 * (x * whole + y * whole[:, None]) / 64)
-        passed = np.fft.ifft2(np.fft.fft2(specimen * tilt) * (radius <= 0.1 * 16 * 1.6 / 0.5))
+        pupil = lens(frequencies[:, None], frequencies) * (radius <= 0.1 * 16 * 1.6 / 0.5)
+        passed = np.fft.ifft2(np.fft.fft2(specimen * tilt) * pupil)
         images.append(abs(passed[::4, ::4]) ** 2)
     return specimen, np.array(images)
+
+
+@pytest.fixture(scope="module")
+def slide():
+    return photographed()
 
 
 @pytest.fixture
@@ -87,7 +103,7 @@ def test_the_solver_never_sees_the_held_out_images(slide, saved):
     held = [k for k, image in enumerate(slide[1]) if not (given == image).all(axis=(1, 2)).any()]
     assert len(held) == 5 and 0 not in held
     spoiled, start = slide[1].copy(), instance.task.accept(instance.task.spectral_start(rng(0)))
-    spoiled[held] *= 9
+    spoiled[held] = spoiled[held] ** 3
     np.save(saved, spoiled)
     other = load(saved, holdout=0.2)
     np.testing.assert_array_equal(other.task.values, instance.task.values)
@@ -145,12 +161,101 @@ def test_doubtful_files_are_refused(arrays, why, tmp_path):
         load(tmp_path / "a.npz")
 
 
-def test_the_blood_smear_predicts_held_out_leds_best_with_its_own_geometry(shared_data):
-    path, scores = shared_data / "ptychography" / "bloodsmear_green.mat", []
-    for rotation in (None, 90.0):
-        instance = ptychography_file(rng(0), path=path, crop=32, rotation=rotation)
-        iterates = list(islice(amplitude_flow(instance.task, rng(0)), 11))
-        scores.append([instance.score(iterates[0]), instance.score(iterates[-1])])
-        assert not instance.warnings
-    (start, right), (_, turned) = scores
-    assert right < 0.8 * start and right < turned
+def test_amplitudes_are_told_by_an_option_or_by_the_makers_name(slide, saved, tmp_path):
+    expected = load(saved)
+    assert "values=intensity" in expected.summary
+    np.save(tmp_path / "a.npy", np.sqrt(slide[1]))
+    io.savemat(tmp_path / "a.mat", {"imlow_HDR": np.sqrt(slide[1]).transpose(1, 2, 0)})
+    for found in (load(tmp_path / "a.npy", values="amplitude"), load(tmp_path / "a.mat")):
+        np.testing.assert_allclose(found.task.values, expected.task.values)
+        assert "values=amplitude" in found.summary
+
+
+@pytest.mark.parametrize("holdout", [0.0, 0.1])
+def test_auto_solves_a_clean_slide_and_a_wrong_geometry_is_reviewed_badly(slide, saved, holdout):
+    right, wrong = load(saved, holdout=holdout), load(saved, holdout=holdout, pitch=7.9)
+    answer = solved(right)
+    assert error(right, answer, slide[0]) < 1e-6 and not right.review(answer)
+    assert "predicted badly" in wrong.review(solved(wrong))[0]
+
+
+def test_brightness_is_given_or_learnt(slide, saved, tmp_path):
+    levels = rng(1).uniform(0.5, 1.5, 25)
+    expected = load(saved).task.values
+    np.save(saved, slide[1] * levels[:, None, None])
+    np.save(tmp_path / "levels.npy", levels)
+    np.testing.assert_allclose(
+        load(saved, brightness=tmp_path / "levels.npy").task.values, expected
+    )
+    for calibrated in (False, True):
+        instance = load(saved, holdout=0, calibrated=calibrated)
+        answer = solved(instance)
+        assert error(instance, answer, slide[0]) < 1e-6
+        assert np.ptp(answer.brightness / levels) < 1e-5
+
+
+def astigmatic(rows, cols):
+    return np.exp(0.04j * (rows**2 - cols**2) + 0.004j * cols**3)
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_a_calibrated_pupil_serves_under_either_sign_of_phase(tmp_path, mirrored):
+    specimen, images = photographed(astigmatic)
+    rows, cols = np.mgrid[-8:8, -8:8]
+    pupil = astigmatic(-rows, -cols).conj() if mirrored else astigmatic(rows, cols)
+    np.savez(tmp_path / "a.npz", images=images, aberration=pupil * (np.hypot(rows, cols) <= 5.12))
+    instance = load(tmp_path / "a.npz")
+    assert ("opposite sign" in instance.summary) == mirrored
+    assert error(instance, solved(instance), specimen) < 1e-6
+
+
+def test_an_unknown_pupil_is_learnt(tmp_path):
+    np.save(tmp_path / "a.npy", photographed(astigmatic)[1])
+    instance = load(tmp_path / "a.npy")
+    stated = last(amplitude_cg(instance.task, instance.task.spectral_start(rng(0))[:, 0]), 100)
+    assert instance.score(solved(instance)) < instance.score(stated) / 20
+
+
+@pytest.mark.parametrize("fault", ["hot", "ray", "dead", "nan", "marked"])
+def test_bad_pixels_do_no_harm(slide, tmp_path, fault):
+    images, more = slide[1].copy(), {}
+    if fault == "ray":
+        images[7, 5, 9] = 100 * images.max()
+    else:
+        images[:, 5, 9] = {"hot": 3 * images.max(), "dead": 0, "nan": np.nan, "marked": 0.01}[fault]
+    if fault == "marked":
+        more["bad_pixels"] = np.arange(256).reshape(16, 16) == 5 * 16 + 9
+    np.savez(tmp_path / "a.npz", images=images, **more)
+    instance = load(tmp_path / "a.npz", holdout=0, find_bad=fault != "marked")
+    assert f"; {1 if fault == 'ray' else 25} bad pixel" in instance.summary
+    assert error(instance, solved(instance), slide[0]) < 1e-6
+
+
+def test_single_photons_are_not_hot_pixels(slide, saved):
+    counts = rng(0).poisson(np.tile(slide[1], (1, 4, 4)) * 30 / slide[1].max())
+    assert pixels.find_bad(counts.astype(float), 0.32).mean() < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("name", "array", "why"),
+    [
+        ("pupil", np.ones((8, 8)), "16 × 16"),
+        ("pupil", np.fft.fftshift(np.pad(np.ones((6, 6)), 5)), "centre"),
+        ("brightness", np.ones(24), "25 numbers"),
+        ("brightness", np.arange(25), "above 0"),
+        ("bad_pixels", np.zeros((4, 4)), "one image"),
+        ("bad_pixels", np.ones((16, 16)), "most of the pixels"),
+    ],
+)
+def test_bad_calibrations_are_refused(saved, tmp_path, name, array, why):
+    np.save(tmp_path / "more.npy", array)
+    with pytest.raises(InputError, match=why):
+        load(saved, **{name: tmp_path / "more.npy"})
+
+
+@pytest.mark.parametrize(("name", "least"), [("bloodsmear_green", 0.9), ("blood_aberration", 0.85)])
+def test_the_blood_smears_predict_their_held_out_leds(shared_data, name, least):
+    instance = ptychography_file(rng(2), path=shared_data / "ptychography" / f"{name}.mat")
+    answer = solved(instance)
+    assert instance.metrics(answer)["correlation"] >= least
+    assert not instance.warnings and not instance.review(answer)
