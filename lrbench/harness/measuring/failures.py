@@ -41,6 +41,8 @@ def failure_of(error: BaseException, who: str = "") -> Failure:
     status, message = "failed", describe(error) + _place(own)
     if who:
         message = f"{who} raised {message}"
+    elif isinstance(error, ChildProcessError):
+        status, message = "crashed", str(error)
     elif isinstance(error, MemoryError):
         status, message = "crashed", f"ran out of memory: {message}"
     elif isinstance(error, ValueError) and "read-only" in str(error):
