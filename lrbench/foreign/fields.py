@@ -55,7 +55,8 @@ def fields_of(task: Any) -> dict[str, Any]:
         elif isinstance(value, tuple):
             if all(isinstance(item, int | float) for item in value):
                 fields[name] = value
-        elif isinstance(value, np.ndarray | np.number | int | float | complex):
-            if np.asarray(value).dtype.kind in "biufc":
-                fields[name] = value
+        elif isinstance(value, int | float | complex | np.number) or (
+            isinstance(value, np.ndarray) and value.dtype.kind in "biufc"
+        ):
+            fields[name] = value
     return fields

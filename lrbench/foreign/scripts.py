@@ -124,8 +124,12 @@ def _form(path: Path, text: str) -> str:
 
 
 def _task_class(path: Path, name: str) -> type:
-    known = {k: v for k, v in vars(tasks).items() if isinstance(v, type) and issubclass(v, tasks.Task)}
-    require(name in known, f"{path.name} solves '{name}', which is no task. {suggestion(name, known)}")
+    known = {
+        k: v for k, v in vars(tasks).items() if isinstance(v, type) and issubclass(v, tasks.Task)
+    }
+    require(
+        name in known, f"{path.name} solves '{name}', which is no task. {suggestion(name, known)}"
+    )
     return known[name]
 
 
@@ -140,7 +144,9 @@ def declare(path: Path) -> Algorithm:
     script = Script(path, tuple(sorted({*_files_used(path), *named})))
     grids = {key: [_VALUE.parse(text) for text in texts] for key, texts in keys.items()}
     uses_rank, error = grids.pop("uses_rank", [True])[0], grids.pop("promise", [None])[0]
-    require(isinstance(error, int | float | None), f"{path.name}: promise= takes an error, such as 0.1.")
+    require(
+        isinstance(error, int | float | None), f"{path.name}: promise= takes an error, such as 0.1."
+    )
 
     def reporting(task: Any, rng: Rng, /, **options: Any) -> Iterator[Any]:
         return script.iterates(task, rng, options)

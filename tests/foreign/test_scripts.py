@@ -31,15 +31,15 @@ both = pytest.mark.parametrize(
 @pytest.fixture
 def write(tmp_path, language):
     """A method `mine` in an awkward folder; its body begins on line 3."""
-    folder = tmp_path / "it's a \"folder\" $(x)"
+    folder = tmp_path / 'it\'s a "folder" $(x)'
     folder.mkdir()
 
     def write(in_octave, in_r, keys=""):
         text = {
             ".m": f"% lrbench: solves=Completion {keys}\nfunction mine(task, report, options)\n"
             f"{in_octave}\nend\n",
-            ".R": f"# lrbench: solves=Completion {keys}\nmine <- function(task, report, options) {{\n"
-            f"{in_r}\n}}\n",
+            ".R": f"# lrbench: solves=Completion {keys}\n"
+            f"mine <- function(task, report, options) {{\n{in_r}\n}}\n",
         }
         (folder / f"mine{language}").write_text(text[language], encoding="utf-8")
         return str(folder / f"mine{language}")
@@ -185,9 +185,17 @@ def test_a_dense_operator_acts_on_stacked_columns(problem):
 
 
 @settings(derandomize=True, deadline=None, max_examples=30)
-@given(arrays.arrays(complex, arrays.array_shapes(min_dims=2, max_dims=2), elements={"allow_nan": False, "allow_infinity": False}))
+@given(
+    arrays.arrays(
+        complex,
+        arrays.array_shapes(min_dims=2, max_dims=2),
+        elements={"allow_nan": False, "allow_infinity": False},
+    )
+)
 def test_a_record_comes_back_as_it_went(matrix):
     stream = io.BytesIO()
     records.write_record(stream, {"x": matrix, "real": matrix.real, "text": "é"})
     stream.seek(0)
-    np.testing.assert_equal(records.read_record(stream), {"x": matrix, "real": matrix.real, "text": "é"})
+    np.testing.assert_equal(
+        records.read_record(stream), {"x": matrix, "real": matrix.real, "text": "é"}
+    )

@@ -150,7 +150,7 @@ def _failed(failure: Failure, logbook: Logbook) -> Outcome:
     return replace(logbook.outcome(failure.status, failure.message), traceback=failure.traceback)
 
 
-def measure(job: Job, logbook: Logbook | None = None) -> Outcome:
+def measure(job: Job, logbook: Logbook | None = None, *, warm_up: bool = True) -> Outcome:
     """Run a job. Nothing that the algorithm or the problem raises gets out."""
     logbook = logbook or Logbook()
     try:
@@ -162,7 +162,9 @@ def measure(job: Job, logbook: Logbook | None = None) -> Outcome:
         instance = make_instance(job.case, job.seed_for("problem"))
         watch, seed = Stopwatch(logbook, job.limits.timeout), job.seed_for("algorithm")
         driver = Driver(algorithm, job.method.options, instance.task, seed, watch)
-        outcome, last = judge_run(driver, instance, job.limits, logbook, warm_up=pair not in _warm)
+        outcome, last = judge_run(
+            driver, instance, job.limits, logbook, warm_up=warm_up and pair not in _warm
+        )
         _warm.add(pair)
         outcome.extras = _plain(instance.facts)
         if last is not None:

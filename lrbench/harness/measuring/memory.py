@@ -5,6 +5,7 @@ import math
 import os
 import re
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -20,6 +21,7 @@ if sys.platform == "linux":
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's names for the settings of `mallopt`
 _USUAL = 32 << 20  # the mmap threshold that glibc itself reaches once large blocks have been freed
+_GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _STATUS = re.compile(rb"VmHWM:\s*(\d+).*?VmRSS:\s*(\d+)", re.DOTALL)
 
 
@@ -89,10 +91,21 @@ class MemoryMeter:
         return self._peak + held - self._children
 
 
+def _limit_files() -> Iterator[Path]:
+    """Where this process's control groups, and each above them, may state a memory limit."""
+    groups = ["/"]
+    with suppress(OSError):
+        groups += [line.split(":", 2)[2] for line in _OWN_GROUPS.read_text().splitlines()]
+    for group in (Path(text.lstrip("/")) for text in groups):
+        for folder in (group, *group.parents):
+            yield _GROUPS / folder / "memory.max"
+            yield _GROUPS / "memory" / folder / "memory.limit_in_bytes"
+
+
 def default_limit(jobs: int) -> float:
-    """Each job's share of nine tenths of the machine's memory, or of the container's."""
+    """Each job's share of nine tenths of the memory that the machine or its scheduler allows."""
     total = float(psutil.virtual_memory().total)
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+    for file in _limit_files():
         with suppress(OSError, ValueError):
-            total = min(total, int(Path("/sys/fs/cgroup", name).read_text()))
+            total = min(total, int(file.read_text()))
     return 0.9 * total / jobs

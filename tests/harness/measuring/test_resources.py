@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import lrbench
+from lrbench.harness.measuring import memory
 from toys import Toy, scripted, toy
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="measured on Linux only")
@@ -114,3 +115,13 @@ def test_an_exception_gives_its_file_line_and_frames(tmp_path):
     assert run.message == "LinAlgError: Singular matrix (mine.py, line 3)"
     assert "line 6, in mine" in run.traceback
     assert "harness" not in run.traceback.replace(str(tmp_path), "")
+
+
+def test_the_memory_limit_is_that_of_the_tightest_control_group(tmp_path, monkeypatch):
+    (tmp_path / "job" / "step").mkdir(parents=True)
+    (tmp_path / "job" / "memory.max").write_text("1000000\n")
+    (tmp_path / "job" / "step" / "memory.max").write_text("max\n")
+    (tmp_path / "own").write_text("0::/job/step\n")
+    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
+    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own")
+    assert memory.default_limit(2) == 450_000
