@@ -1,7 +1,7 @@
 """A benchmark suite for low-rank recovery.
 
-The names in `__all__`, `lrbench.tasks` and `lrbench.plots` are the public interface. They load on
-first use, so that the command line starts without numpy.
+The names in `__all__`, `lrbench.tasks`, `lrbench.plots` and `lrbench.impute` are the public
+interface. They load on first use, so that the command line starts without numpy.
 """
 
 from importlib import import_module
@@ -14,8 +14,10 @@ if TYPE_CHECKING:
     from lrbench.errors import InputError, Skip
     from lrbench.estimates import Deferred, Factors, relative_error
     from lrbench.instance import Instance
+    from lrbench.instances import make_instance
     from lrbench.plugins import Promise, algorithm, problem
     from lrbench.results.board import leaderboard
+    from lrbench.results.traces import traces
     from lrbench.solving import solve
 
 _HOMES = {
@@ -30,11 +32,13 @@ _HOMES = {
     "landscape": "diagnosis",
     "leaderboard": "results.board",
     "load": "api",
+    "make_instance": "instances",
     "phase": "api",
     "problem": "plugins",
     "relative_error": "estimates",
     "run": "api",
     "solve": "solving",
+    "traces": "results.traces",
 }
 
 __all__ = [
@@ -49,11 +53,13 @@ __all__ = [
     "landscape",
     "leaderboard",
     "load",
+    "make_instance",
     "phase",
     "problem",
     "relative_error",
     "run",
     "solve",
+    "traces",
 ]
 
 if not TYPE_CHECKING:

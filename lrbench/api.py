@@ -1,8 +1,5 @@
 """Running benchmarks from Python."""
 
-import atexit
-import shutil
-import tempfile
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -35,6 +32,8 @@ class Settings(TypedDict, total=False):
     out: str | Path | None
     scheduler: Any
     memory: float | None
+    rerun: bool | None
+    debug: bool | None
 
 
 class _Warner(Listener):
@@ -48,23 +47,26 @@ def _carry_out(
     if unknown := sorted(settings.keys() - Settings.__optional_keys__):
         raise TypeError(f"{verb.__name__}() got an unexpected keyword argument '{unknown[0]}'")
     given: dict[str, Any] = {"problems": problems, "algorithms": algorithms, **settings}
-    if given.get("out") is None:  # kept while Python runs, so that the traces can be plotted
-        given["out"] = tempfile.mkdtemp(prefix="lrbench-")
-        atexit.register(shutil.rmtree, given["out"], ignore_errors=True)
     shown = ", ".join(
         f"{name}={value!r}" if name not in ("problems", "algorithms") else f"{name}={_names(value)}"
         for name, value in given.items()
         if value is not None and name not in ("out", "scheduler", "memory")
     )
-    ids = verb(Campaign.of(given, _Warner(), f"lrbench.{verb.__name__}({shown})"))
-    with Store(given["out"]) as store:
+    ids = verb(campaign := Campaign.of(given, _Warner(), f"lrbench.{verb.__name__}({shown})"))
+    with Store(campaign.out) as store:
         return Runs.of(store, ids).table()
+
+
+def _name(spec: Any) -> str:
+    if not isinstance(spec, Plugin):
+        return repr(spec)
+    options = ", ".join(f"{name}={values!r}" for name, values in spec.preset.items())
+    return spec.function.__name__ + (f".with_options({options})" if options else "")
 
 
 def _names(specs: Any) -> str:
     listed = specs if isinstance(specs, list | tuple) else [specs]
-    names = (s.function.__name__ if isinstance(s, Plugin) else repr(s) for s in listed)
-    return f"[{', '.join(names)}]"
+    return f"[{', '.join(map(_name, listed))}]"
 
 
 def run(
@@ -80,7 +82,8 @@ def run(
     Keyword Args:
         suite: The name of a built-in suite, or a TOML file. Other arguments override it.
         trials: Instances of each problem; 5 by default.
-        tol: The error at which a run is solved; by default the problem's own, usually 1e-6.
+        tol: The error at which a run is solved; by default the problem's own, usually 1e-6, or
+            with noise 1.2 times the instance's floor.
         timeout: Seconds of solver time for a run; 30 by default.
         max_iter: Iterations for a run; 100,000 by default.
         seed: The base seed; 0 by default.
@@ -91,6 +94,9 @@ def run(
         out: The results directory. Runs that it holds already are not made again.
         scheduler: A Dask client, or a scheduler's address.
         memory: Gigabytes that a run may hold before it is killed.
+        rerun: Whether to make the stored runs again. Each is kept until its successor is saved.
+        debug: Whether to run in this process, where `breakpoint()` works, and to print each
+            traceback. Nothing is then stored in `out`.
 
     Returns:
         The runs table.

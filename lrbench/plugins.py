@@ -2,11 +2,12 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Self, overload
 
+from lrbench.errors import require, suggestion
 from lrbench.settings import Setting, settings_of
 
 if TYPE_CHECKING:
@@ -46,9 +47,36 @@ class Plugin:
     requires: tuple[str, ...] = ()
     extra: str = ""
     depends: tuple[Path, ...] = ()
+    preset: Mapping[str, list[Any]] = field(default_factory=dict)  # by `with_options`
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        for name, values in self.preset.items():
+            require(name in kwargs or len(values) == 1, f"{name} is swept: call it with one value.")
+            kwargs.setdefault(name, values[0])
         return self.function(*args, **kwargs)
+
+    def with_options(self, **options: Any) -> Self:
+        """This algorithm with options set, or this problem with parameters set.
+
+        Args:
+            **options: Values for its keyword-only arguments. A list is a sweep.
+
+        Returns:
+            A copy, to pass wherever the plug-in itself can go.
+
+        Examples:
+            >>> @algorithm(solves=lrbench.tasks.LowRank)
+            ... def scaled(task, rng, *, by=1.0):
+            ...     yield by * task.factors(task.spectral_start(rng)).dense()
+            >>> runs = lrbench.run("completion:n=40", scaled.with_options(by=[0.5, 2]), trials=1)
+            >>> runs.algorithm_label.tolist()
+            ['scaled:by=0.5', 'scaled:by=2']
+        """
+        for name in options:
+            hint = suggestion(name, self.settings)
+            require(name in self.settings, f"{self.name} takes no '{name}'. {hint}")
+        given = {name: self.settings[name].values(value) for name, value in options.items()}
+        return replace(self, preset={**self.preset, **given})
 
     @property
     def name(self) -> str:

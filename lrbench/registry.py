@@ -19,7 +19,7 @@ from lrbench.errors import InputError, Skip, describe, suggestion
 from lrbench.plugins import Plugin
 
 _LIBRARIES = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
-_PROGRAM = "program:"
+PROGRAM = "program:"
 _texts: dict[Path, str] = {}  # of the plug-in files that have been run
 
 
@@ -94,10 +94,12 @@ def _prefer(folder: Path) -> None:
     """Make imports find this folder's modules first, as for a script, and not another folder's."""
     sys.path[:] = [str(folder), *(entry for entry in sys.path if entry != str(folder))]
     importlib.invalidate_caches()
-    for own in folder.glob("*.py"):
-        other = None if own.stem == "__main__" else _file_of(sys.modules.get(own.stem))
-        if other and other != own and not is_library(other):
-            del sys.modules[own.stem]
+    for own in (*folder.glob("*.py"), *folder.glob("*/__init__.py")):
+        name = own.stem if own.parent == folder else own.parent.name
+        other = None if name in ("__main__", "lrbench") else _file_of(sys.modules.get(name))
+        if other and other != own.resolve() and not is_library(other):
+            for loaded in [key for key in sys.modules if key.partition(".")[0] == name]:
+                del sys.modules[loaded]
 
 
 def run_source(path: Path, text: str) -> types.ModuleType:
@@ -142,12 +144,12 @@ def _missing_module_message(plugin: Plugin, module: str, package: str) -> str:
 
 def programs_of(plugin: Plugin) -> list[str]:
     """The programs among a plug-in's requirements."""
-    return [name.removeprefix(_PROGRAM) for name in plugin.requires if name.startswith(_PROGRAM)]
+    return [name.removeprefix(PROGRAM) for name in plugin.requires if name.startswith(PROGRAM)]
 
 
 def modules_of(plugin: Plugin) -> list[str]:
     """The modules among a plug-in's requirements."""
-    return [name for name in plugin.requires if not name.startswith(_PROGRAM)]
+    return [name for name in plugin.requires if not name.startswith(PROGRAM)]
 
 
 def _missing_program(plugin: Plugin) -> str:

@@ -10,7 +10,7 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
-from lrbench.errors import InputError, suggestion
+from lrbench.errors import InputError, require, suggestion
 
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _WANTED = {bool: "true or false", int: "a whole number", float: "a finite number"}
@@ -55,6 +55,21 @@ class Setting:
         else:
             hint = f"Give {_WANTED.get(self.kinds[0], 'another value')}."
         raise InputError(f"{self.name}={text} is not a value that '{self.name}' takes. {hint}")
+
+    def values(self, given: Any) -> list[Any]:
+        """The values of a sweep, or a single value, given in Python; checked as typed ones are."""
+        given = given.tolist() if hasattr(given, "tolist") else given
+        listed = list(given) if isinstance(given, list | tuple | range) else [given]
+        listed = [value.tolist() if hasattr(value, "tolist") else value for value in listed]
+        require(listed, f"{self.name} is an empty list: give a value.")
+        for value in listed:
+            require(
+                isinstance(value, bool | int | float | str | Path | None),
+                f"{self.name} is a {type(value).__name__}, which cannot be stored: give a number "
+                "or a name, and pick the object by that name inside the function.",
+            )
+        declared = self.kinds or self.choices
+        return [self.parse(spell(value)) if declared else value for value in listed]
 
 
 def _convert(text: str, kind: type) -> Any:

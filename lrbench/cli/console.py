@@ -3,15 +3,20 @@
 import shutil
 import sys
 import time
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Self
 
 from rich import progress
 from rich.console import Console
+from rich.markup import escape
 from rich.table import Column
 
 from lrbench.harness.session import Listener
 from lrbench.results.formats import one_line
+from lrbench.results.store import Store
 
+_LEADERS = 5  # rows of a family's ranking
 _QUIET = 30.0  # seconds between lines of progress in a log
 
 
@@ -23,10 +28,29 @@ def warn(text: str) -> None:
     print(f"warning: {one_line(text)}", file=sys.stderr)
 
 
+def _ranking(store: Store, ids: Sequence[int]) -> str:
+    """The leaders of one family; nothing where its runs cannot be pooled."""
+    from lrbench.results.board import Board
+    from lrbench.results.notes import NOT_TOLD_THE_RANK
+    from lrbench.results.runs import Runs
+    from lrbench.results.terminal import render
+
+    board, heads = Board(Runs.of(store, ids)), []
+    pooled = sorted(board.tables("overall"), key=lambda table: -len(table.rows))
+    for table in [*pooled[:1], *board.tables("threshold")]:
+        rows = table.rows[:_LEADERS]
+        title = f"{table.title} (first {len(rows)} of {len(table.rows)})"
+        marked = [] if all(row["uses_rank"] for row in rows) else [NOT_TOLD_THE_RANK]
+        heads.append(
+            replace(table, title=title, rows=rows, notes=marked + table.warnings, legend="")
+        )
+    return render(heads, width()) if heads else ""
+
+
 class Terminal(Listener):
     """A progress bar on a terminal; an occasional line anywhere else."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, bar: bool = True) -> None:
         self.new = self.stored = self._done = self._total = 0
         self._stage, self._spoke = "", time.monotonic()
         self._bar = progress.Progress(
@@ -42,7 +66,7 @@ class Terminal(Listener):
             expand=True,
             refresh_per_second=2,  # drawing takes time from the solvers
             redirect_stdout=False,
-            disable=not sys.stderr.isatty(),
+            disable=not (bar and sys.stderr.isatty()),
         )
         self._task = self._bar.add_task("planning", total=None, now="")
 
@@ -62,7 +86,13 @@ class Terminal(Listener):
 
     def begin(self, stage: str, total: int) -> None:
         self._stage, self._done, self._total = stage, 0, total
-        self._bar.update(self._task, description=stage, total=total, completed=0)
+        self._bar.update(self._task, description=escape(stage), total=total, completed=0)
+
+    def ended(self, store: Store, ids: Sequence[int]) -> None:
+        if text := _ranking(store, ids):
+            self.__exit__()  # the bar would draw over it
+            print(text, flush=True)
+            self.__enter__()
 
     def advance(self, label: str, *, stored: bool) -> None:
         self.new, self.stored, self._done = (

@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from lrbench.cli import refuse_empty
+
 OUT = Path("lrbench-results")
 
 Problems = Annotated[
@@ -22,7 +24,10 @@ Algorithms = Annotated[
 ]
 Seed = Annotated[int | None, Option(help="The base seed. [default: 0]")]
 Tol = Annotated[
-    float | None, Option(help="The error that counts as solved. [default: usually 1e-6]")
+    float | None,
+    Option(
+        help="The error that counts as solved. [default: usually 1e-6; with noise, 1.2 × floor]"
+    ),
 ]
 Timeout = Annotated[float | None, Option(help="Seconds of solver time a run. [default: 30]")]
 MaxIter = Annotated[int | None, Option(help="Iterations a run. [default: 100000]")]
@@ -32,7 +37,10 @@ Tune = Annotated[
     bool | None,
     Option("--tune/--no-tune", help="Search each algorithm's options first, on other seeds."),
 ]
-Data = Annotated[Path | None, Option(metavar="FILE", help="Short for the problem's path=FILE.")]
+Data = Annotated[
+    Path | None,
+    Option(metavar="FILE", callback=refuse_empty, help="Short for the problem's path=FILE."),
+]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Memory = Annotated[
     float | None, Option(metavar="GB", help="Kill a run above this. [default: its share of all]")

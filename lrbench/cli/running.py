@@ -10,25 +10,39 @@ from typing import Any
 
 from lrbench.cli.console import Terminal, width
 from lrbench.harness import tuning
-from lrbench.harness.campaign import Campaign
+from lrbench.harness.campaign import Campaign, Stage
 from lrbench.harness.plan import Pair
+from lrbench.results.outcome import FLOOR_MARGIN
 
 
-def _print_plan(pairs: Sequence[Pair], jobs: int) -> None:
+def _terms(pair: Pair) -> str:
+    limits = pair.limits
+    target = f"target {FLOOR_MARGIN:g} × floor" if limits.to_floor else f"tol {limits.tol:g}"
+    return f"{target}, {limits.timeout:g} s each"
+
+
+def _print_plan(stages: Sequence[Stage], jobs: int) -> None:
     from lrbench.results.terminal import wrapped
 
-    cases = defaultdict(list)
-    for pair in pairs:
-        cases[pair.case.label, pair.trials, pair.limits].append(pair.candidate.method.label)
-    for (label, trials, limits), methods in cases.items():
-        print(f"{label}: {trials} trials, tol {limits.tol:g}, {limits.timeout:g} s each")
-        print(*wrapped(", ".join(methods), width(), "  "), sep="\n")
-    runs, extra = sum(pair.trials for pair in pairs), sum(map(tuning.run_count, pairs))
-    worst = sum((p.trials + tuning.run_count(p)) * p.limits.timeout for p in pairs) / jobs
+    planned: list[tuple[str, Pair, int]] = []
+    for stage in stages:
+        planned += [(f"{p.case.label}: {p.trials} trials", p, p.trials) for p in stage.pairs]
+        planned += [
+            (f"{each.label}: a search of at most {each.budget} runs", each.pair, each.budget)
+            for each in stage.searches
+        ]
+    methods = defaultdict(list)
+    for heading, pair, _ in planned:
+        methods[f"{heading}, {_terms(pair)}"].append(pair.candidate.method.label)
+    for heading, labels in methods.items():
+        print(heading, *wrapped(", ".join(labels), width(), "  "), sep="\n")
+    runs = sum(count for _, _, count in planned)
+    extra = sum(tuning.run_count(pair) for _, pair, _ in planned)
+    worst = sum((n + tuning.run_count(p)) * p.limits.timeout for _, p, n in planned) / jobs
     print(
         f"\n{runs} runs{f', after {extra} for tuning' if extra else ''}. Worst case: "
-        f"{timedelta(seconds=round(worst))} ({worst:g} s) of solver time with {jobs} at once,\n"
-        "plus making instances and computing errors. Nothing was run."
+        f"{timedelta(seconds=round(min(worst, 1e13)))} ({worst:g} s) of solver time with {jobs} at "
+        "once,\nplus making instances and computing errors. Nothing was run."
     )
 
 
@@ -43,24 +57,31 @@ def _print_results(out: Path, ids: Sequence[int]) -> None:
 
 
 def carry_out(verb: str, given: dict[str, Any]) -> None:
-    no_report, dry_run, terminal = given.pop("no_report"), given.pop("dry_run"), Terminal()
+    no_report, dry_run = given.pop("no_report"), given.pop("dry_run")
+    terminal = Terminal(bar=not given["debug"])
     campaign = Campaign.of(given, terminal, f"lrbench {shlex.join(sys.argv[1:])}")
-    out = campaign.out
-    plan, action = (
-        (campaign.plan, campaign.run) if verb == "run" else (campaign.plan_phase, campaign.phase)
-    )
+    if verb == "phase":
+        campaign = campaign.searching()
     try:
         with terminal:
-            pairs, ids = (plan(), []) if dry_run else ([], action())
+            stages, ids = (campaign.plan(), []) if dry_run else ([], campaign.run())
     except KeyboardInterrupt:
-        terminal.say(f"Stopped. {terminal.new} new runs are saved; the same command goes on.")
+        if campaign.rerun and not campaign.debug:
+            terminal.say(f"Stopped. {terminal.new} runs were made afresh; the others are kept.")
+        elif not campaign.debug:
+            terminal.say(f"Stopped. {terminal.new} new runs are saved; the same command goes on.")
         raise
     if dry_run:
-        _print_plan(pairs, campaign.jobs)
+        _print_plan(stages, campaign.jobs)
         return
-    _print_results(out, ids)
-    print(f"{terminal.new} new runs, {terminal.stored} already stored, in {out}", flush=True)
+    _print_results(campaign.out, ids)
+    if campaign.debug:
+        print("These runs were made with --debug, so none of them was stored.")
+        return
+    print(
+        f"{terminal.new} new runs, {terminal.stored} already stored, in {campaign.out}", flush=True
+    )
     if not no_report:
         from lrbench.report.page import write_report
 
-        print(f"Report: {write_report(out)}")
+        print(f"Report: {write_report(campaign.out, all_figures=False)}")

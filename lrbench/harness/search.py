@@ -1,6 +1,8 @@
 """The adaptive search for the sample count at which a method starts to succeed."""
 
+import functools
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -10,18 +12,17 @@ import numpy as np
 
 from lrbench.errors import InputError, require
 from lrbench.harness import plan
-from lrbench.harness.plan import Pair, Say
+from lrbench.harness.plan import Pair
+from lrbench.harness.planning.drafts import SAMPLE_AXES, Draft, Say
 from lrbench.harness.planning.identity import digest
 from lrbench.harness.planning.jobs import Case, Job, Probe
 from lrbench.harness.planning.specs import Choice
-from lrbench.harness.planning.suite import Block
+from lrbench.harness.planning.suite import RUNS_PER_TRIAL
 from lrbench.harness.session import Session
 from lrbench.harness.workers.executors import Executor
 from lrbench.harness.workers.supervisor import KEPT_WORKERS
 from lrbench.results.threshold import Threshold
 
-DEFAULT_TRIALS = 10
-RUNS_PER_TRIAL = 6
 _SPACING = 1.02  # between the sample counts that may be tried
 
 
@@ -39,6 +40,12 @@ class Search:
     @property
     def description(self) -> dict[str, Any]:
         return {"axis": self.axis, "low": self.levels[0], "high": self.levels[-1]}
+
+    @property
+    def label(self) -> str:
+        """The case, with the range in place of a value of the axis."""
+        fixed = re.sub(rf":{self.axis}=[^:]*", "", self.pair.case.label)
+        return f"{fixed}:{self.axis}={self.levels[0]:g},{self.levels[-1]:g}"
 
     @property
     def key(self) -> str:
@@ -67,7 +74,7 @@ class Search:
 
 
 def _axis(choice: Choice) -> str:
-    axes = [name for name in ("oversampling", "m") if name in choice.plugin.settings]
+    axes = [name for name in SAMPLE_AXES if name in choice.plugin.settings]
     require(axes, f"{choice.source.name} has no parameter m or oversampling to search over.")
     asked = [name for name in axes if name in choice.sweeps]
     require(len(asked) < 2, "give m or oversampling, not both.")
@@ -110,27 +117,25 @@ def _feasible(levels: list[float], probe_at: Callable[[float], Probe]) -> list[f
 
 
 def _searches_at(
-    block: Block,
-    choice: Choice,
-    point: dict[str, Any],
-    candidates: Sequence[plan.Candidate],
-    executor: Executor,
-    say: Say,
-    warn: Say,
+    draft: Draft, point: dict[str, Any], executor: Executor, say: Say, warn: Say
 ) -> list[Search]:
-    axis, seed = _axis(choice), block.seed or 0
+    choice, seed = draft.problem, draft.block.seed or 0
+    axis = _axis(choice)
     asked = choice.sweeps.get(axis, [])
 
+    @functools.cache
     def case_at(level: float) -> Case:
         return Case.of(choice.source, choice.plugin, {**point, axis: level})
 
+    @functools.cache
     def probe_at(level: float) -> Probe:
         return executor.probe([case_at(level)], seed)[0]
 
     usual = choice.plugin.settings[axis].default
     if usual is None and not asked:
         plain = Case.of(choice.source, choice.plugin, point)
-        usual = executor.probe([plain], seed)[0].facts.get(axis)
+        plan.announce(plain, probe := executor.probe([plain], seed)[0], say, warn)
+        usual = probe.facts.get(axis)
     wanted = _levels(axis, asked, usual)
     levels = _feasible(wanted, probe_at)
     # The case stands for the whole search; tuning, if asked for, is done on it.
@@ -141,33 +146,26 @@ def _searches_at(
     require(len(levels) > 1, f"{case.label} takes only one {axis} in that range: widen it.")
     if len(asked) > 1 and levels != wanted:
         warn(f"{choice.source.name} takes only {axis} from {levels[0]:g} to {levels[-1]:g} here.")
-    limits, trials = plan.limits_of(block, choice.plugin), block.trials or DEFAULT_TRIALS
-    return [
-        Search(
-            Pair(case, probe, e, limits, seed, trials, block.tuning_budget), axis, levels, case_at
-        )
-        for e in plan.fitting(candidates, probe, choice.plugin)
-    ]
+    return [Search(pair, axis, levels, case_at) for pair in plan.pairs_on(draft, case, probe)]
 
 
-def plan_searches(blocks: Sequence[Block], executor: Executor, say: Say, warn: Say) -> list[Search]:
+def searches_of(drafts: Sequence[Draft], executor: Executor, say: Say, warn: Say) -> list[Search]:
     """A search for each algorithm at each setting of the parameters other than the axis."""
     searches = []
-    for block in blocks:
-        candidates, choices = plan.candidates_of(block, warn), plan.problems_of(block, warn)
-        executor.require({c.source for c in choices} | {e.method.source for e in candidates})
-        for choice in choices:
-            others = {k: values for k, values in choice.sweeps.items() if k != _axis(choice)}
-            for point in replace(choice, sweeps=others).points():
-                searches += _searches_at(block, choice, point, candidates, executor, say, warn)
-    if not searches:
-        raise plan.no_fit(blocks)
+    for draft in drafts:
+        choice = draft.problem
+        if draft.block.skip:
+            warn(f"the search on {choice.source.name} is skipped: {draft.block.skip}")
+            continue
+        axis = _axis(choice)
+        others = {name: values for name, values in choice.sweeps.items() if name != axis}
+        for point in replace(choice, sweeps=others).points():
+            searches += _searches_at(draft, point, executor, say, warn)
     return searches
 
 
 def carry_out(searches: Sequence[Search], session: Session) -> list[int]:
     """Run the searches side by side, a run of each at a time; gives the runs' ids."""
-    session.listener.begin("searching", sum(search.budget for search in searches))
     waiting = sorted(searches, key=lambda search: search.pair.candidate.method.label)
     width, ids = max(KEPT_WORKERS, 2 * session.executor.jobs), list[int]()
     while waiting:

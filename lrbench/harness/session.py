@@ -1,14 +1,19 @@
 """A store and an executor together: run what is missing, and save each run as it ends."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import asdict
+import functools
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from lrbench.errors import InputError
 from lrbench.harness.planning.environment import environment
+from lrbench.harness.planning.identity import FileWatch
 from lrbench.harness.planning.jobs import Job
+from lrbench.harness.planning.revision import measuring_revision
 from lrbench.harness.workers.executors import Executor
 from lrbench.results.outcome import Outcome
-from lrbench.results.store import Record, Store
+from lrbench.results.store import Record, Store, Stored
 
 
 class Listener:
@@ -26,6 +31,9 @@ class Listener:
     def advance(self, label: str, *, stored: bool) -> None:
         """A run has ended, or was found in the store."""
 
+    def ended(self, store: Store, ids: Sequence[int]) -> None:
+        """One family of several has all its runs, which are these."""
+
 
 def _plain(values: Any) -> dict[str, Any]:
     simple = bool | int | float | str | None
@@ -39,6 +47,7 @@ def _record(job: Job, context: dict[str, Any]) -> Record:
         case={
             "problem": case.source.name,
             "problem_label": case.label,
+            "problem_summary": case.source.summary,
             "case_key": case.key,
             "problem_family": probe.family,
             "problem_revision": case.revision,
@@ -52,12 +61,18 @@ def _record(job: Job, context: dict[str, Any]) -> Record:
             "algorithm": method.source.name,
             "algorithm_label": method.label,
             "algorithm_revision": method.revision,
+            "algorithm_summary": method.source.summary,
             "options": _plain(method.options),
             "uses_rank": method.uses_rank,
             "tuned": method.chosen is not None,
             "chosen": method.chosen or "",
         },
-        setting={**asdict(job.limits), "seed": job.seed, **context},
+        setting={
+            **vars(job.limits),
+            "seed": job.seed,
+            "measuring_revision": measuring_revision(),
+            **context,
+        },
         trial=job.trial,
         tuning=job.tuning,
         search=job.search,
@@ -65,6 +80,13 @@ def _record(job: Job, context: dict[str, Any]) -> Record:
 
 
 class Session:
+    """Makes the runs of one command.
+
+    Args:
+        memory: The limit that the user gave, in gigabytes, if any.
+        rerun: Whether a stored run is made again. It is replaced only as its successor is saved.
+    """
+
     def __init__(
         self,
         store: Store,
@@ -72,22 +94,47 @@ class Session:
         listener: Listener,
         command: str,
         memory: float | None,
+        *,
+        rerun: bool = False,
     ) -> None:
         self.store, self.executor, self.listener = store, executor, listener
         self._command, self._memory, self._machines = command, memory, executor.machines()
+        self._rerun, self._limit = rerun, float(f"{executor.memory_limit / 1e9:.3g}")
+        self._made: set[int] = set()
+        self._reused: Counter[tuple[int, int]] = Counter()  # by setting and environment
+        self._content, self._watch = functools.cache(store.content), FileWatch()
 
-    def stored(self, job: Job) -> int | None:
-        """The id of the job's run, if it has been made. A skipped run is always tried again."""
-        return self.store.find(job.key, self._machines, self._memory)
+    def _stands(self, run: Stored) -> bool:
+        """Whether a stored run says what this command's run would say."""
+        if run.id in self._made:
+            return True
+        if self._rerun:
+            return False
+        before = self._content(run.setting).get("memory") or math.inf
+        if run.status == "crashed" and "memory" in run.message:
+            return self._limit <= before
+        # Under the user's own lower limit it might have been killed.
+        return self._memory is None or self._limit >= before
+
+    def _save(self, job: Job, outcome: Outcome, replacing: int | None) -> int:
+        if path := self._watch.changed(job.files):
+            raise InputError(
+                f"{path} changed while {job.method.label} was running on {job.case.label}, so that "
+                "run was not saved. The runs before it were: give the command again to go on."
+            )
+        outcome.extras = outcome.extras or dict(job.probe.facts)
+        context = {"jobs": self.executor.jobs, "memory": self._limit, "command": self._command}
+        self._made.add(run := self.store.save(_record(job, context), outcome, replacing=replacing))
+        if run == replacing:
+            self.listener.warn(f"{job.method.label} keeps its stored runs: it {outcome.message}")
+        return run
 
     def ensure(self, jobs: Iterable[Job]) -> dict[str, int]:
         """Have each job's run in the store; gives job key → run id."""
         ids: dict[str, int] = {}
 
         def finished(job: Job, outcome: Outcome) -> None:
-            outcome.extras = outcome.extras or dict(job.probe.facts)
-            context = {"jobs": self.executor.jobs, "memory": self._memory, "command": self._command}
-            ids[job.key] = self.store.save(_record(job, context), outcome)
+            ids[job.key] = self._save(job, outcome, ids.get(job.key))
             self.listener.advance(f"{job.method.label} on {job.case.label}", stored=False)
 
         def missing() -> Iterator[Job]:
@@ -95,8 +142,11 @@ class Session:
                 self.store.mark_current("algorithm", job.method.source.name, job.method.revision)
                 if not job.search:
                     self.store.mark_current("case", job.case.label, job.case.key)
-                if (found := self.stored(job)) is not None:
-                    ids[job.key] = found
+                if found := self.store.find(job.key, self._machines):
+                    ids[job.key] = found.id
+                if found and self._stands(found):
+                    if found.id not in self._made:
+                        self._reused[found.setting, found.environment] += 1
                     self.listener.advance("", stored=True)
                 elif job.probe.status:  # its problem makes no instance
                     finished(
@@ -107,3 +157,20 @@ class Session:
 
         self.executor.run(missing(), finished)
         return ids
+
+    def announce_differences(self) -> None:
+        """Warn of the stored runs that were used, though made with other jobs or versions."""
+        versions = {made: self._content(made)["versions"] for _, made in self._reused}
+        names = {name for each in versions.values() for name in each} - {"blas"}
+        installed = self.executor.versions(names) if names else {}
+        counts: Counter[str] = Counter()
+        for (setting, made), count in self._reused.items():
+            if (jobs := self._content(setting)["jobs"]) != self.executor.jobs:
+                counts[f"{jobs} at once, and not {self.executor.jobs}"] += count
+            for name, version in versions[made].items():
+                if version not in installed.get(name, {version}):
+                    now = " or ".join(sorted(installed[name]))
+                    counts[f"with {name} {version}, and not {now}"] += count
+        for difference, count in counts.items():
+            runs = "1 stored run was" if count == 1 else f"{count} stored runs were"
+            self.listener.warn(f"{runs} made {difference}. Use --rerun to measure afresh.")

@@ -14,13 +14,13 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from lrbench.arrays import Array
 from lrbench.errors import InputError
-from lrbench.results.outcome import FIGURES, OVER_MEMORY, TRACE_COLUMNS, Outcome
+from lrbench.results.outcome import FIGURES, TRACE_COLUMNS, Outcome
 
 FILE_NAME = "results.sqlite"
 FORMAT = 2
@@ -58,9 +58,15 @@ _MIGRATIONS = {
     )
 }
 
-# A skipped run, or one that was killed for memory under another limit than the `?`.
-_WORTH_RETRYING = f"""status = 'skipped' OR (message GLOB '{OVER_MEMORY}*' AND ? IS NOT
-    (SELECT json_extract(json, '$.memory') FROM objects WHERE objects.id = setting_id))"""
+
+class Stored(NamedTuple):
+    """A run that the store holds, with the ids of its setting and its environment."""
+
+    id: int
+    status: str
+    message: str
+    setting: int
+    environment: int
 
 
 @dataclass(frozen=True)
@@ -198,20 +204,32 @@ class Store:
                 self._ids[key] = self.query("SELECT id FROM objects WHERE key = ?", key)[0][0]
         return self._ids[key]
 
-    def find(self, key: str, machines: Collection[str], memory: float | None) -> int | None:
-        """The id of a run on one of `machines` that need not be tried again under this limit."""
-        sql = f"SELECT id, machine FROM runs WHERE key = ? AND NOT ({_WORTH_RETRYING})"
-        rows = self.query(sql, key, memory)
-        return next((run for run, machine in rows if machine in machines), None)
+    def find(self, key: str, machines: Collection[str]) -> Stored | None:
+        """The run with this key on one of `machines`. A skipped run counts as none."""
+        sql = """SELECT machine, id, status, message, setting_id, environment_id FROM runs
+            WHERE key = ? AND status != 'skipped'"""
+        return next((Stored(*row[1:]) for row in self.query(sql, key) if row[0] in machines), None)
 
-    def save(self, record: Record, outcome: Outcome) -> int:
-        """Store a run and give its id. If another command has stored it first, that one stands."""
-        machine, memory = outcome.environment["machine"], record.setting.get("memory")
+    def content(self, object_id: int) -> dict[str, Any]:
+        """A run's setting or environment."""
+        return dict(
+            json.loads(self.query("SELECT json FROM objects WHERE id = ?", object_id)[0][0])
+        )
+
+    def save(self, record: Record, outcome: Outcome, *, replacing: int | None = None) -> int:
+        """Store a run and give its id. If another command has stored it first, that one stands.
+
+        The run `replacing` goes in the same transaction, unless this one was only skipped.
+        """
+        machine = outcome.environment["machine"]
         with self._transaction():
-            if (found := self.find(record.key, [machine], memory)) is not None:
-                return found
-            sql = f"DELETE FROM runs WHERE key = ? AND ({_WORTH_RETRYING})"
-            self._db.execute(sql, (record.key, memory))
+            sql = "SELECT id, machine, status FROM runs WHERE key = ?"
+            for old, where, status in self.query(sql, record.key):
+                if status == "skipped" or (old == replacing and outcome.status != "skipped"):
+                    for table, column in (("runs", "id"), ("traces", "run"), ("pictures", "run")):
+                        self._db.execute(f"DELETE FROM {table} WHERE {column} = ?", (old,))
+                elif where == machine:
+                    return int(old)
             row = [
                 record.key,
                 machine,

@@ -1,5 +1,6 @@
-"""The commands that make runs."""
+"""The commands that make runs and instances."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Context, Option, Typer
@@ -24,7 +25,10 @@ a phase diagram. Each search makes at most six runs for each of --trials, which 
 def _run_or_phase(
     context: Context,
     suite: Annotated[
-        str | None, Argument(help="A built-in suite or a TOML file. [default: quick, without -p]")
+        str | None,
+        Argument(
+            help="A built-in suite, a TOML file or a plug-in file. [default: quick, without -p]"
+        ),
     ] = None,
     problems: options.Problems = None,
     algorithms: options.Algorithms = None,
@@ -41,8 +45,27 @@ def _run_or_phase(
     memory: options.Memory = None,
     out: options.Out = options.OUT,
     no_report: options.NoReport = False,
+    rerun: Annotated[bool, Option("--rerun", help="Make the stored runs again.")] = False,
+    debug: Annotated[
+        bool, Option("--debug", help="Run in this process, show tracebacks, and store nothing.")
+    ] = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Show the plan, and run nothing.")] = False,
 ) -> None:
     from lrbench.cli import running
 
     running.carry_out(context.command.name or "", dict(context.params))
+
+
+@app.command()
+def instance(
+    problem: Annotated[str, Argument(help="NAME[:key=value...] or FILE.py.")],
+    out: Annotated[Path, Option(metavar="FILE", help="A .npz file, or .mat with indices from 1.")],
+    trial: Annotated[int, Option(help="Which instance, counted from 0.")] = 0,
+    seed: options.Seed = None,
+    data: options.Data = None,
+) -> None:
+    """Write the very instance that a run sees, with its truth."""
+    from lrbench.instances import write_instance
+
+    written = write_instance(problem, trial, seed or 0, data, out)
+    print(f"Wrote {out}: {', '.join(written)}")

@@ -3,22 +3,44 @@
 import os
 import platform
 import re
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import psutil
 
-from lrbench.harness.planning.identity import digest
+from lrbench.errors import InputError
+from lrbench.harness.planning.identity import content_digest, digest
+from lrbench.registry import PROGRAM
 
 
 def _processor() -> str:
     with suppress(OSError):
-        if found := re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()):
-            return found[1].strip()
+        if name := processor_in(Path("/proc/cpuinfo").read_text()):
+            return name
+    if sys.platform == "darwin":
+        with suppress(OSError, subprocess.SubprocessError):
+            command = ["/usr/sbin/sysctl", "-n", "machdep.cpu.brand_string"]
+            return subprocess.check_output(command, text=True).strip()
     return platform.processor() or platform.machine()
+
+
+def processor_in(cpuinfo: str) -> str:
+    """The processor that Linux describes. ARM chips have no name there, or all the same one."""
+
+    def values(key: str) -> list[str]:
+        return sorted({v.strip() for v in re.findall(rf"^{key}\s*: (.*)", cpuinfo, re.MULTILINE)})
+
+    names = values("model name") or values("cpu") or values("uarch")
+    if parts := values("CPU part"):
+        names.append(f"implementer {'+'.join(values('CPU implementer'))} part {'+'.join(parts)}")
+    return " ".join(names)
 
 
 @cache
@@ -54,3 +76,32 @@ def environment(*packages: str) -> dict[str, Any]:
     versions = {name: version for name in names if name and (version := _version(name))}
     versions |= {"python": platform.python_version(), "blas": _blas()}
     return {**machine(), "versions": versions}
+
+
+class Versions:
+    """The installed versions of libraries and programs, each looked up once."""
+
+    def __init__(self) -> None:
+        self._known: dict[str, str] = {"python": platform.python_version()}
+
+    @cached_property
+    def _distributions(self) -> Mapping[str, list[str]]:
+        return metadata.packages_distributions()  # slow, so only where the names differ
+
+    def _look_up(self, name: str) -> str:
+        with suppress(InputError, ValueError, KeyError, metadata.PackageNotFoundError):
+            if name.startswith(PROGRAM):  # its content stands for its version
+                program = shutil.which(name.removeprefix(PROGRAM))
+                return content_digest(Path(program))[:8] if program else ""
+            with suppress(metadata.PackageNotFoundError):
+                return metadata.version(name)
+            return metadata.version(self._distributions[name][0])
+        return ""
+
+    def of(self, names: Iterable[str]) -> dict[str, str]:
+        """Name → version, for those that are installed."""
+        tops = sorted({n if n.startswith(PROGRAM) else n.partition(".")[0] for n in names})
+        for name in tops:
+            if name not in self._known:
+                self._known[name] = self._look_up(name)
+        return {name: self._known[name] for name in tops if self._known[name]}

@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from lrbench.errors import InputError
@@ -36,3 +38,32 @@ def content_digest(path: Path) -> str:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}.") from error
+
+
+def changed_file(files: Mapping[str, str]) -> str:
+    """The first of these paths whose content is not that of its digest; or nothing."""
+    for path, content in files.items():
+        with suppress(InputError):
+            if content_digest(Path(path)) == content:
+                continue
+        return path
+    return ""
+
+
+class FileWatch:
+    """Finds a file that lacks its planned content, reading only those that were touched."""
+
+    def __init__(self) -> None:
+        self._stamps: dict[tuple[str, str], object] = {}
+
+    def changed(self, files: Mapping[str, str]) -> str:
+        for path, content in files.items():
+            try:
+                states = [file.stat() for file in files_under(Path(path))]
+            except OSError:
+                return path
+            stamp = [(s.st_mtime_ns, s.st_ctime_ns, s.st_size) for s in states]
+            if self._stamps.get((path, content)) != stamp and changed_file({path: content}):
+                return path
+            self._stamps[path, content] = stamp
+        return ""

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from lrbench.errors import require
 from lrbench.harness.planning.identity import content_digest, digest, seed_from
-from lrbench.harness.planning.revision import core_revision
+from lrbench.harness.planning.revision import core_revision, measuring_revision
 from lrbench.harness.planning.sources import Source
 from lrbench.plugins import Plugin
 from lrbench.settings import spell
@@ -78,6 +78,11 @@ class Case:
         }
         return Case(source, values, changed | files, files, label_of(source.name, shown))
 
+    @property
+    def paths(self) -> dict[str, Path]:
+        """Digest → path, for the files that its parameters name."""
+        return {content: self.values[name] for name, content in self.files.items()}
+
     @cached_property
     def revision(self) -> str:
         return digest(self.source.revision, core_revision())
@@ -115,6 +120,11 @@ class Method:
             source, options, label, files=files, uses_rank=getattr(plugin, "uses_rank", True)
         )
 
+    @property
+    def paths(self) -> dict[str, Path]:
+        """Digest → path, for the files that its options name."""
+        return {content: self.options[name] for name, content in self.files.items()}
+
     @cached_property
     def revision(self) -> str:
         return digest(self.source.revision, self.files) if self.files else self.source.revision
@@ -122,7 +132,7 @@ class Method:
     @cached_property
     def key(self) -> str:
         options = {name: spell(value) for name, value in self.options.items()}
-        return digest(self.label, self.revision, options, self.chosen)
+        return digest(self.label, self.revision, options | dict(self.files), self.chosen)
 
 
 @dataclass(frozen=True)
@@ -197,8 +207,15 @@ class Job:
 
     @cached_property
     def key(self) -> str:
-        rest = self.seed, self.trial, self.tuning, self.search
-        return digest(self.case.key, self.method.key, astuple(self.limits), *rest)
+        rest = self.seed, self.trial, self.tuning, self.search, measuring_revision()
+        return digest(self.case.key, self.method.key, vars(self.limits), *rest)
+
+    @property
+    def files(self) -> dict[str, str]:
+        """Path → planned digest, for each file that the run reads."""
+        case, method = self.case, self.method
+        files = {str(path): content for content, path in (case.paths | method.paths).items()}
+        return {**files, **case.source.code.files, **method.source.code.files}
 
     def seed_for(self, user: str) -> int:
         return derived_seed(user, self.case, self.seed, self.trial, self.tuning)

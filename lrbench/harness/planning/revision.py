@@ -1,157 +1,147 @@
-"""A digest of the source code behind a plug-in, so that changed code makes new runs."""
+"""A digest of the code behind a plug-in, so that changed code makes new runs."""
 
 import ast
-import importlib.util
 import sys
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
-from typing import Any
-
-import cloudpickle
+from types import ModuleType
 
 from lrbench.errors import require
+from lrbench.harness.planning.functions import Reader
 from lrbench.harness.planning.identity import content_digest, digest
+from lrbench.harness.planning.ingredients import Ingredients, Module, mentions_in
+from lrbench.harness.planning.shipping import Variable, variables_of
 from lrbench.plugins import Plugin
-from lrbench.registry import is_library
+from lrbench.registry import is_library, read_source
+from lrbench.results.store import FILE_NAME
 
 _LRBENCH = Path(__file__).resolve().parents[2]
+
+
+def _digest_of(*patterns: str) -> str:
+    files = [file for pattern in patterns for file in sorted(_LRBENCH.glob(pattern))]
+    return digest([file.read_text(encoding="utf-8", errors="replace") for file in files])
 
 
 @cache
 def core_revision() -> str:
     """Of the tasks, operators and errors that all problems and algorithms stand on."""
-    files = [_LRBENCH / "arrays.py", _LRBENCH / "estimates.py"]
-    for folder in ("certify", "tasks", "linalg", "operators", "kernels"):
-        files += sorted(_LRBENCH.glob(f"{folder}/*.py"))
-    return digest([file.read_text(encoding="utf-8") for file in files])
-
-
-def _module_file(name: str, own_package: str) -> Path | None:
-    """The source of a module in the plug-in's own package, or among the user's loose files."""
-    top, *rest = name.split(".")
-    try:
-        spec = None if top == "lrbench" else importlib.util.find_spec(top)
-    except (ImportError, ValueError):
-        return None
-    if spec is None or not (spec.has_location or spec.submodule_search_locations):
-        return None
-    home = Path(next(iter(spec.submodule_search_locations or [spec.origin or ""]))).resolve()
-    if top != own_package and is_library(home):
-        return None
-    target = home.joinpath(*rest)
-    candidates = (target, target / "__init__.py", target.with_name(target.name + ".py"))
-    return next((p for p in candidates if p.suffix == ".py" and p.is_file()), None)
+    folders = ("certify", "tasks", "linalg", "operators", "kernels")
+    return _digest_of("arrays.py", "estimates.py", *(f"{folder}/**/*.py" for folder in folders))
 
 
 @cache
-def _imports(text: str, package: str) -> list[str]:
-    """Every module that `text` may import, at its top or inside a function."""
-    names = []
-    for node in ast.walk(ast.parse(text)):
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            with suppress(ImportError):
-                base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-                names += [base, *(f"{base}.{alias.name}" for alias in node.names)]
-    return names
+def measuring_revision() -> str:
+    """Of the code that times a run, judges it and ends it."""
+    workers = "harness/workers/supervisor.py", "harness/workers/worker.py"
+    return _digest_of(
+        "harness/measuring/*.py", *workers, "foreign/*.*", "clock.py", "results/outcome.py"
+    )
 
 
-def _imported_sources(names: list[str], own_package: str) -> dict[str, str]:
-    """Module name → text, for the modules in `names` that count and all that they import."""
-    sources: dict[str, str] = {}
-    waiting, seen = list(names), set()
-    while waiting:
-        if (name := waiting.pop()) in seen:
-            continue
-        seen.add(name)
-        if file := _module_file(name, own_package):
-            sources[name] = file.read_text(encoding="utf-8", errors="replace")
-            package = name if file.name == "__init__.py" else name.rpartition(".")[0]
-            with suppress(SyntaxError):
-                waiting += _imports(sources[name], package)
-    return sources
+@dataclass(frozen=True)
+class Code:
+    """The code behind a plug-in.
+
+    Attributes:
+        files: Path → digest, for what a run reads from its own disk.
+        package_files: Likewise, for the modules of an installed plug-in.
+        modules: The user's modules, which travel with the plug-in.
+        variables: What this session holds in those modules.
+        libraries: The installed libraries that it imports.
+    """
+
+    revision: str
+    files: Mapping[str, str] = field(default_factory=dict)
+    package_files: Mapping[str, str] = field(default_factory=dict)
+    modules: Mapping[str, Module] = field(default_factory=dict)
+    variables: tuple[Variable, ...] = ()
+    libraries: frozenset[str] = frozenset()
+
+
+def _files_in(path: Path) -> Iterator[Path]:
+    """A file, or those under a folder but for hidden ones, bytecode and lrbench's own results."""
+    if not path.is_dir():
+        yield path
+    elif not (path / FILE_NAME).exists():
+        for inner in sorted(path.iterdir()):
+            if not inner.name.startswith((".", "__pycache__")) and inner.exists():
+                yield from _files_in(inner)
+
+
+def _code(plugin: Plugin, own: object, found: Ingredients) -> Code:
+    """The code of a plug-in whose own text or function is described by `own`."""
+    for path in plugin.depends:
+        require(path.exists(), f"{plugin.name} depends on {path}, which is not there.")
+    paths = found.files.union(*map(_files_in, plugin.depends))
+    files = {str(path): content_digest(path) for path in paths}
+    texts = {name: module.text for name, module in found.modules.items()}
+    named = [(Path(path).name, content) for path, content in files.items()]
+    named += [(path.name, content_digest(path)) for path in found.inputs]
+    revision = digest(own, texts, sorted(named), found.variables)
+    return Code(revision, files, modules=found.modules, libraries=frozenset(found.libraries))
 
 
 def _without_other_plugins(text: str, module: ModuleType, own: Plugin) -> list[str]:
-    """The lines of `text`, less the other plug-ins in it that nothing there calls."""
-    tree, lines = ast.parse(text), text.split("\n")
-    used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
-    for node in reversed(tree.body):
-        if isinstance(node, ast.FunctionDef) and node.decorator_list and node.name not in used:
-            value = getattr(module, node.name, None)
-            if isinstance(value, Plugin) and value is not own:
+    """The lines of `text`, less the other plug-ins in it that nothing there can call."""
+    lines, mentions = text.split("\n"), mentions_in(text, module.__package__ or "")
+    others = {
+        name
+        for name, value in vars(module).items()
+        if isinstance(value, Plugin) and value.function is not own.function
+    } - (mentions.names | mentions.strings)
+    if others and not mentions.names & {"globals", "eval"}:
+        for node in reversed(ast.parse(text).body):
+            if isinstance(node, ast.FunctionDef) and node.decorator_list and node.name in others:
                 del lines[node.decorator_list[0].lineno - 1 : node.end_lineno]
     return [line for line in lines if line.strip()]
 
 
-def _declared_files(plugin: Plugin) -> list[str]:
-    """The content of each path in `depends=`."""
-    for path in plugin.depends:
-        require(path.exists(), f"{plugin.name} depends on {path}, which is not there.")
-    return [content_digest(path) for path in plugin.depends]
+def _module_code(plugin: Plugin, module: ModuleType, text: str, own_package: str) -> Code:
+    found = Ingredients(own_package)
+    found.add(mentions_in(text, module.__package__ or ""), Path(module.__file__ or "").parent)
+    found.add_module(module.__package__ or "")
+    for paths in (found.files, found.inputs):
+        paths.discard(Path(module.__file__ or ""))
+    return _code(plugin, _without_other_plugins(text, module, plugin), found)
 
 
-def module_revision(plugin: Plugin, text: str | None = None) -> str:
-    """Of a plug-in's module, and of what that imports from its own package or from loose files."""
+def file_code(plugin: Plugin, module: ModuleType, text: str) -> Code:
+    """Of a plug-in in a plain file: that file, and what it uses from the user's other files."""
+    return _module_code(plugin, module, text, "")
+
+
+def package_code(plugin: Plugin) -> Code:
+    """Of an installed plug-in: its module, and what that imports from its own package."""
     module = sys.modules[plugin.function.__module__]
-    if text is None:
-        file = Path(module.__file__ or "")
-        if file.suffix != ".py" or not file.is_file():
-            return function_revision(plugin)
-        text = file.read_text(encoding="utf-8-sig", errors="replace")
-    names = _imports(text, module.__package__ or "")
-    imported = _imported_sources(names, module.__name__.partition(".")[0])
-    return digest(_without_other_plugins(text, module, plugin), imported, _declared_files(plugin))
+    file = Path(module.__file__ or "")
+    if file.suffix != ".py" or not file.is_file():
+        return function_code(plugin)[0]
+    code = _module_code(plugin, module, read_source(file), module.__name__.partition(".")[0])
+    # A worker has its own copy of a package, so the modules are checked there and not sent.
+    paths = (file, *(Path(each.path) for each in code.modules.values()))
+    return replace(code, modules={}, package_files={str(p): content_digest(p) for p in paths})
 
 
-def _code_names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _code_names(constant)
-
-
-def _described(value: Any, home: str, seen: set[int]) -> Any:
-    """JSON that changes when `value` does, but not with its file name or line numbers."""
-    if value is None or isinstance(value, bool | int | float | complex | str | bytes):
-        return repr(value)
-    if isinstance(value, list | tuple):
-        return [_described(item, home, seen) for item in value]
-    if isinstance(value, set | frozenset):
-        return sorted(map(repr, value))
-    if isinstance(value, CodeType):
-        return [value.co_code.hex(), value.co_names, _described(value.co_consts, home, seen)]
-    if isinstance(value, ModuleType):
-        return [value.__name__, _imported_sources([value.__name__], "")]
-    value = value.function if isinstance(value, Plugin) else getattr(value, "py_func", value)
-    if isinstance(value, FunctionType | type | dict):
-        if id(value) in seen:
-            return "again"
-        seen.add(id(value))
-    if isinstance(value, dict):
-        return [[repr(key), _described(item, home, seen)] for key, item in value.items()]
-    if isinstance(value, FunctionType | type) and value.__module__ != home:
-        return [value.__qualname__, _imported_sources([value.__module__], "")]
-    if isinstance(value, type):
-        members = {
-            name: next((getattr(m, a) for a in ("fget", "func", "__func__") if hasattr(m, a)), m)
-            for name, m in sorted(vars(value).items())
-            if isinstance(m, FunctionType) or not name.startswith(("__", "_abc"))
-        }
-        return _described([list(members.items()), value.__bases__], home, seen)
-    if isinstance(value, FunctionType):
-        names = sorted(set(_code_names(value.__code__)) & set(value.__globals__))
-        parts = [value.__code__, value.__defaults__, value.__kwdefaults__]
-        parts += [cell.cell_contents for cell in value.__closure__ or ()]
-        return _described(parts + [value.__globals__[name] for name in names], home, seen)
-    return digest(cloudpickle.dumps(value).hex())
-
-
-def function_revision(plugin: Plugin) -> str:
-    """Of a function handed over from Python: its code, and the values and helpers that it uses."""
-    code = _described(plugin.function, plugin.function.__module__, set())
-    return digest(code, _declared_files(plugin))
+def function_code(plugin: Plugin) -> tuple[Code, bytes]:
+    """Of a function handed over from Python, with its pickle: its code and all that it uses."""
+    reader, home = Reader(), plugin.function.__module__
+    pickled, described = reader.pickled(plugin), reader.described(plugin.function)
+    file = getattr(sys.modules.get(home), "__file__", None)
+    folder = Path(file).resolve().parent if file else Path.cwd()
+    top = home.partition(".")[0]
+    installed = top.startswith("lrbench") or (top != "__main__" and is_library(folder))
+    found = Ingredients(top if installed and top != "lrbench" else "")
+    found.add(reader.mentions, folder)
+    variables: list[Variable] = []
+    read: set[str] = set()
+    while not installed and (unread := sorted(found.modules.keys() - read)):
+        for name in unread:
+            if not name.startswith("lrbench_"):
+                variables += variables_of(name, found.modules[name].text, reader)
+        read.update(unread)
+        found.add(reader.mentions, folder)  # a variable may hold a function of yet another module
+    code = _code(plugin, [described, [variable[:3] for variable in variables]], found)
+    return replace(code, variables=tuple(variables)), pickled

@@ -1,6 +1,7 @@
 """A plug-in, in a form from which any worker can load it."""
 
-from dataclasses import dataclass, field
+import uuid
+from dataclasses import dataclass, field, replace
 from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
@@ -9,17 +10,26 @@ import cloudpickle
 
 from lrbench import registry
 from lrbench.errors import InputError, Skip, describe, require
-from lrbench.harness.planning.revision import function_revision, module_revision
+from lrbench.harness.planning import shipping
+from lrbench.harness.planning.identity import changed_file
+from lrbench.harness.planning.revision import Code, file_code, function_code, package_code
 from lrbench.plugins import Plugin
 
 SCRIPT_SUFFIXES = (".m", ".R", ".r")  # of methods in other languages
 
+_PROCESS = uuid.uuid4().hex
 _loaded: dict[tuple[str, str, str], Any] = {}
 
 
 @dataclass(frozen=True)
 class Source:
-    """Where a plug-in comes from: an entry point, a file's text, or a pickled function."""
+    """Where a plug-in comes from: an entry point, a file's text, or a pickled function.
+
+    Attributes:
+        summary: The first line of its docstring.
+        uses: The libraries that it imports or requires, and the programs that it requires.
+        origin: The process that planned it.
+    """
 
     kind: str
     name: str
@@ -27,6 +37,10 @@ class Source:
     package: str = ""
     file: tuple[str, str, str] | None = field(default=None, repr=False)  # path, text, variable
     pickled: bytes | None = field(default=None, repr=False)
+    code: Code = field(default=Code(""), repr=False, compare=False)
+    summary: str = field(default="", repr=False)
+    uses: frozenset[str] = field(default=frozenset(), repr=False)
+    origin: str = field(default=_PROCESS, repr=False)
 
     def load(self) -> Any:
         """The plug-in with its requirements imported; `Skip` if this machine cannot provide it."""
@@ -39,41 +53,63 @@ class Source:
 
     def find(self) -> Any:
         """The plug-in, at the revision that was planned."""
-        if self.pickled is not None:
+        if self.pickled is None and self.file is None:
+            return self._installed()
+        if self.origin != _PROCESS:
+            self.check_files()
+            shipping.provide(self.code.modules)
+            shipping.set_variables(self.code.variables)
+        if self.file is None:
             return cloudpickle.loads(self.pickled)
-        if self.file is not None:
-            path, text, variable = self.file
-            return getattr(registry.run_source(Path(path), text), variable)
+        path, text, variable = self.file
+        return getattr(registry.run_source(Path(path), text), variable)
+
+    def check_files(self) -> None:
+        """Raise `Skip` unless this machine has the plug-in's other files as they were planned."""
+        if path := changed_file(self.code.files):
+            raise Skip(f"lacks the file {path} of the {self.kind} '{self.name}', or has another")
+
+    def _installed(self) -> Any:
         try:
             plugin = registry.load(self.kind, registry.find(self.kind, self.name))
         except registry.BrokenPlugin as error:
             raise Skip(str(error)) from error
         except InputError as error:
             raise Skip(f"lacks the {self.kind} '{self.name}': install {self.package}") from error
-        if module_revision(plugin) != self.revision:
+        # To find the very files that were planned is much quicker than to work out the revision.
+        file = getattr(import_module(plugin.function.__module__), "__file__", "")
+        planned = {**self.code.files, **self.code.package_files}
+        same_files = file in planned and not changed_file(planned)
+        if not same_files and package_code(plugin).revision != self.revision:
             raise Skip(f"has another version of the {self.kind} '{self.name}' ({self.package})")
         return plugin
 
 
+def _source(name: str, plugin: Plugin, code: Code, **where: Any) -> Source:
+    uses = code.libraries | frozenset(plugin.requires)
+    summary = plugin.description.partition("\n")[0]
+    return Source(plugin.kind, name, code.revision, code=code, summary=summary, uses=uses, **where)
+
+
 def from_entry_point(kind: str, point: metadata.EntryPoint) -> tuple[Source, Plugin]:
-    plugin = registry.load(kind, point)
-    return Source(kind, point.name, module_revision(plugin), registry.package_of(point)), plugin
+    plugin, package = registry.load(kind, point), registry.package_of(point)
+    return _source(point.name, plugin, package_code(plugin), package=package), plugin
 
 
 def from_file(kind: str, path: Path) -> list[tuple[Source, Plugin]]:
-    """Each plug-in of this kind that a plain file defines."""
+    """Each plug-in of this kind that a plain file defines, if any."""
     if path.suffix in SCRIPT_SUFFIXES:
-        require(kind == "algorithm", f"{path.name} defines no {kind}: write that in Python.")
         require(path.is_file(), f"there is no file {path}. Check the path.")
-        declared = import_module("lrbench.foreign.scripts").declare(path.resolve())
-        return [from_function(kind, declared)]
+        if kind != "algorithm":
+            return []
+        return [
+            from_function(kind, import_module("lrbench.foreign.scripts").declare(path.resolve()))
+        ]
     text, path = registry.read_source(path), path.resolve()
-    found = registry.defined_in(registry.run_source(path, text), kind)
-    if not found:
-        raise InputError(f"{path.name} defines no {kind}: decorate one with @lrbench.{kind}.")
+    module = registry.run_source(path, text)
     return [
-        (Source(kind, p.name, module_revision(p, text), file=(str(path), text, variable)), p)
-        for variable, p in found.items()
+        (_source(p.name, p, file_code(p, module, text), file=(str(path), text, variable)), p)
+        for variable, p in registry.defined_in(module, kind).items()
     ]
 
 
@@ -82,7 +118,7 @@ def from_function(kind: str, plugin: object) -> tuple[Source, Plugin]:
         name = getattr(plugin, "__name__", getattr(plugin, "name", repr(plugin)))
         raise InputError(f"{name} is no {kind}: give a name, or decorate it with @lrbench.{kind}.")
     try:
-        pickled, revision = cloudpickle.dumps(plugin), function_revision(plugin)
+        code, pickled = function_code(replace(plugin, preset={}) if plugin.preset else plugin)
     except InputError:
         raise
     except Exception as error:
@@ -90,4 +126,4 @@ def from_function(kind: str, plugin: object) -> tuple[Source, Plugin]:
             f"the {kind} '{plugin.name}' cannot be sent to a worker ({describe(error)}): "
             "create that object inside the function."
         ) from error
-    return Source(kind, plugin.name, revision, pickled=pickled), plugin
+    return _source(plugin.name, plugin, code, pickled=pickled), plugin

@@ -1,8 +1,9 @@
 """From `NAME:key=value:key=v1,v2` to plug-ins with their values."""
 
 import itertools
+import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,11 @@ class Choice:
     source: Source
     plugin: Any
     sweeps: Mapping[str, list[Any]]
+
+    @property
+    def size(self) -> int:
+        """How many points it has."""
+        return math.prod(map(len, self.sweeps.values()))
 
     def points(self) -> Iterator[dict[str, Any]]:
         """Each combination of the values asked for."""
@@ -69,7 +75,8 @@ def _choice(source: Source, plugin: Plugin, texts: Mapping[str, str]) -> Choice:
             hint = suggestion(key, known) or f"See `lrbench show {source.name}`."
             raise InputError(f"{source.name} has no {noun} '{key}'. {hint}")
     try:
-        return Choice(source, plugin, {key: _values(known[key], t) for key, t in texts.items()})
+        asked = {key: _values(known[key], text) for key, text in texts.items()}
+        return Choice(source, plugin, {**plugin.preset, **asked})
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from error
 
@@ -79,11 +86,12 @@ def resolve(kind: str, spec: object) -> list[Choice]:
     if isinstance(spec, Choice):
         return [spec]
     if not isinstance(spec, str | Path):
-        return [Choice(*sources.from_function(kind, spec), {})]
+        return [_choice(*sources.from_function(kind, spec), {})]
     name, texts = _split(str(spec))
     if not (file := _FILE.fullmatch(name)):
         return [_choice(*sources.from_entry_point(kind, registry.find(kind, name)), texts)]
     found = sources.from_file(kind, Path(file["path"]).expanduser())
+    require(found, f"{file['path']} defines no {kind}: decorate one with @lrbench.{kind}.")
     if pick := (file["pick"] or "").replace("_", "-"):
         hint = suggestion(pick, [source.name for source, _ in found])
         found = [(source, plugin) for source, plugin in found if source.name == pick]
@@ -96,12 +104,22 @@ def resolve(kind: str, spec: object) -> list[Choice]:
     ]
 
 
+def beside(kind: str, specs: Sequence[object]) -> list[Choice]:
+    """The plug-ins of one kind in the Python files that these specs name."""
+    names = (_split(str(spec))[0] for spec in specs if isinstance(spec, str | Path))
+    paths = dict.fromkeys(Path(file["path"]) for name in names if (file := _FILE.fullmatch(name)))
+    found = (sources.from_file(kind, path.expanduser()) for path in paths if path.suffix == ".py")
+    return [_choice(source, plugin, {}) for each in found for source, plugin in each]
+
+
 def everything(kind: str, warn: Callable[[str], None]) -> list[Choice]:
     """Each installed plug-in that loads; the others are reported."""
     choices = []
     for points in registry.installed(kind).values():
         try:
-            choices.append(Choice(*sources.from_entry_point(kind, registry.only(kind, points)), {}))
+            choices.append(
+                _choice(*sources.from_entry_point(kind, registry.only(kind, points)), {})
+            )
         except registry.BrokenPlugin as error:
             warn(str(error))
     return choices

@@ -8,7 +8,9 @@ from typing import Any
 
 from lrbench import registry
 from lrbench.errors import InputError, describe, require, suggestion
-from lrbench.harness.planning.specs import is_file
+from lrbench.harness.planning.specs import beside, is_file
+
+RUNS_PER_TRIAL = 6  # of a search
 
 _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "trials": ((int,), "a whole number"),
@@ -19,6 +21,7 @@ _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "tol": ((int, float), "a number"),
     "timeout": ((int, float), "a number of seconds"),
     "tune": ((bool,), "true or false"),
+    "search": ((bool,), "true or false"),
     "data": ((str, Path), "a path in quotes"),
     "note": ((str,), "text"),
     "skip": ((str,), "text"),
@@ -32,6 +35,7 @@ class Block:
     Attributes:
         problems: Specs or decorated functions; `*` is every installed problem at its quick sizes.
         algorithms: Likewise; none means all that fit.
+        search: Whether it searches for each algorithm's threshold, as `phase` does.
         data: The `path` of the problems that take one.
         note: Shown to the user before the block runs.
         skip: If given, the reason for which all its rows are `skipped`.
@@ -48,10 +52,15 @@ class Block:
     threads: int | None = None
     jobs: int | None = None
     tune: bool | None = None
+    search: bool | None = None
     data: Path | None = None
     note: str | None = None
     skip: str | None = None
     tuning_runs: int = 24
+
+    @property
+    def trial_count(self) -> int:
+        return self.trials or (10 if self.search else 5)
 
     @property
     def tuning_budget(self) -> int:
@@ -69,7 +78,7 @@ class Block:
                 continue
             if key in _KINDS:
                 kinds, wanted = _KINDS[key]
-                sound = isinstance(value, kinds) and isinstance(value, bool) == (key == "tune")
+                sound = isinstance(value, kinds) and isinstance(value, bool) == (bool in kinds)
                 require(sound, f"{key} is {value!r}: give {wanted}.")
                 changes[key] = (base or Path()) / value if key == "data" else value
             elif specs := list(value) if isinstance(value, list | tuple | set) else [value]:
@@ -94,10 +103,17 @@ def _anchored(spec: Any, base: Path | None) -> Any:
     return ":".join([str(base / name) if is_file(name) else name, *settings])
 
 
+def is_installed(suite: str | Path) -> bool:
+    """Whether a suite is given by its name, and not as a file."""
+    return isinstance(suite, str) and not (
+        suite.endswith(".toml") or is_file(suite) or Path(suite).is_file()
+    )
+
+
 def _content(suite: str | Path) -> tuple[dict[str, Any], Path | None]:
     path = Path(suite)
-    if isinstance(suite, str) and path.suffix != ".toml" and not path.is_file():
-        return dict(registry.load("suite", registry.find("suite", suite))()), None
+    if is_installed(suite):
+        return dict(registry.load("suite", registry.find("suite", str(suite)))()), None
     try:
         return tomllib.loads(path.read_text(encoding="utf-8-sig")), path.absolute().parent
     except OSError as error:
@@ -106,9 +122,23 @@ def _content(suite: str | Path) -> tuple[dict[str, Any], Path | None]:
         raise InputError(f"the suite {path} is not TOML in UTF-8: {describe(error)}") from error
 
 
+def _in_file(file: str, asked: Block) -> dict[str, Any]:
+    """A plug-in file in place of a suite: its problems and its algorithms join those asked for."""
+    kinds = [kind for kind in ("problem", "algorithm") if beside(kind, [file])]
+    if "problem" not in kinds:
+        return {"algorithms": [*asked.algorithms, file]}
+    named = asked.algorithms and "algorithm" in kinds  # else they are among all that fit
+    return {
+        "problems": [*asked.problems, file],
+        "algorithms": [*asked.algorithms, *([file] if named else [])],
+    }
+
+
 def blocks_of(suite: str | Path | None, given: Mapping[str, Any]) -> list[Block]:
     """The blocks of a suite, with the settings `given` by the caller overriding the suite's."""
     asked = Block().updated(given)
+    if suite is not None and is_file(str(suite)):
+        return blocks_of(None, {**given, **_in_file(str(suite), asked)})
     if suite is None and asked.problems:
         return [asked]
     content, base = _content(suite or "quick")

@@ -1,106 +1,27 @@
-"""Running jobs on a Dask cluster. Each Dask thread supervises workers, as a local job does."""
+"""Running jobs on a Dask cluster, from the side of the command."""
 
-import atexit
-import dataclasses
 import itertools
 import logging
+import pickle
 import queue
-import shutil
-import tempfile
 import threading
 import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from lrbench.errors import InputError, Skip, describe
-from lrbench.harness.measuring import memory
-from lrbench.harness.planning.environment import environment, machine
-from lrbench.harness.planning.identity import files_under
+from lrbench.errors import InputError, describe, require
+from lrbench.harness.planning.identity import content_digest, files_under
 from lrbench.harness.planning.jobs import Case, Job, Probe
-from lrbench.harness.planning.revision import core_revision
 from lrbench.harness.planning.sources import Source
+from lrbench.harness.workers import dask_worker as remote
 from lrbench.harness.workers.executors import in_threads
-from lrbench.harness.workers.supervisor import Supervisor
 from lrbench.results.outcome import Outcome
 
 _Item = TypeVar("_Item")
 _RETRIES = 3  # of a job whose Dask worker died under it
-
-# On a Dask worker: each plan's supervisors, by thread, and its cancel flag.
-_plans: dict[str, tuple[dict[int, Supervisor], threading.Event]] = {}
-_lock = threading.Lock()
-_folder: list[Path] = []
-
-
-@dataclasses.dataclass(frozen=True)
-class _ShippedFiles:
-    """A data file or folder, for workers that share no disk: relative path → content."""
-
-    files: dict[str, bytes]
-
-
-def _supervisor(plan: str, memory_limit: float | None) -> Supervisor:
-    from distributed import get_worker
-
-    limit = memory_limit or memory.default_limit(get_worker().state.nthreads)
-    with _lock:
-        supervisors, cancel = _plans.setdefault(plan, ({}, threading.Event()))
-        return supervisors.setdefault(threading.get_ident(), Supervisor(limit, cancel))
-
-
-def _release(plan: str) -> None:
-    supervisors, cancel = _plans.pop(plan, ({}, threading.Event()))
-    cancel.set()
-    for supervisor in supervisors.values():
-        supervisor.close()
-
-
-def _with_local_files(case: Case, parcels: Sequence[_ShippedFiles]) -> Case:
-    values = dict(case.values)
-    with _lock:
-        for (name, content), parcel in zip(case.files.items(), parcels, strict=True):
-            if not _folder:
-                _folder.append(Path(tempfile.mkdtemp(prefix="lrbench-data-")))
-                atexit.register(shutil.rmtree, _folder[0], ignore_errors=True)
-            values[name] = _folder[0] / content / values[name].name
-            for relative, data in parcel.files.items():
-                if not (file := values[name] / relative).exists():
-                    file.parent.mkdir(parents=True, exist_ok=True)
-                    file.write_bytes(data)
-    return dataclasses.replace(case, values=values)
-
-
-def _complaint(sources: Sequence[Source], core: str) -> str:
-    """What keeps this machine from running these plug-ins as planned; or nothing."""
-    if core != core_revision():
-        return "has another version of lrbench"
-    try:
-        for source in sources:
-            if source.package:
-                source.find()
-    except Skip as error:
-        return str(error)
-    return ""
-
-
-def _remote(
-    plan: str, core: str, limit: float | None, work: Callable[[], Any], *parcels: _ShippedFiles
-) -> Probe | Outcome:
-    from distributed import get_worker
-
-    item, supervisor, result = work(), _supervisor(plan, limit), Outcome("skipped")
-    if isinstance(item, Job):
-        if complaint := _complaint([], core):
-            result.message, result.environment = complaint, environment()
-        else:
-            case = _with_local_files(item.case, parcels)
-            result = supervisor.run(dataclasses.replace(item, case=case))
-        if result.status == "skipped":
-            result.message = f"worker {get_worker().name}: {result.message}"
-        return result
-    case, seed = item
-    return supervisor.probe(_with_local_files(case, parcels), seed)
+_SAME_CODE = "Install the same code on every worker."
 
 
 def _connect(address: str) -> Any:
@@ -124,54 +45,72 @@ class ClusterExecutor:
     def __init__(self, scheduler: Any, memory_limit: float | None, say: Callable[[str], None]):
         self._owned = isinstance(scheduler, str)
         self._client = _connect(scheduler) if self._owned else scheduler
-        self._plan, self._limit, self._cancel = uuid.uuid4().hex, memory_limit, threading.Event()
-        self._parcels: dict[str, Any] = {}
+        self._cancel, self._parcels = threading.Event(), dict[str, Any]()
         if not self._client.nthreads():
             say("The cluster has no workers yet; waiting for one.")
             self._client.wait_for_workers(1)
-        self.jobs: int = sum(self._client.nthreads().values())
+        threads: Counter[str] = Counter()
+        for worker in self._workers().values():
+            threads[worker["host"]] += worker["nthreads"]
+        self.jobs = threads.total()
+        self._terms = remote.Terms(uuid.uuid4().hex, remote.revisions(), memory_limit, threads)
+        limits = self._on_each_worker(remote.memory_limit, self._terms).values()
+        self.memory_limit: float = max(limits)
 
-    def _on_each_worker(self, function: Callable[..., str], *arguments: Any) -> dict[str, Any]:
-        def call(blob: bytes) -> str:  # sent by value, so that it runs where lrbench is absent
-            import pickle
+    def _workers(self) -> dict[str, Any]:
+        return dict(self._client.scheduler_info(n_workers=-1)["workers"])
 
+    def _refuse(self, complaints: Mapping[str, str]) -> None:
+        """Stop if any worker, by its address, has a complaint."""
+        if complaints := {address: text for address, text in complaints.items() if text}:
+            names = {address: worker["name"] for address, worker in self._workers().items()}
+            lines = [f"worker {names.get(a, a)} ({a}) {complaints[a]}" for a in sorted(complaints)]
+            raise InputError(f"{'; '.join(lines[:5])}. {_SAME_CODE}")
+
+    def _on_each_worker(self, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
+        """Address → `function(worker, *arguments)` there."""
+
+        def call(blob: bytes, dask_worker: Any) -> tuple[str, Any]:
+            # Sent by value, so that it runs where lrbench is absent.
             try:
                 function, arguments = pickle.loads(blob)
             except (ImportError, AttributeError) as error:
-                return f"cannot load this version of lrbench ({error})"
-            return str(function(*arguments))
+                return f"cannot load this version of lrbench ({error})", None
+            return "", function(dask_worker, *arguments)
 
-        import pickle
-
-        return dict(self._client.run(call, pickle.dumps((function, arguments))))
+        answers = self._client.run(call, pickle.dumps((function, arguments)))
+        self._refuse({address: trouble for address, (trouble, _) in answers.items()})
+        return {address: answer for address, (_, answer) in answers.items()}
 
     def machines(self) -> set[str]:
-        return set(self._on_each_worker(_machine).values())
+        return set(self._on_each_worker(remote.machine_id).values())
+
+    def versions(self, names: Collection[str]) -> dict[str, set[str]]:
+        found = defaultdict(set)
+        for versions in self._on_each_worker(remote.versions, names).values():
+            for name, version in versions.items():
+                found[name].add(version)
+        return dict(found)
 
     def require(self, sources: Iterable[Source]) -> None:
-        answers = self._on_each_worker(_complaint, list(sources), core_revision())
-        workers = self._client.scheduler_info(n_workers=-1)["workers"]
-        complaints = [
-            f"worker {workers.get(address, {}).get('name', address)} ({address}) {complaint}"
-            for address, complaint in sorted(answers.items())
-            if complaint
-        ]
-        if complaints:
-            raise InputError(f"{'; '.join(complaints[:5])}. Install the same code on every worker.")
+        self._refuse(self._on_each_worker(remote.complaint, self._terms, list(sources)))
 
-    def _shipped(self, case: Case) -> list[Any]:
-        for name, content in case.files.items():
+    def _shipped(self, paths: Mapping[str, Path]) -> list[Any]:
+        for content, path in paths.items():
             if content not in self._parcels:
-                path = case.values[name]
+                changed = f"{path} changed after the plan was made: give the command again."
+                require(content_digest(path) == content, changed)
                 files = {p.relative_to(path).as_posix(): p.read_bytes() for p in files_under(path)}
                 # A task, not scattered data, so that it outlives the worker that holds it.
-                self._parcels[content] = self._client.submit(_ShippedFiles, files, pure=False)
-        return [self._parcels[content] for content in case.files.values()]
+                self._parcels[content] = self._client.submit(
+                    remote.Parcel, content, files, pure=False
+                )
+        return [self._parcels[content] for content in paths]
 
     def _feed(
         self,
         items: Iterable[_Item],
-        case_of: Callable[[_Item], Case],
+        paths_of: Callable[[_Item], Mapping[str, Path]],
         finished: Callable[[_Item, Any], None],
     ) -> None:
         from distributed import KilledWorker
@@ -181,9 +120,8 @@ class ClusterExecutor:
 
         def submit(item: _Item, tries: int) -> None:
             # Wrapped in a function, or Dask would take the job apart looking for futures.
-            arguments = self._plan, core_revision(), self._limit, lambda: item
-            parcels = self._shipped(case_of(item))
-            future = self._client.submit(_remote, *arguments, *parcels, pure=False)
+            arguments = self._terms, lambda: item, *self._shipped(paths_of(item))
+            future = self._client.submit(remote.carry_out, *arguments, pure=False)
             running[future] = item, tries
             future.add_done_callback(ended.put)
 
@@ -225,20 +163,16 @@ class ClusterExecutor:
         found: dict[str, Probe] = {}
         self._feed(
             [(case, seed) for case in cases],
-            lambda item: item[0],
+            lambda item: item[0].paths,
             lambda item, probe: found.update({item[0].key: probe}),
         )
         return [found[case.key] for case in cases]
 
     def run(self, jobs: Iterable[Job], finished: Callable[[Job, Outcome], None]) -> None:
-        self._feed(jobs, lambda job: job.case, finished)
+        self._feed(jobs, lambda job: job.case.paths | job.method.paths, finished)
 
     def close(self) -> None:
         if self._client.status == "running":
-            self._client.run(_release, self._plan, on_error="ignore")
+            self._client.run(remote.release, self._terms, on_error="ignore")
         if self._owned:
             self._client.close()
-
-
-def _machine() -> str:
-    return machine()["machine"]

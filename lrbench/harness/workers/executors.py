@@ -1,12 +1,12 @@
 """Where jobs run: the interface, and this machine's side of it."""
 
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from concurrent import futures
 from typing import Protocol, TypeVar
 
 from lrbench.harness.measuring import memory
-from lrbench.harness.planning.environment import machine
+from lrbench.harness.planning.environment import Versions, machine
 from lrbench.harness.planning.jobs import Case, Job, Probe
 from lrbench.harness.planning.sources import Source
 from lrbench.harness.workers.supervisor import Cancelled, Supervisor
@@ -16,12 +16,16 @@ _Item = TypeVar("_Item")
 
 
 class Executor(Protocol):
-    """Runs jobs. `jobs` is how many at once."""
+    """Runs jobs. `jobs` is how many at once, and `memory_limit` the bytes that each may hold."""
 
     jobs: int
+    memory_limit: float
 
     def machines(self) -> set[str]:
         """The machines whose stored runs count as done."""
+
+    def versions(self, names: Collection[str]) -> dict[str, set[str]]:
+        """The versions in which the workers have these libraries and programs."""
 
     def require(self, sources: Iterable[Source]) -> None:
         """Refuse to go on if a worker cannot run these plug-ins."""
@@ -51,19 +55,32 @@ def in_threads(work: Sequence[Callable[[], None]], cancel: threading.Event) -> N
             raise
 
 
-class LocalExecutor:
-    """`jobs` supervisors on this machine."""
+def add_versions(outcome: Outcome, job: Job, versions: Versions) -> None:
+    """Record the versions of all that the job's plug-ins use."""
+    used = versions.of(job.method.source.uses | job.case.source.uses)
+    outcome.environment["versions"] = used | outcome.environment["versions"]
 
-    def __init__(self, jobs: int, memory_limit: float | None) -> None:
-        self.jobs, self._cancel = jobs, threading.Event()
-        limit = memory_limit or memory.default_limit(jobs)
-        self._supervisors = [Supervisor(limit, self._cancel) for _ in range(jobs)]
+
+class OnThisMachine:
+    """What executors share whose workers see the installation that the plan was made from."""
 
     def machines(self) -> set[str]:
         return {machine()["machine"]}
 
+    def versions(self, names: Collection[str]) -> dict[str, set[str]]:
+        return {name: {version} for name, version in Versions().of(names).items()}
+
     def require(self, sources: Iterable[Source]) -> None:
-        """Workers here see the installation that the plan was made from."""
+        """All that was planned is there."""
+
+
+class LocalExecutor(OnThisMachine):
+    """`jobs` supervisors on this machine."""
+
+    def __init__(self, jobs: int, memory_limit: float | None) -> None:
+        self.jobs, self._cancel = jobs, threading.Event()
+        self.memory_limit, self._versions = memory_limit or memory.default_limit(jobs), Versions()
+        self._supervisors = [Supervisor(self.memory_limit, self._cancel) for _ in range(jobs)]
 
     def _distribute(self, items: Iterable[_Item], do: Callable[[Supervisor, _Item], None]) -> None:
         queue, lock = iter(items), threading.Lock()
@@ -97,6 +114,7 @@ class LocalExecutor:
 
             def do(supervisor: Supervisor, job: Job) -> None:
                 outcome, before = supervisor.run(job), saving.get(supervisor)
+                add_versions(outcome, job, self._versions)
                 saving[supervisor] = saver.submit(finished, job, outcome)
                 if before:
                     before.result()

@@ -141,6 +141,7 @@ def test_workers_that_lack_a_plugin_or_have_another_version_are_named(client, in
 
 def test_a_huge_plan_is_fed_in_gradually(client):
     from lrbench.harness import plan
+    from lrbench.harness.planning.drafts import drafts_of
     from lrbench.harness.planning.suite import Block
 
     class Enough(BaseException):
@@ -150,7 +151,9 @@ def test_a_huge_plan_is_fed_in_gradually(client):
         raise Enough
 
     executor = ClusterExecutor(client, None, print)
-    pairs = plan.make_plan([Block([TINY], ["gd"], trials=1_000_000)], executor, print, print)
+    pairs = plan.pairs_of(
+        drafts_of([Block([TINY], ["gd"], trials=1_000_000)], print), executor, print, print
+    )
     jobs = plan.jobs_of(pairs)
     with pytest.raises(Enough):
         executor.run(jobs, stop)
