@@ -8,6 +8,8 @@ import pytest
 import lrbench
 from toys import TINY
 
+HUNDRED = ",".join(map(str, range(100, 200)))
+
 
 @pytest.mark.parametrize(
     ("command", "words"),
@@ -36,6 +38,15 @@ from toys import TINY
         ("run -p completion -a absent.py", "absent.py"),
         ("run quik", "Did you mean 'quick'"),
         ("run absent.toml", "absent.toml"),
+        ("run -p completion -a gd --trials 1000000000", "at most 5,000,000"),
+        ("phase -p completion -a gd --trials 1000000", "6,000,000 runs"),
+        (f"run -p completion:n={HUNDRED}:n2={HUNDRED}:m={HUNDRED}:rank=1,2 -a gd", "10,000,000"),
+        ("run -p completion --debug --scheduler tcp://127.0.0.1:1", "drop --scheduler"),
+        ("instance completion --out a.csv", ".npz or a .mat"),
+        ("instance completion:n=5:rank=9 --out a.npz", "rank"),
+        ("run -p completion -a absent.m", "no file absent.m"),
+        ("phase", "phase needs a problem"),
+        ("phase -a gd", "phase needs a problem"),
         ("phase -p maxcut", "m or oversampling"),
         ("show scaledcg", "Did you mean 'scaled-cg'"),
         ("check nothing-like-it", "no algorithm or problem"),

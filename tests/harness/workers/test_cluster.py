@@ -2,17 +2,20 @@
 
 import json
 import os
+import shutil
 import socket
 import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import numpy as np
 import pytest
 
 import lrbench
+from lrbench.harness.measuring import memory
+from lrbench.harness.planning import specs
 from lrbench.harness.workers.cluster import ClusterExecutor
 from lrbench.tasks import Completion
 from toys import TINY
@@ -166,3 +169,41 @@ def test_an_unreachable_scheduler(cli):
         unused.bind(("127.0.0.1", 0))
         result = cli(f"run -p {TINY} --scheduler tcp://127.0.0.1:{unused.getsockname()[1]}")
     assert (result.status, "no Dask scheduler answers" in result.err) == (2, True)
+
+
+def test_helper_modules_and_the_files_of_options_travel_too(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (home := tmp_path / "home").mkdir()
+    (weights := tmp_path / "weights").write_text("0.25")
+    (home / "travelling_helper.py").write_text("SCALE = 2")
+    (home / "travels.py").write_text(
+        "import lrbench, travelling_helper\n"
+        "@lrbench.problem\n"
+        "def echo(rng): return lrbench.Instance(lrbench.tasks.Task(), error=float)\n"
+        "@lrbench.algorithm(solves=lrbench.tasks.Task)\n"
+        "def reads(task, rng, *, path):\n"
+        f"    assert str(path) != {str(weights)!r}\n"
+        "    yield travelling_helper.SCALE * float(path.read_text())\n"
+    )
+    problem = specs.resolve("problem", home / "travels.py")
+    method = specs.resolve("algorithm", f"{home / 'travels.py'}:path={weights}")
+    shutil.rmtree(home)  # as on a worker with a disk of its own
+    runs = lrbench.run(problem, method, trials=1, scheduler=client)
+    assert runs.error.tolist() == [0.5], runs.message[0]
+
+
+def test_dask_threads_share_their_node_and_keep_to_dasks_limit(client):
+    with closing(ClusterExecutor(client, None, print)) as executor:
+        assert executor.memory_limit <= memory.default_limit(2)
+
+
+def test_a_default_local_cluster_that_spawns(monkeypatch):
+    monkeypatch.setenv("LRBENCH_START_METHOD", "spawn")
+    options = {"n_workers": 1, "threads_per_worker": 1, "memory_limit": 2e9, "host": "127.0.0.1"}
+    with (
+        distributed.LocalCluster(dashboard_address="127.0.0.1:0", **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        assert lrbench.run(TINY, "gd", trials=1, scheduler=client).status.tolist() == ["solved"]
+        with closing(ClusterExecutor(client, None, print)) as executor:
+            assert executor.memory_limit <= 2e9

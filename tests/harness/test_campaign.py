@@ -1,0 +1,67 @@
+"""The order of a command's work, and suites that hold searches."""
+
+import pytest
+
+import lrbench
+from lrbench.harness.campaign import Campaign
+from lrbench.harness.session import Listener
+from lrbench.harness.workers.executors import LocalExecutor
+from toys import TINY
+
+SUITE = f"""
+algorithms = ["scaled-cg"]
+trials = 1
+max_iter = 100
+[[block]]
+problems = ["{TINY}"]
+[[block]]
+problems = ["completion:n=20:rank=1:oversampling=1,8"]
+search = true
+"""
+
+
+def test_an_installed_suite_ends_completion_before_it_makes_other_instances(tmp_path, monkeypatch):
+    events, probe = [], LocalExecutor.probe
+
+    def watched(executor, cases, seed):
+        events.extend(case.source.name for case in cases)
+        return probe(executor, cases, seed)
+
+    class Impatient(Listener):
+        def ended(self, store, ids):
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(LocalExecutor, "probe", watched)
+    given = {"algorithms": "gd", "trials": 1, "max_iter": 0, "jobs": 1, "out": tmp_path}
+    with pytest.raises(KeyboardInterrupt):
+        Campaign.of(given, Impatient(), "").run()
+    runs = lrbench.load(tmp_path)
+    assert set(runs.problem_family) == {"completion"}
+    assert set(events) == set(runs.problem)
+
+
+def test_each_familys_ranking_is_printed_as_it_ends(cli):
+    out = cli(f"run -p phase-real:n=10 -p {TINY} -a gd:start=random --trials 1 --no-report").out
+    assert out.index("completion: overall") < out.index("phase") < out.index(TINY[:15])
+
+
+def test_a_suite_makes_runs_and_searches(cli, tmp_path):
+    (tmp_path / "s.toml").write_text(SUITE)
+    plan = cli("run s.toml --dry-run").out
+    assert "oversampling=1,8: a search of at most 6 runs" in plan
+    assert "7 runs" in plan
+    assert cli("run s.toml --no-report --out o").status == 0
+    searched = lrbench.load("o").phase_search != ""
+    assert (searched.sum() > 1, (~searched).sum()) == (True, 1)
+    assert f"0 new runs, {searched.sum()} already" in cli("phase s.toml --no-report --out o").out
+
+
+def test_a_noisy_search_holds_each_case_to_its_own_floor(cli):
+    spec = "completion:n=30:rank=1:noise=0.05:oversampling=2,12"
+    assert "target 1.2 × floor" in cli(f"phase -p {spec} -a scaled-cg --dry-run").out
+    assert "tol 0.1" in cli(f"run -p {spec} -a scaled-cg --tol 0.1 --dry-run").out
+    runs = lrbench.phase(spec, "scaled-cg", trials=1, max_iter=300)
+    assert runs.oversampling.nunique() > 1
+    for run in runs.itertuples():
+        floor = lrbench.make_instance(run.problem_label, run.trial).floor
+        assert run.target_error == pytest.approx(1.2 * floor)
