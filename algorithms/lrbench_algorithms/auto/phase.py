@@ -29,6 +29,7 @@ from lrbench_algorithms.phase.wirtinger_flow import intensity_rule
 
 _EXACT = 1e-14  # a relative misfit that is rounding error
 _AGREED = 0.02  # the relative distance within which two answers are the same
+_OUTLYING = 6.0  # median misfits, which is four standard deviations
 _RESTARTS = 20
 _LONGEST_FACTORISED = 3000
 
@@ -144,7 +145,7 @@ def _attempts(task: PhaseRetrieval, rng: Rng) -> Iterator[_Attempt]:
         yield _Attempt(partial(initial_signal, task, rng, "median"), robust[::-1])
     if isinstance(operator, DenseMap | FrameMap) and m >= (5 if task.dtype.kind == "c" else 3) * n:
         # With this many samples no spectral start repays its cost. Most images are near a flat one.
-        flat = partial(task.fitted, np.ones(n, task.dtype))
+        flat = partial(initial_signal, task, rng, "flat")
         sweeps = _Stage(partial(kaczmarz, task, rng), 6, 2)
         yield _Attempt(flat if task.image_shape else random, [sweeps, polish])
     if operator.orthogonal or (n <= _LONGEST_FACTORISED and isinstance(operator, DenseMap)):
@@ -179,6 +180,19 @@ def _agree(a: Array, b: Array) -> bool:
     return norm(a) ** 2 + norm(b) ** 2 - 2 * abs(complex(np.vdot(a, b))) <= (_AGREED * norm(a)) ** 2
 
 
+def _without_outliers(task: PhaseRetrieval, rng: Rng, x: Array) -> Iterator[Factors]:
+    """Least squares on the measurements that a robust fit explains: it wastes less of them."""
+    gaps = _gaps(task, x)
+    if not (_has_outliers(task) or _heavy_tailed(gaps)):
+        return
+    residuals = np.abs(np.abs(task.operator.forward(x)) ** 2 - task.values)
+    # Noise is even in the intensities or in the amplitudes, so an outlier stands out in both.
+    far = (gaps > _OUTLYING * np.median(gaps)) & (residuals > _OUTLYING * np.median(residuals))
+    if far.any():
+        rest = PhaseRetrieval(task.operator, np.ma.array(task.values, mask=far))
+        yield from _run(rest, _polish(rest, rng), x)
+
+
 def _search(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
     best, least = np.zeros(task.shape[0], task.dtype), math.inf
     for start, stages in _attempts(task, rng):
@@ -200,6 +214,8 @@ def _search(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
         if confirmed:
             break
     yield lifted(best)
+    if isinstance(task.operator, DenseMap) and task.sparsity is None:
+        yield from _without_outliers(task, rng, best)
 
 
 def auto(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:

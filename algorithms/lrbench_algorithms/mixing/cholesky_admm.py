@@ -13,17 +13,15 @@ from lrbench_algorithms.mixing.cholesky import Pattern, minimum_degree
 from lrbench_algorithms.mixing.splitting import admm
 from lrbench_algorithms.mixing.weights import SUBLINEAR, Start, initial_weights
 
-_NUDGE = 1e-3
-
 
 class _Factor:
     """ZZᵀ, for Z on the Cholesky pattern."""
 
-    def __init__(self, task: FastestMixing, weights: Array) -> None:
+    def __init__(self, task: FastestMixing, weights: Array, nudge: float) -> None:
         self.pattern = Pattern(task, minimum_degree(task))
         self.diagonal, self.links = self.pattern.diagonal, self.pattern.links[None]
         # Weights of 0 may part the graph, and no step could revive the zero columns that leaves.
-        weights = np.maximum(weights, _NUDGE * task.metropolis())
+        weights = np.maximum(weights, nudge * task.metropolis())
         self.z = self.pattern.factor(task.loads(weights), weights)
 
     def matrix(self) -> Array:
@@ -54,6 +52,7 @@ def fmmc_cholesky_admm(
     step: float = 0.2,
     rho: float = 1.0,
     start: Start = "metropolis",
+    nudge: float = 1e-3,
 ) -> Iterator[Array]:
     """Nonconvex ADMM that ties a sparse Cholesky factor Z to the weights, by ZZᵀ = L(w).
 
@@ -65,9 +64,12 @@ def fmmc_cholesky_admm(
         w ← argmin ‖ZZᵀ + M/ρ − L(w)‖, by gradient steps and the approximate projection
         M ← M + ρR
 
+    Zero weights can make Z singular, a case that the thesis does not treat. So the first Z is that
+    of weights no less than `nudge` times Metropolis–Hastings's, which is our addition.
+
     An iteration costs two extreme singular pairs of Z, and twice the work of a sparse Cholesky
     factorisation. Do not expect more than two digits.
     """
     weights = initial_weights(task, rng, start)
     yield weights
-    yield from admm(task, weights, _Factor(task, weights), step, rho)
+    yield from admm(task, weights, _Factor(task, weights, nudge), step, rho)

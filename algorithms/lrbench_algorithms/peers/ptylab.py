@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
+from scipy import ndimage
 
 import lrbench
 from lrbench.arrays import Array, Rng
@@ -28,6 +29,9 @@ def _experiment(task: Ptychography, counts: float) -> Any:
     operator, data = task.operator, ExperimentalData(operationMode="FPM")
     side = operator.frame_shape[1]
     frames = np.maximum(task.values, 0).reshape(operator.frame_shape) * counts
+    for frame in np.unique(operator.bad // side**2):
+        bad = operator.bad_in(frame)
+        frames[frame].ravel()[bad] = ndimage.median_filter(frames[frame], 3).ravel()[bad]
     data.ptychogram = np.fft.fftshift(frames, axes=(1, 2)).astype(np.float32)
     data.dxd = data.magnification = data.zled = 1.0
     data.wavelength = side / (4 * max(operator.image_shape))
@@ -54,8 +58,8 @@ def _estimate(task: Ptychography, spectrum: Array, probe: Array, counts: float) 
 @lrbench.algorithm(
     solves=Ptychography,
     tune={
-        "engine": ["qNewton", "mqNewton", "mPIE"],
-        "denoise": [False, True],
+        "engine": ["mqNewton", "qNewton", "mPIE"],
+        "denoise": [True, False],
         "constraint": ["standard", "fluctuation"],
     },
     reference="PtyLab; Loetgering et al. 2023",
@@ -68,8 +72,8 @@ def ptylab(
     rng: Rng,
     report: Callable[[Any], None],
     *,
-    engine: Literal["qNewton", "mqNewton", "mPIE", "ePIE"] = "qNewton",
-    denoise: bool = False,
+    engine: Literal["qNewton", "mqNewton", "mPIE", "ePIE"] = "mqNewton",
+    denoise: bool = True,
     constraint: Literal["standard", "fluctuation"] = "standard",
     peak: float = 4095.0,
 ) -> None:
@@ -80,7 +84,8 @@ def ptylab(
     `constraint=fluctuation` its correction of brightness. Its constants suit camera counts, so the
     images are scaled to a greatest value of `peak`.
 
-    An iteration is one pass over the images. They must be square, and free of bad pixels.
+    An iteration is one pass over the images. They must be square. PtyLab has no mask for each
+    image, so a bad pixel gets the median of its neighbourhood.
     """
     with paused():
         from PtyLab import Engines
@@ -89,13 +94,14 @@ def ptylab(
         from PtyLab.Reconstruction.Reconstruction import Reconstruction
 
     operator = task.operator
-    if operator.frame_shape[1] != operator.frame_shape[2] or len(operator.bad):
-        raise lrbench.Skip("PtyLab needs square images without bad pixels: try find_bad=false")
+    if operator.frame_shape[1] != operator.frame_shape[2]:
+        raise lrbench.Skip("PtyLab needs square images")
     np.random.seed(rng.integers(2**32))  # noqa: NPY002
     counts = peak / max(task.values.max(), 1e-300)
     data, params = _experiment(task, counts), Params()
     params.gpuSwitch, params.positionOrder, params.probeBoundary = False, "NA", True
     params.adaptiveDenoisingSwitch, params.intensityConstraint = denoise, constraint
+    params.intensityScaling = np.ones(len(operator.shifts))  # `fluctuation` writes to it
     state = Reconstruction(data, params)
     state.initializeObjectProbe()
     state.probe[...] = operator.pupil.conj()

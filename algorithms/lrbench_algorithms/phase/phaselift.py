@@ -33,6 +33,7 @@ def _project(matrix: Array) -> Array:
 
 @lrbench.algorithm(
     solves=PhaseRetrieval,
+    uses_rank=False,
     tune={"step": [0.5, 1.0, 2.0]},
     reference="Candès, Strohmer and Voroninski 2013; Demanet and Hand 2014",
     promise=_promise,

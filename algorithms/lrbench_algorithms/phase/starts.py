@@ -8,7 +8,7 @@ import numpy as np
 
 from lrbench import Factors, Skip
 from lrbench.arrays import Array, Rng, gaussian
-from lrbench.tasks.phase import PhaseRetrieval, largest
+from lrbench.tasks.phase import PhaseRetrieval, Ptychography, largest
 from lrbench_algorithms.phase.limits import explicit_matrix
 
 Start: TypeAlias = Literal[
@@ -21,6 +21,7 @@ Start: TypeAlias = Literal[
     "optimal",
     "orthogonal",
     "sparse",
+    "flat",
     "random",
     "small-random",
 ]
@@ -62,6 +63,13 @@ PREPROCESSING: dict[str, Callable[[PhaseRetrieval], Array]] = {
 }
 
 
+def _flat(task: PhaseRetrieval) -> Array:
+    """A featureless signal; in ptychography, whose signal is a spectrum, a clear slide."""
+    if isinstance(task, Ptychography):
+        return task.operator.spectrum(np.ones(task.operator.image_shape))
+    return np.ones(task.shape[0], task.dtype)
+
+
 def initial_signal(task: PhaseRetrieval, rng: Rng, start: Start | Array) -> Array:
     """The first vector, as a new array. From Python, `start` may be the vector itself."""
     if isinstance(start, np.ndarray):
@@ -73,6 +81,8 @@ def initial_signal(task: PhaseRetrieval, rng: Rng, start: Start | Array) -> Arra
             raise Skip("start=sparse needs a task that states its sparsity")
         explicit_matrix(task)
         return task.sparse_start(rng)
+    if start == "flat":
+        return task.fitted(_flat(task))
     if start in PREPROCESSING:
         return task.leading_vector(PREPROCESSING[start](task), rng)
     size = {"random": 1.0, "small-random": 1e-3}[start]

@@ -11,28 +11,32 @@ from lrbench.linalg.krylov import conjugate_gradients
 from lrbench.linalg.partial import top_svd
 from lrbench.tasks import Sensing
 from lrbench_algorithms.low_rank.projection.thresholding import decompose_dense, threshold
+from lrbench_algorithms.low_rank.projection.unconstrained import keeping_psd
 
 _MOST_ENTRIES = 2**24
 
 
 @lrbench.algorithm(
     solves=Sensing,
+    uses_rank=False,
     tune={"penalty": [0.03, 0.1, 0.2, 0.5, 1.0, 2.0], "inner_tol": [0.1, 0.3]},
     reference="Zheng 2017, sections 3.7.7 and 4.4; Tomioka, Hayashi and Kashima 2010",
 )
 def nuclear_admm(
-    task: Sensing, rng: Rng, *, penalty: float = 0.2, inner_tol: float = 0.1
+    task: Sensing, rng: Rng, *, penalty: float = 0.2, inner_tol: float = 0.1, psd: bool = True
 ) -> Iterator[lrbench.Factors]:
     """Minimise ½‖A(X) − y‖² + ridge·‖X‖_*, or with no ridge ‖X‖_* among the best fits.
 
     ADMM on the dual, from X = 0: α ← (ridge·I + ηAA*)⁻¹(y + A(ηV − X)); X ← the singular values of
     W = X + ηA*α less η; ηV ← W − X. η is `penalty` times an estimate of ‖X‖₂. A PSD task keeps the
-    positive eigenvalues only. Conjugate gradients update ηA*α, by `inner_tol` in the residual.
+    positive eigenvalues only, unless `psd=false`. Conjugate gradients update ηA*α, by `inner_tol`
+    in the residual.
 
     An iteration costs a full SVD, and the matrix is stored. The task's rank is not used, so with
     noise give a ridge. It needs more samples than the factored methods.
     """
     require(penalty > 0, f"penalty={penalty:g} would shrink nothing: give more than 0.")
+    task = keeping_psd(task, psd)
     if task.shape[0] * task.shape[1] > _MOST_ENTRIES:
         raise lrbench.Skip("it decomposes the full matrix, which has over 4096² entries")
     yield task.factors(np.zeros(task.point_shape, task.dtype))

@@ -15,6 +15,7 @@ from lrbench_algorithms.low_rank.steps import Rule
 
 @lrbench.algorithm(
     solves=LowRank,
+    uses_rank=False,
     tune={"rule": ["adaptive", "fixed"]},
     reference="Hazan 2008; Jaggi 2013; Bhojanapalli, Kyrillidis and Sanghavi 2016, appendices G, H",
     promise=lrbench.Promise(because="its objective falls only as 1/iterations", error=0.1),

@@ -8,6 +8,7 @@ import numpy as np
 import lrbench
 from lrbench import Factors
 from lrbench.arrays import Array, Rng, norm
+from lrbench.errors import require
 from lrbench.linalg.partial import top_eigh, top_svd
 from lrbench.tasks import Completion, Implicit, LowRank
 from lrbench_algorithms.low_rank.projection.thresholding import (
@@ -62,12 +63,27 @@ def _fit_core(
     return value, fit
 
 
-def _geodesic(span: Array, velocity: Array, time: float) -> Array:
+def geodesic(span: Array, velocity: Array, time: float) -> Array:
     """Where the subspace `span` arrives, leaving along the part of `velocity` orthogonal to it."""
     u, s, vh = np.linalg.svd(velocity - span @ (span.conj().T @ velocity), full_matrices=False)
     moved: Array = (span @ vh.conj().T * np.cos(s * time) + u * np.sin(s * time)) @ vh
     # One Newton–Schulz step, or rounding errors in the columns' lengths would compound.
     return np.asarray(1.5 * moved - 0.5 * moved @ (moved.conj().T @ moved))
+
+
+def _penalty(task: LowRank, basis: Array, coherence: float | None) -> tuple[float, Array]:
+    """Σ G(z)/n over the rows, at z = n‖row‖²/(3μr), and its gradient; G(z) = exp((z − 1)₊²) − 1."""
+    if coherence is None:
+        return 0.0, np.zeros(1)
+    sides = task.shape[:1] if task.psd else task.shape
+    per_square = np.repeat(sides, sides)[:, None] / (3 * coherence * task.rank)
+    over = np.maximum(per_square * (abs(basis) ** 2).sum(axis=1, keepdims=True) - 1, 0)
+    # Past z = 4 it goes on along its tangent, so that a spiked start cannot overflow.
+    bent = np.minimum(over, 3)
+    slope = 2 * bent * np.exp(bent**2)
+    shares = 1 / np.repeat(sides, sides)[:, None]
+    value = float((shares * (np.expm1(bent**2) + slope * (over - bent))).sum())
+    return value, 2 * shares * slope * per_square * basis
 
 
 def _trimmed_start(task: Completion, rng: Rng) -> tuple[Array, Array]:
@@ -98,6 +114,7 @@ def optspace(
     rule: Rule = "adaptive",
     inner_tol: float = 0.5,
     start: Literal["trimmed", Start] = "trimmed",
+    coherence: float | None = None,
 ) -> Iterator[Factors]:
     """Gradient descent on the column and row spaces (OptSpace).
 
@@ -106,8 +123,12 @@ def optspace(
     refitted at each trial point, until its steps have shrunk by `inner_tol`. The `trimmed` start
     drops over-sampled rows and columns of sampled entries; for other data it is `spectral`.
 
+    `coherence=μ` adds the paper's regulariser, smoothness·‖S₀‖₂²/n·Σ G(n‖row‖²/(3μr)) over the n
+    rows of L and those of R, where G(z) = exp((z − 1)²) − 1 above 1 and 0 below.
+
     An iteration costs about three gradients. Their number grows as the condition number squared.
     """
+    require(coherence is None or coherence >= 1, f"coherence={coherence} is below its least, 1.")
     if isinstance(start, str) and start == "trimmed" and isinstance(task, Completion):
         basis, values = _trimmed_start(task, rng)
     else:
@@ -118,15 +139,19 @@ def optspace(
     value, fit = _fit_core(task, basis, values, inner_size, inner_tol)
     curvature = task.smoothness * fit.values[0] ** 2 * (2 if task.psd else 1)
     size = StepSize(step / (curvature or 1.0), rule)
+    weight = task.smoothness * fit.values[0] ** 2
+    value += weight * _penalty(task, fit.basis, coherence)[0]
     while True:
-        downhill = task.factors(-task.pull_back(fit.slope, fit.basis) * fit.values)
+        push = weight * _penalty(task, fit.basis, coherence)[1]
+        downhill = task.factors(-task.pull_back(fit.slope, fit.basis) * fit.values - push)
 
         def attempt(time: float, fit: _Fit = fit, along: Factors = downhill) -> tuple[float, _Fit]:
             spans = task.factors(fit.basis)
-            moved = _geodesic(spans.left, along.left, time)
+            moved = geodesic(spans.left, along.left, time)
             if not task.psd:
-                moved = np.vstack([moved, _geodesic(spans.right, along.right, time)])
-            return _fit_core(task, moved, fit.values, inner_size, inner_tol)
+                moved = np.vstack([moved, geodesic(spans.right, along.right, time)])
+            reached, fit = _fit_core(task, moved, fit.values, inner_size, inner_tol)
+            return reached + weight * _penalty(task, moved, coherence)[0], fit
 
         if (taken := size.take(value, attempt)) is None:
             return

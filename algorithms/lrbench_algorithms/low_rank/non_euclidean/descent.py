@@ -11,7 +11,7 @@ from lrbench.tasks import Implicit, LowRank
 from lrbench_algorithms.low_rank.factored.lifting import lifted, with_loss_gradient
 from lrbench_algorithms.low_rank.steps import StepSize, descend_along, natural_step
 
-Rule: TypeAlias = Literal["adaptive", "fixed", "theorem"]
+Rule: TypeAlias = Literal["adaptive", "fixed", "theorem", "constant"]
 # (x, G) ↦ the reciprocal of a theorem's step, for the lifted gradient G.
 Bound: TypeAlias = Callable[[Array, Implicit], float]
 
@@ -21,6 +21,12 @@ REFERENCE = "Hsieh, Kao, Karimi Mahabadi, Yurtsever, Kyrillidis and Cevher 2018"
 def natural_shape(task: LowRank) -> tuple[int, int]:
     """The shape in which a #-operator sees a point: that of the task's image, if it has one."""
     return getattr(task, "image_shape", None) or task.point_shape
+
+
+def extreme_values(x: Array) -> tuple[float, float]:
+    """σ₁ and σᵣ of a point."""
+    values = np.linalg.svd(x, compute_uv=False)
+    return float(values[0]), float(values[-1])
 
 
 def feasible(task: LowRank, x: Array, direction: Array, gradient: Array) -> Array:
@@ -45,7 +51,8 @@ def sharp_descent(
 ) -> Iterator[Factors]:
     """x ← x − η·sharp(G·x), for the lifted gradient G.
 
-    η is step/bound(x, G) by the rule `theorem`. Otherwise it starts at `step` times that of `gd`.
+    η is step/bound(x, G) by the rule `theorem`, and the same at the first point by `constant`.
+    Otherwise it starts at `step` times that of `gd`.
     """
     shape = natural_shape(task)
 
@@ -60,5 +67,9 @@ def sharp_descent(
 
     if rule == "theorem":
         return descend_along(task, with_loss_gradient(task), by_theorem, x, StepSize(step, "fixed"))
-    size = StepSize(2 * step * natural_step(task, x), rule)
+    if rule == "constant":
+        first = lifted(task, task.loss_gradient(task.factors(x))[1])
+        size = StepSize(step / (bound(x, first) or 1.0), "fixed")
+    else:
+        size = StepSize(2 * step * natural_step(task, x), rule)
     return descend_along(task, task.value_and_gradient, lambda x, g: along(x, g / 2), x, size)

@@ -6,7 +6,12 @@ import lrbench
 from lrbench.arrays import Array, Rng
 from lrbench.tasks import Implicit, LowRank
 from lrbench_algorithms.low_rank.factored.lifting import leading_values
-from lrbench_algorithms.low_rank.non_euclidean.descent import REFERENCE, Rule, sharp_descent
+from lrbench_algorithms.low_rank.non_euclidean.descent import (
+    REFERENCE,
+    Rule,
+    extreme_values,
+    sharp_descent,
+)
 from lrbench_algorithms.low_rank.non_euclidean.sharp import nuclear_sharp
 from lrbench_algorithms.low_rank.starts import Start, initial_point
 from lrbench_algorithms.low_rank.steps import squared_spectral_norm
@@ -32,6 +37,8 @@ def nuclear_gd(
 
     The rules `adaptive` and `fixed` are those of `gd`. `theorem` is the step of Theorem 1,
     η = step/(4·max(L‖X‖₂, ‖∇f(X)‖₂)) for the task's smoothness L, at a Lanczos run an iteration.
+    `constant` is step·η̄/4, the theorem's lower bound on all those steps, from the start alone:
+    1/η̄ = max((11/9)²L‖X₀‖₂, 40Lσ₁(U₀)σᵣ(U₀)/81 + ‖∇f(X₀)‖₂).
 
     An iteration costs one gradient and one singular pair. It corrects one direction of the factor,
     so expect about r times the iterations of `gd`; on an image, as many times as its side is long.
@@ -39,6 +46,10 @@ def nuclear_gd(
 
     def bound(x: Array, slope: Implicit) -> float:
         steepness = float(leading_values(slope, 1, rng)[0])
+        if rule == "constant":
+            top, least = extreme_values(x)
+            drift = 40 / 81 * task.smoothness * least * top
+            return 4 * max(task.smoothness * (11 / 9 * top) ** 2, drift + steepness)
         return 4 * max(task.smoothness * squared_spectral_norm(x), steepness)
 
     x = initial_point(task, rng, start)

@@ -7,8 +7,8 @@ from lrbench import Factors
 from lrbench.arrays import Array, Rng
 from lrbench.linalg.partial import orthonormal, top_svd
 from lrbench.tasks import Implicit, LowRank
-from lrbench_algorithms.low_rank.factored.lifting import with_loss_gradient
-from lrbench_algorithms.low_rank.non_euclidean.descent import REFERENCE, Rule
+from lrbench_algorithms.low_rank.factored.lifting import leading_values, lifted, with_loss_gradient
+from lrbench_algorithms.low_rank.non_euclidean.descent import REFERENCE, Rule, extreme_values
 from lrbench_algorithms.low_rank.starts import Start, initial_point
 from lrbench_algorithms.low_rank.steps import (
     StepSize,
@@ -39,7 +39,8 @@ def nuclear_gd_full(
 
     The rules `adaptive` and `fixed` are those of `gd`. `theorem` is the step of Theorem 2,
     η = step/(16(L‖X‖₂ + ‖[∇f(X)]^#·Q‖₂)), for the task's smoothness L and an orthonormal basis Q
-    of U.
+    of U. `constant` is step·η̄/16, the theorem's lower bound on all those steps; in its η̄ the start
+    stands in for the answer, and f's condition number is taken as 1, which gives the shortest step.
 
     An iteration costs a Lanczos run on ∇f, which is never formed. Use it only where f is close to
     strongly convex and ∇f vanishes at the answer: with few samples, or with noise, the leading
@@ -60,6 +61,13 @@ def nuclear_gd_full(
 
     if rule == "theorem":
         size = StepSize(step, "fixed")
+    elif rule == "constant":
+        top, least = extreme_values(x)
+        rho = (least / top) ** 2 / 100 if top else 0.0
+        bend = ((1 + rho) / (1 - rho) * top) ** 2 + 4 * least**2 / (81 * (1 - rho))
+        slope = lifted(task, task.loss_gradient(task.factors(x))[1])
+        steepness = float(leading_values(slope, 1, rng)[0])
+        size = StepSize(step / (16 * (task.smoothness * bend + steepness) or 1.0), "fixed")
     else:
         size = StepSize(2 * step * natural_step(task, x), rule)
     yield from descend_along(task, with_loss_gradient(task), direction, x, size)

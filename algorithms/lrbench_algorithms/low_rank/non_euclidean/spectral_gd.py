@@ -42,7 +42,8 @@ def spectral_gd(
     The rules `adaptive` and `fixed` are those of `gd`, with η divided by the number of singular
     values. `theorem` is the step of Theorem 3, η = step/(4·max(L‖X‖₂, ‖∇f(X)ᵣ‖_*)), at a Lanczos
     run an iteration; L, the smoothness in the spectral norm, is taken as twice that number times
-    the task's.
+    the task's. `constant` is step·η̄/4, the theorem's lower bound on all those steps, from the start
+    alone: 1/η̄ = max((11/9)²L‖X₀‖₂, 40L‖X₀‖₂/81 + ‖∇f(X₀)ᵣ‖_*).
 
     An iteration costs one gradient and a thin SVD, O(nr²). On least squares it gains nothing over
     `gd`; it is meant for softmax losses.
@@ -56,9 +57,12 @@ def spectral_gd(
 
     def bound(x: Array, slope: Implicit) -> float:
         steepness = float(leading_values(slope, task.rank, rng).sum())
-        return 4 * max(2 * width * task.smoothness * squared_spectral_norm(x), steepness)
+        curvature = 2 * width * task.smoothness * squared_spectral_norm(x)
+        if rule == "constant":
+            return 4 * max((11 / 9) ** 2 * curvature, 40 / 81 * curvature + steepness)
+        return 4 * max(curvature, steepness)
 
     x = initial_point(task, rng, start)
     yield from sharp_descent(
-        task, x, sharp, bound, rule, step / (1 if rule == "theorem" else width)
+        task, x, sharp, bound, rule, step / (1 if rule in ("theorem", "constant") else width)
     )

@@ -1,6 +1,7 @@
 """Singular value projection by a randomised decomposition."""
 
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 
@@ -10,12 +11,14 @@ from lrbench.arrays import Array, Rng, gaussian
 from lrbench.errors import require
 from lrbench.linalg.partial import orthonormal
 from lrbench.tasks import Implicit, LowRank
-from lrbench_algorithms.low_rank.projection.svp import through_own_start
+from lrbench_algorithms.low_rank.projection.svp import started
 from lrbench_algorithms.low_rank.projection.thresholding import (
     Decompose,
     decompose_factors,
     project_gradient,
 )
+from lrbench_algorithms.low_rank.projection.unconstrained import keeping_psd
+from lrbench_algorithms.low_rank.starts import Start
 from lrbench_algorithms.low_rank.steps import Rule, StepSize
 
 
@@ -48,14 +51,18 @@ def rsvp(
     rule: Rule = "adaptive",
     extra: int = 5,
     passes: int = 1,
+    start: Literal["zero", Start] = "zero",
+    psd: bool = True,
 ) -> Iterator[Factors]:
     """Singular value projection with a randomised decomposition.
 
     X ← P_r(QQᴴM) for M = X − η∇f(X), as in `svp`, where Q spans (MMᴴ)^passes·M·Ω. Ω holds the
     current right factor and `extra` Gaussian columns, so the method comes to rest where `svp` does.
+    `start` and `psd` are as in `svp`.
 
     An iteration costs 2·passes + 2 products of ∇f with r + extra columns.
     """
     require(min(extra, passes) >= 0, "extra and passes are counts: give 0 or more.")
-    decompose = through_own_start(task, rng, randomised(task, rng, extra, passes))
-    yield from project_gradient(task, decompose, StepSize(step / task.smoothness, rule))
+    task = keeping_psd(task, psd)
+    decompose, x = started(task, rng, randomised(task, rng, extra, passes), start)
+    yield from project_gradient(task, decompose, StepSize(step / task.smoothness, rule), start=x)

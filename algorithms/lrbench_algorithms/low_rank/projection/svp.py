@@ -1,6 +1,7 @@
 """Singular value projection."""
 
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from lrbench.arrays import Array, Rng
 from lrbench.estimates import compact_svd
 from lrbench.linalg.partial import top_eigh, top_svd
 from lrbench.tasks import Implicit, LowRank
+from lrbench_algorithms.low_rank.factored.lifting import leading_values
 from lrbench_algorithms.low_rank.projection.thresholding import Decompose, project_gradient
-from lrbench_algorithms.low_rank.starts import has_own_start
+from lrbench_algorithms.low_rank.projection.unconstrained import keeping_psd
+from lrbench_algorithms.low_rank.starts import Start, has_own_start, initial_point
 from lrbench_algorithms.low_rank.steps import Rule, StepSize
 
 
@@ -47,21 +50,44 @@ def through_own_start(task: LowRank, rng: Rng, decompose: Decompose) -> Decompos
     return first_or_later
 
 
+def started(
+    task: LowRank, rng: Rng, decompose: Decompose, start: Literal["zero", Start] | Array
+) -> tuple[Decompose, Array]:
+    """The decomposition to use from `start`, and the first point."""
+    if isinstance(start, str) and start == "zero":
+        return through_own_start(task, rng, decompose), np.zeros(task.point_shape, task.dtype)
+    return decompose, initial_point(task, rng, start)
+
+
 @lrbench.algorithm(
     solves=LowRank,
     tune={"step": [0.5, 0.75, 1.0, 1.25], "rule": ["adaptive", "fixed"]},
     reference="Jain, Meka and Dhillon 2010; Chi, Lu and Chen 2019, section 7.2",
 )
 def svp(
-    task: LowRank, rng: Rng, *, step: float = 0.75, rule: Rule = "adaptive"
+    task: LowRank,
+    rng: Rng,
+    *,
+    step: float = 0.75,
+    rule: Literal[Rule, "fgd"] = "adaptive",
+    start: Literal["zero", Start] = "zero",
+    psd: bool = True,
 ) -> Iterator[lrbench.Factors]:
     """Singular value projection: gradient steps on the matrix, cut back to rank r.
 
-    X ← P_r(X − η∇f(X)) from X = 0, where η starts at step/L for the task's smoothness L. With a
-    ridge the kept values shrink by η·ridge. A task with a spectral start of its own takes that as
-    its first step.
+    X ← P_r(X − η∇f(X)), where η starts at step/L for the task's smoothness L. With a ridge the kept
+    values shrink by η·ridge. From X = 0, a task with a spectral start of its own takes that as its
+    first step. `psd=false` drops a sensing task's PSD constraint. `rule=fgd` holds η at the very
+    step of `fgd`, step/(L‖X₀‖₂ + ‖∇f(X₀)‖₂), which suits only an answer of spectral norm near 1.
 
     An iteration costs one Lanczos decomposition of a low-rank matrix plus ∇f; neither is formed.
     """
-    decompose = through_own_start(task, rng, lanczos(task, rng))
-    yield from project_gradient(task, decompose, StepSize(step / task.smoothness, rule))
+    task = keeping_psd(task, psd)
+    decompose, x = started(task, rng, lanczos(task, rng), start)
+    if rule == "fgd":
+        steepness = leading_values(task.loss_gradient(task.factors(x))[1], 1, rng)[0]
+        curvature = task.smoothness * compact_svd(task.factors(x))[1][0] + steepness
+        size = StepSize(step / (curvature or 1.0), "fixed")
+    else:
+        size = StepSize(step / task.smoothness, rule)
+    yield from project_gradient(task, decompose, size, start=x)

@@ -84,9 +84,10 @@ def project_gradient(
     decompose: Decompose,
     size: StepSize,
     first_length: Callable[[Array, Implicit], float] | None = None,
+    start: Array | None = None,
 ) -> Iterator[Factors]:
-    """X ← P_r(X − η∇f(X)) from X = 0. Each η starts at `first_length(x, ∇f)`, if that is given."""
-    x = np.zeros(task.point_shape, task.dtype)
+    """X ← P_r(X − η∇f(X)) from `start` or 0. Each η starts at `first_length(x, ∇f)`, if given."""
+    x = np.zeros(task.point_shape, task.dtype) if start is None else start
     yield task.factors(x)
     value, slope = task.loss_gradient(task.factors(x))
     while True:
