@@ -9,6 +9,7 @@ import numpy as np
 from lrbench import Factors
 from lrbench.arrays import Array, Rng, gram, inner
 from lrbench.tasks import Completion
+from lrbench_algorithms.auto import noise
 from lrbench_algorithms.auto.escalation import Record, Steps, conjugate, valued, while_gaining
 from lrbench_algorithms.completion import bayes_als, varpro
 from lrbench_algorithms.completion.blocks import balanced
@@ -91,25 +92,12 @@ def _projecting(task: Completion, x: Array) -> Steps:
     return islice(while_gaining(steps, 50, 1e-4), 400)
 
 
-def auto(task: Completion, rng: Rng) -> Iterator[Factors]:
-    """`altmin`, `scaled-cg`, `bayes-als`, and `varpro` from random starts, each only if needed."""
-    record, first = Record(task), conjugate(task, rng, "power")
-    if _suits_sweeps(task) and (limit := (yield from _sweeping(task, rng))):
-        first = conjugate(task, rng, _point(task, limit), 0.0)
-    # The higher the rank, the more of these iterations a sweep of `bayes-als` is worth.
-    yield from record.lead(_while_cheapest(first, patience=task.rank**2 // 2))
-    if record.exact:
-        return
-    regularised = task.ridge >= DAMPING * noise_level(task, task.loss(record.estimate))
-    if regularised or bayes_als.numbers_held(task) > bayes_als.MAX_NUMBERS:
-        yield from record.lead(first)
-        return
+def _restarting(task: Completion, rng: Rng, record: Record, first: Steps) -> Iterator[Factors]:
+    """More of `scaled-cg`, from the best point and of its `first` run; then `varpro`."""
     work = len(task.values) * task.rank
-    yield from record.improve_by(_by_belief_propagation(task, rng), _every(25 * work))
-    if not record.exact:
-        onward = conjugate(task, rng, _point(task, record.estimate), 0.0)
-        steps = chain(islice(onward, _LONG_RUN), islice(first, _LONG_RUN))
-        yield from record.improve_by(steps, _every(work))
+    onward = conjugate(task, rng, _point(task, record.estimate), 0.0)
+    steps = chain(islice(onward, _LONG_RUN), islice(first, _LONG_RUN))
+    yield from record.improve_by(steps, _every(work))
     record.confirmed = False  # to go on from a point is no second opinion
     unknowns = min(task.shape) * task.rank
     dense = unknowns <= varpro.DENSE_LIMIT
@@ -120,3 +108,30 @@ def auto(task: Completion, rng: Rng) -> Iterator[Factors]:
         x = initial_point(task, rng, "random") if dense else _point(task, record.estimate)
         yield from record.improve_by(_projecting(task, x), every)
     yield record.estimate
+
+
+def auto(task: Completion, rng: Rng) -> Iterator[Factors]:
+    """`altmin`, `scaled-cg`, `bayes-als`, and `varpro` from random starts, each only if needed.
+
+    Where the rank is a bound, each stage's fit loses the components that only fit noise, and is the
+    answer if it then leaves nothing but noise.
+    """
+    record, first = Record(task), conjugate(task, rng, "power")
+    if _suits_sweeps(task) and (limit := (yield from _sweeping(task, rng))):
+        first = conjugate(task, rng, _point(task, limit), 0.0)
+    # The higher the rank, the more of these iterations a sweep of `bayes-als` is worth.
+    opening = _while_cheapest(first, patience=task.rank**2 // 2)
+    if (yield from noise.lead_and_conclude(task, rng, record, opening)) or record.exact:
+        return
+    regularised = task.ridge >= DAMPING * noise_level(task, task.loss(record.estimate))
+    if regularised or bayes_als.numbers_held(task) > bayes_als.MAX_NUMBERS:
+        yield from record.lead(first)
+    else:
+        every = _every(25 * len(task.values) * task.rank)
+        yield from record.improve_by(_by_belief_propagation(task, rng), every)
+        if not record.exact and (yield from noise.conclude(task, rng, record.estimate)):
+            return
+        if not record.exact:
+            yield from _restarting(task, rng, record, first)
+    if not record.exact:
+        yield from noise.conclude(task, rng, record.estimate, final=True)

@@ -17,6 +17,7 @@ from lrbench_algorithms.low_rank.factored.scaled_cg import (
     initial_state,
 )
 from lrbench_algorithms.low_rank.starts import Start
+from lrbench_algorithms.low_rank.steps import StepSize, descend, natural_step
 
 Steps: TypeAlias = Iterator[tuple[float, Factors]]  # the objective, near enough, and the iterate
 
@@ -46,6 +47,18 @@ def while_gaining(steps: Steps, window: int, gain: float) -> Steps:
         recent.append(value)
         if len(recent) > window and recent[0] - value < gain * abs(recent[0]):
             return
+
+
+def then_projected(task: LowRank, steps: Steps) -> Steps:
+    """`steps` while they gain fast, then projected gradient descent.
+
+    A preconditioned step, once projected, can stop short of an optimum on the boundary.
+    """
+    for value, estimate in while_gaining(steps, 10, 0.1):
+        yield value, estimate
+    x = task.point(estimate)
+    plain = descend(task, task.value_and_gradient, x, StepSize(natural_step(task, x), "adaptive"))
+    yield from while_gaining(valued(task, plain), 50, 1e-10)
 
 
 class Record:

@@ -1,19 +1,28 @@
 """The choice of method for robust PCA."""
 
+import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from itertools import islice
 
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Rng
+from lrbench.arrays import Array, Rng, norm
+from lrbench.linalg.partial import power_svd
+from lrbench.tasks import Completion, Implicit, tally
 from lrbench.tasks.robust_pca import RobustPca
+from lrbench_algorithms.auto import noise
+from lrbench_algorithms.auto.escalation import Steps, conjugate, while_gaining
+from lrbench_algorithms.completion.blocks import balanced
 from lrbench_algorithms.rpca.altproj import rpca_altproj
-from lrbench_algorithms.rpca.scaled_gd import rpca_scaled_gd
+from lrbench_algorithms.rpca.scaled_gd import scaled_steps
 
 _SMALL = 2500  # entries, up to which one outlier has much leverage and a second try costs little
-_ITERATIONS = 500
+_LARGE = 2 * 10**7  # entries, past which a list of the inliers would take too much memory
+_ITERATIONS, _ROUNDS = 500, 4
+_INLIER = 3.2  # deviations
+_MEDIAN_SIZE = 0.6745  # of a standard normal number
 
 
 def _merit(task: RobustPca, estimate: Factors) -> tuple[float, float]:
@@ -24,13 +33,83 @@ def _merit(task: RobustPca, estimate: Factors) -> tuple[float, float]:
     return min(missed / np.count_nonzero(task.observed), 0.5), task.objective(estimate)
 
 
+def _inliers(task: RobustPca, residual: Array) -> Array:
+    """Where the residual is no larger than Gaussian noise would be, at the inliers' own level."""
+    sizes = np.abs(residual)
+    sample = sizes[task.observed]
+    sample = np.sort(sample[:: 1 + len(sample) // 50_000])
+    count = len(sample) // 2  # outliers may be many, so the level is approached from below
+    for _ in range(12):
+        limit = _INLIER * sample[count // 2] / _MEDIAN_SIZE
+        count = int(np.searchsorted(sample, limit, side="right"))
+    return np.asarray((sizes <= limit) & task.observed)
+
+
+def _white_inliers(task: RobustPca, rng: Rng, estimate: Factors) -> bool:
+    """Whether every line is mostly inliers, and their residual is like noise."""
+    residual = task.sparse(estimate)
+    inliers = _inliers(task, residual)
+    if any((3 * inliers.sum(axis) < task.observed.sum(axis)).any() for axis in (0, 1)):
+        return False
+    residual *= inliers
+    tally(8)
+    top = power_svd(Implicit.of(residual), 1, rng, passes=3)[1][0]
+    return bool(0 < top <= noise.WHITE * norm(residual) * sum(n**-0.5 for n in task.shape))
+
+
+def _refitting(task: RobustPca, rng: Rng, estimate: Factors) -> Iterator[Factors]:
+    """Least squares on the inliers at the rank that they support, until they stay the same.
+
+    Clipping, which finds the outliers, leaves each of them a pull and so a larger error.
+    """
+    inliers = np.zeros(task.shape, bool)
+    for _ in range(_ROUNDS):
+        previous, inliers = inliers, _inliers(task, task.sparse(estimate))
+        if np.count_nonzero(inliers != previous) <= 1e-4 * np.count_nonzero(inliers):
+            break
+        entries = Completion(task.shape, task.rank, *np.nonzero(inliers), task.matrix[inliers])
+        lower = noise.with_rank(entries, estimate.left.shape[1])
+        steps = conjugate(lower, rng, lower.point(balanced(estimate)), 0.0)
+        for _, estimate in islice(while_gaining(steps, 1, 1e-3), 1, 20):
+            yield noise.padded(estimate, task.rank)
+        if noise.rank_is_bound(entries):
+            estimate = yield from noise.select_rank(entries, rng, estimate)
+    yield from noise.polished(entries, rng, estimate)
+
+
+def _until_level(steps: Steps, window: int, change: float) -> Steps:
+    """`steps`, until their figure has stayed within the share `change` for `window` of them."""
+    recent: deque[float] = deque(maxlen=window + 1)
+    for value, estimate in steps:
+        yield value, estimate
+        recent.append(value)
+        if len(recent) > window and math.isclose(min(recent), max(recent), rel_tol=change):
+            return
+
+
+def _iterates(steps: Steps, last: Factors) -> Generator[Factors, None, Factors]:
+    """Yield the iterates, and return the final one, or `last` if there is none."""
+    for _, last in steps:
+        yield last
+    return last
+
+
 def auto(task: RobustPca, rng: Rng) -> Iterator[Factors]:
-    """Scaled descent. A small matrix gets the better of that and alternating projections."""
-    descent = rpca_scaled_gd(task, rng)
-    if task.matrix.size > _SMALL:
-        yield from descent
-        return
-    yield next(descent)
-    runs = descent, rpca_altproj(task, rng)
-    ends = [end for run in runs for end in deque(islice(run, _ITERATIONS), maxlen=1)]
-    yield min(ends, key=lambda end: _merit(task, end))
+    """Scaled descent, and least squares on the inliers if that settles at a level of noise.
+
+    Otherwise a small matrix gets the better of scaled descent and alternating projections.
+    """
+    small, descent = task.matrix.size <= _SMALL, scaled_steps(task, rng)
+    yield (estimate := next(descent)[1])
+    for window, change in (3, 0.02), (10, 1e-3), (20, 1e-6):
+        steps = _until_level(islice(descent, _ITERATIONS if small else None), window, change)
+        previous, estimate = estimate, (yield from _iterates(steps, estimate))
+        if estimate is previous:
+            break
+        if task.matrix.size <= _LARGE and _white_inliers(task, rng, estimate):
+            yield from _refitting(task, rng, estimate)
+            return
+    if small:
+        second = ((task.objective(each), each) for each in rpca_altproj(task, rng))
+        other = yield from _iterates(_until_level(islice(second, _ITERATIONS), 25, 1e-9), estimate)
+        yield min(estimate, other, key=lambda end: _merit(task, end))

@@ -14,6 +14,7 @@ from lrbench.operators.counter import tally
 from lrbench.tasks.robust_pca import RobustPca
 from lrbench_algorithms.rpca.spectral import first_level, spectral_start
 
+_THRESHOLD, _DECAY = 1.5, 0.8
 _CHUNK = 1 << 14  # entries of the residual that stay in the processor's cache
 
 
@@ -71,6 +72,46 @@ def _agreement(a: Factors, b: Factors) -> float:
     return product(a, b) / sizes if sizes else 0.0
 
 
+def scaled_steps(
+    task: RobustPca,
+    rng: Rng,
+    step: float = 1.0,
+    threshold: float = _THRESHOLD,
+    damping: float = 1.0,
+    decay: float = _DECAY,
+) -> Iterator[tuple[float, Factors]]:
+    """The iterates of `rpca-scaled-gd`, each with the mean clipped residual before its step."""
+    n1, level = task.shape[0], first_level(task, rng)
+    estimate = spectral_start(task, np.clip(task.matrix, -level, level), rng)
+    yield level, estimate
+    if not level:
+        return
+    seen = np.maximum(np.concatenate([task.observed.sum(axis=1), task.observed.sum(axis=0)]), 1)
+    reach = (np.repeat(task.shape[::-1], task.shape) / seen)[:, None]
+    spread = damping * sum(np.sqrt(task.shape)) / task.share**0.5
+    levels, length, ridge, previous_change = np.full(len(seen), level), step, np.inf, None
+    while True:
+        basis, values, cobasis = compact_svd(estimate)
+        roots = np.sqrt(values + 1e-14 * values[0])
+        left, right = basis * roots, cobasis * roots
+        on_left, on_right, sums = _slopes(task, left, right, levels)
+        levels = np.maximum(threshold * sums / seen, 0.1 * levels)
+        misfit = float(sums.sum() / seen.sum())
+        ridge = min(decay * ridge, spread * misfit)
+        ridges = ridge * np.maximum(levels / levels.mean(), 1)[:, None]
+        move = reach * np.vstack([on_left, on_right]) - ridges * np.vstack([left, right])
+        move /= roots**2 + ridges
+        move[n1:] -= cobasis @ (cobasis.T @ move[n1:])
+        change = Factors(np.hstack([move[:n1], left]), np.hstack([right, move[n1:]]))
+        agreement = _agreement(change, previous_change) if previous_change else 0.0
+        length *= 0.7 if agreement < -0.3 else 1.1 if agreement > 0.5 else 1.0
+        length, previous_change = min(length, 1.5 * step), change
+        estimate = Factors(left + length * move[:n1], right + length * move[n1:])
+        yield misfit, estimate
+        if not length * norm(move * roots) > 1e-14 * values[0]:
+            return
+
+
 @lrbench.algorithm(
     solves=RobustPca,
     tune={"threshold": [1.3, 1.5], "damping": [0.5, 1.0, 2.0], "decay": [0.8, 0.9]},
@@ -81,9 +122,9 @@ def rpca_scaled_gd(
     rng: Rng,
     *,
     step: float = 1.0,
-    threshold: float = 1.5,
+    threshold: float = _THRESHOLD,
     damping: float = 1.0,
-    decay: float = 0.8,
+    decay: float = _DECAY,
 ) -> Iterator[Factors]:
     """Scaled gradient descent on the factors, with soft thresholds that fall with the residual.
 
@@ -101,31 +142,5 @@ def rpca_scaled_gd(
     outliers, which must stay below 1/threshold in every line.
     """
     require(threshold > 1, f"threshold={threshold:g} lets the levels outrun the error: exceed 1.")
-    n1, level = task.shape[0], first_level(task, rng)
-    estimate = spectral_start(task, np.clip(task.matrix, -level, level), rng)
-    yield estimate
-    if not level:
-        return
-    seen = np.maximum(np.concatenate([task.observed.sum(axis=1), task.observed.sum(axis=0)]), 1)
-    reach = (np.repeat(task.shape[::-1], task.shape) / seen)[:, None]
-    spread = damping * sum(np.sqrt(task.shape)) / task.share**0.5
-    levels, length, ridge, previous_change = np.full(len(seen), level), step, np.inf, None
-    while True:
-        basis, values, cobasis = compact_svd(estimate)
-        roots = np.sqrt(values + 1e-14 * values[0])
-        left, right = basis * roots, cobasis * roots
-        on_left, on_right, sums = _slopes(task, left, right, levels)
-        levels = np.maximum(threshold * sums / seen, 0.1 * levels)
-        ridge = min(decay * ridge, spread * sums.sum() / seen.sum())
-        ridges = ridge * np.maximum(levels / levels.mean(), 1)[:, None]
-        move = reach * np.vstack([on_left, on_right]) - ridges * np.vstack([left, right])
-        move /= roots**2 + ridges
-        move[n1:] -= cobasis @ (cobasis.T @ move[n1:])
-        change = Factors(np.hstack([move[:n1], left]), np.hstack([right, move[n1:]]))
-        agreement = _agreement(change, previous_change) if previous_change else 0.0
-        length *= 0.7 if agreement < -0.3 else 1.1 if agreement > 0.5 else 1.0
-        length, previous_change = min(length, 1.5 * step), change
-        estimate = Factors(left + length * move[:n1], right + length * move[n1:])
+    for _, estimate in scaled_steps(task, rng, step, threshold, damping, decay):
         yield estimate
-        if not length * norm(move * roots) > 1e-14 * values[0]:
-            return

@@ -1,0 +1,242 @@
+"""Telling signal from noise: the rank that the data support, and whether a fit has found it all."""
+
+import copy
+import math
+from collections import deque
+from collections.abc import Generator, Iterator
+from itertools import islice
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from lrbench import Factors
+from lrbench.arrays import Array, Rng, inner
+from lrbench.estimates import compact_svd
+from lrbench.linalg.partial import power_svd
+from lrbench.tasks import Completion, Implicit, LowRank, Sensing
+from lrbench_algorithms.auto.escalation import (
+    Record,
+    Steps,
+    conjugate,
+    then_projected,
+    while_gaining,
+)
+from lrbench_algorithms.low_rank.factored.scaled_cg import noise_level
+from lrbench_algorithms.low_rank.factored.scaling import sampling_weights
+
+# How many times as much as noise a component must explain. At 4/3, keeping it and dropping it cost
+# the same error (Gavish and Donoho 2014); uneven samples let noise explain a little more.
+_MARGIN = 1.5
+_DOUBT = 3.0  # times that again, for a component to be kept without a trial
+_FAINT = 0.03  # of the strongest component's saving
+_FEWEST_SPARE = 30  # measurements beyond the unknowns, to show the level of the noise
+_WINDOW, _SETTLED = 4, 0.03  # steps, and the share of the objective that they gain once settled
+_TRIAL_STEPS, _POLISH_STEPS = 30, 1000
+WHITE = 1.3  # the most that a residual's spectral norm may be, over that of noise
+_TRUSTED_ERROR = 0.17  # a fit that implies a larger error may be a local minimum
+
+AnySensing = TypeVar("AnySensing", bound=Sensing)
+
+
+def rank_is_bound(task: LowRank) -> bool:
+    """Whether the task is plain least squares whose rank may be lowered."""
+    return (
+        isinstance(task, Sensing)
+        and type(task).loss_gradient is Sensing.loss_gradient
+        and not (task.ridge or getattr(task, "fixed_rank", False))
+        and _measurements(task) >= _unknowns(task, task.rank) + _FEWEST_SPARE
+    )
+
+
+def with_rank(task: AnySensing, rank: int) -> AnySensing:
+    """The same task at another rank."""
+    other = copy.copy(task)
+    other.rank = rank
+    return other
+
+
+def padded(estimate: Factors, rank: int) -> Factors:
+    """The same matrix, with columns of zeros up to `rank`."""
+    if not (spare := rank - estimate.left.shape[1]):
+        return estimate
+    return Factors(*(np.hstack([part, np.zeros((len(part), spare))]) for part in estimate))
+
+
+def _measurements(task: Sensing) -> int:
+    """The independent real numbers in the data. A PSD task may hold each entry twice."""
+    mirrored = isinstance(task, Completion) or task.operator.size == math.prod(task.shape)
+    return task.values.view(float).size // (2 if task.psd and mirrored else 1)
+
+
+def _unknowns(task: Sensing, rank: int) -> int:
+    """The real degrees of freedom at this rank."""
+    (n1, n2), is_complex = task.shape, task.dtype.kind == "c"
+    if task.psd:
+        return rank * (2 * n1 - rank) if is_complex else rank * n1 - rank * (rank - 1) // 2
+    return (2 if is_complex else 1) * rank * (n1 + n2 - rank)
+
+
+def _oversampling(task: Sensing) -> float:
+    """The measurements for each degree of freedom at the task's rank."""
+    return _measurements(task) / _unknowns(task, task.rank)
+
+
+def _exact(task: Sensing, loss: float) -> bool:
+    return loss <= 1e-24 * inner(task.values, task.values)
+
+
+def _price(task: Sensing, rank: int) -> float:
+    """How far the logarithm of the loss must fall for component number `rank` to be signal.
+
+    Of pure noise, a component removes the share (√(a(1 − b)) + √(b(1 − a)))², where a and b are its
+    factors' unknowns over the spare measurements: the edge of Wachter's law.
+    """
+    before = _unknowns(task, rank - 1)
+    load = (_unknowns(task, rank) - before) / (_measurements(task) - before)
+    a, b = (load * size / sum(task.shape) for size in task.shape)
+    share = (math.sqrt(a * (1 - b)) + math.sqrt(b * (1 - a))) ** 2
+    return -_MARGIN * math.log(max(1 - share, 1e-6))
+
+
+def _criterion(task: Sensing, rank: int, loss: float) -> float:
+    """Lower is better: the logarithm of the loss, and the price of each component."""
+    return math.log(max(loss, 1e-300)) + sum(_price(task, k + 1) for k in range(rank))
+
+
+def _components(task: Sensing, estimate: Factors) -> tuple[Array, Array]:
+    """A balanced point, strongest column first, and how much of the loss each column saves.
+
+    Strength is measured on the data: a component that fits noise is often large where unobserved.
+    """
+    left, values, right = compact_svd(estimate)
+    x = task.point(Factors(left * np.sqrt(values), right * np.sqrt(values)))
+    seen = (task.operator.forward(*task.factors(x[:, [k]])) for k in range(len(values)))
+    savings = np.array([0.5 * inner(each, each) for each in seen])
+    order = np.argsort(-savings)
+    return x[:, order], savings[order]
+
+
+class Fit(NamedTuple):
+    """An estimate of as many columns as its rank, and its `_criterion`."""
+
+    criterion: float
+    estimate: Factors
+
+    @property
+    def rank(self) -> int:
+        return int(self.estimate.left.shape[1])
+
+
+def _trial(
+    task: Sensing, rng: Rng, x: Array, best: Fit
+) -> Generator[Factors, None, tuple[Fit, Array]]:
+    """Fit from the point x, yielding the better of that and `best`. Returns it, and x's end."""
+    lower, trial = with_rank(task, x.shape[1]), best
+    steps = while_gaining(conjugate(lower, rng, x, 0.0), 3, 0.05 * _price(task, lower.rank))
+    for count, (value, estimate) in enumerate(steps):
+        trial = Fit(_criterion(task, lower.rank, value), estimate)
+        leads = trial.criterion < best.criterion
+        yield padded(estimate if leads else best.estimate, task.rank)
+        if count >= _TRIAL_STEPS and not leads:
+            break
+    return trial if trial.criterion < best.criterion else best, lower.point(trial.estimate)
+
+
+def select_rank(task: Sensing, rng: Rng, estimate: Factors) -> Generator[Factors, None, Factors]:
+    """Drop the components of a settled `estimate` that explain no more than noise would.
+
+    The components beyond doubt are fitted alone, and the others are let back in one at a time for
+    as long as each pays its price. It yields the best fit so far at each step, and returns it with
+    as many columns as its rank. Where none is in doubt, or none stands out, nothing is changed.
+    """
+    loss = task.loss(estimate)
+    if _exact(task, loss) or not math.isfinite(loss):
+        return estimate
+    best = Fit(_criterion(task, estimate.left.shape[1], loss), estimate)
+    while (rank := best.rank) > 1:
+        columns, savings = _components(task, best.estimate)
+        loss = task.loss(best.estimate)
+        needed = loss * math.expm1(_price(task, rank))
+        # A faint component can seem to save much, by mending a few rows that the others could fit.
+        clear = np.clip(_FAINT * savings[0], _DOUBT * needed, _DOUBT**5 * needed)
+        sure = max(int(np.count_nonzero(savings > clear)), 1)
+        if savings[0] < needed or _exact(task, loss):
+            break
+        x = columns[:, : sure - 1]
+        for k in range(sure, rank):
+            best, x = yield from _trial(task, rng, np.hstack([x, columns[:, [k - 1]]]), best)
+            if best.rank < k:
+                break
+        if best.rank == rank or best.rank > sure:
+            break
+    return best.estimate
+
+
+def leaves_only_noise(task: Sensing, rng: Rng, estimate: Factors) -> bool:
+    """Whether the fit is well determined and its residual is white, so that no restart can gain."""
+    task = with_rank(task, estimate.left.shape[1])
+    (loss, gradient), ratio = task.loss_gradient(estimate), _oversampling(task)
+    if _exact(task, loss):
+        return True
+    allowed = (_TRUSTED_ERROR * (ratio - 1)) ** 2 * inner(task.values, task.values)
+    if not (ratio >= 2 and 2 * loss * ratio <= allowed):
+        return False
+    if isinstance(task, Completion):
+        gradient = _evened(gradient, *task.factors(sampling_weights(task)[:, None] ** -0.5))
+    return bool(power_svd(gradient, 1, rng, passes=3)[1][0] <= WHITE * noise_level(task, loss))
+
+
+def _evened(matrix: Implicit, by_row: Array, by_column: Array) -> Implicit:
+    """`matrix` with its lines scaled, as lines with more entries hold more noise."""
+    return Implicit(
+        matrix.shape,
+        matrix.dtype,
+        lambda block: by_row * matrix.times(by_column * block),
+        lambda block: by_column * matrix.adjoint_times(by_row * block),
+    )
+
+
+def polished(task: Sensing, rng: Rng, estimate: Factors) -> Iterator[Factors]:
+    """Least squares from `estimate` at its own rank, with no damping, to the last digits."""
+    lower = with_rank(task, estimate.left.shape[1])
+    steps = conjugate(lower, rng, lower.point(estimate), 0.0)
+    steps = while_gaining(steps, 2, 1e-11)
+    if task.constrained:
+        steps = then_projected(lower, steps)
+    return (padded(each, task.rank) for _, each in islice(steps, _POLISH_STEPS))
+
+
+def conclude(
+    task: LowRank, rng: Rng, estimate: Factors, *, final: bool = False
+) -> Generator[Factors, None, bool]:
+    """Select the rank of a settled fit, where the rank is a bound; return whether that is the end.
+
+    It is if only noise is left, or if this is the `final` chance to lower the rank.
+    """
+    if not rank_is_bound(task):
+        return False
+    assert isinstance(task, Sensing)
+    chosen = yield from select_rank(task, rng, estimate)
+    ends = chosen is not estimate if final else leaves_only_noise(task, rng, chosen)
+    if ends:
+        yield from polished(task, rng, chosen)
+    return ends
+
+
+def lead_and_conclude(
+    task: LowRank, rng: Rng, record: Record, steps: Steps
+) -> Generator[Factors, None, bool]:
+    """`record.lead(steps)`, with one try to `conclude` as soon as the objective settles above 0.
+
+    Waiting for the last digits would give spare components time to grow where nothing is observed.
+    """
+    recent: deque[float] = deque(maxlen=_WINDOW + 1)
+    for value, record.estimate in steps:
+        yield record.estimate
+        recent.append(value)
+        if len(recent) > _WINDOW and value > (1 - _SETTLED) * recent[0]:
+            if (yield from conclude(task, rng, record.estimate)):
+                return True
+            break
+    yield from record.lead(steps)
+    return False
