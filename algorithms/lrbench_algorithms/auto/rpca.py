@@ -1,5 +1,6 @@
 """The choice of method for robust PCA."""
 
+import copy
 import math
 from collections import deque
 from collections.abc import Generator, Iterator
@@ -9,6 +10,7 @@ import numpy as np
 
 from lrbench import Factors
 from lrbench.arrays import Array, Rng, norm
+from lrbench.estimates import compact_svd
 from lrbench.linalg.partial import power_svd
 from lrbench.tasks import Completion, Implicit, tally
 from lrbench.tasks.robust_pca import RobustPca
@@ -21,6 +23,8 @@ from lrbench_algorithms.rpca.scaled_gd import scaled_steps
 _SMALL = 2500  # entries, up to which one outlier has much leverage and a second try costs little
 _LARGE = 2 * 10**7  # entries, past which a list of the inliers would take too much memory
 _ITERATIONS, _ROUNDS = 500, 4
+_LEVELS = (3, 0.02), (10, 1e-3), (20, 1e-6)  # ever stricter windows and changes, to be settled
+_PEAKED = 8  # the kurtosis of a narrow singular vector; a Gaussian one has 3
 _INLIER = 3.2  # deviations
 _MEDIAN_SIZE = 0.6745  # of a standard normal number
 
@@ -33,16 +37,19 @@ def _merit(task: RobustPca, estimate: Factors) -> tuple[float, float]:
     return min(missed / np.count_nonzero(task.observed), 0.5), task.objective(estimate)
 
 
-def _inliers(task: RobustPca, residual: Array) -> Array:
-    """Where the residual is no larger than Gaussian noise would be, at the inliers' own level."""
-    sizes = np.abs(residual)
-    sample = sizes[task.observed]
-    sample = np.sort(sample[:: 1 + len(sample) // 50_000])
+def _limit(task: RobustPca, residual: Array) -> float:
+    """The largest residual that Gaussian noise would leave, at the inliers' own level."""
+    sample = residual[task.observed]
+    sample = np.sort(np.abs(sample[:: 1 + len(sample) // 50_000]))
     count = len(sample) // 2  # outliers may be many, so the level is approached from below
     for _ in range(12):
         limit = _INLIER * sample[count // 2] / _MEDIAN_SIZE
         count = int(np.searchsorted(sample, limit, side="right"))
-    return np.asarray((sizes <= limit) & task.observed)
+    return float(limit)
+
+
+def _inliers(task: RobustPca, residual: Array) -> Array:
+    return np.asarray((np.abs(residual) <= _limit(task, residual)) & task.observed)
 
 
 def _white_inliers(task: RobustPca, rng: Rng, estimate: Factors) -> bool:
@@ -94,6 +101,32 @@ def _iterates(steps: Steps, last: Factors) -> Generator[Factors, None, Factors]:
     return last
 
 
+def _spread_rank(estimate: Factors) -> int:
+    """The number of components that are spread over more than a few rows and a few columns."""
+    left, _, right = compact_svd(estimate)
+    peaks = [len(side) * (side**4).sum(axis=0) for side in (left, right)]
+    return max(int(np.count_nonzero(np.maximum(*peaks) < _PEAKED)), 1)
+
+
+def _without_spikes(
+    task: RobustPca, rng: Rng, estimate: Factors
+) -> Generator[Factors, None, Factors]:
+    """Descend afresh at a lower rank while there are narrow components, if that fits as well.
+
+    Spare components gather in single lines, and hide their outliers by fitting them.
+    """
+    while (rank := _spread_rank(estimate)) < estimate.left.shape[1]:
+        lower = copy.copy(task)
+        lower.rank = rank
+        for _, trial in _until_level(islice(scaled_steps(lower, rng), _ITERATIONS), *_LEVELS[0]):
+            yield noise.padded(trial, task.rank)
+        before, after = (_limit(task, task.sparse(each)) for each in (estimate, trial))
+        if not (after < 1.5 * before and _white_inliers(task, rng, trial)):
+            break
+        estimate = trial
+    return estimate
+
+
 def auto(task: RobustPca, rng: Rng) -> Iterator[Factors]:
     """Scaled descent, and least squares on the inliers if that settles at a level of noise.
 
@@ -101,12 +134,13 @@ def auto(task: RobustPca, rng: Rng) -> Iterator[Factors]:
     """
     small, descent = task.matrix.size <= _SMALL, scaled_steps(task, rng)
     yield (estimate := next(descent)[1])
-    for window, change in (3, 0.02), (10, 1e-3), (20, 1e-6):
+    for window, change in _LEVELS:
         steps = _until_level(islice(descent, _ITERATIONS if small else None), window, change)
         previous, estimate = estimate, (yield from _iterates(steps, estimate))
         if estimate is previous:
             break
         if task.matrix.size <= _LARGE and _white_inliers(task, rng, estimate):
+            estimate = yield from _without_spikes(task, rng, estimate)
             yield from _refitting(task, rng, estimate)
             return
     if small:
