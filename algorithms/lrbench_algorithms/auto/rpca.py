@@ -25,6 +25,7 @@ _LARGE = 2 * 10**7  # entries, past which a list of the inliers would take too m
 _ITERATIONS, _ROUNDS = 500, 4
 _LEVELS = (3, 0.02), (10, 1e-3), (20, 1e-6)  # ever stricter windows and changes, to be settled
 _PEAKED = 8  # the kurtosis of a narrow singular vector; a Gaussian one has 3
+_FEWEST_SPARE = 100  # entries, to tell noise from outliers
 _INLIER = 3.2  # deviations
 _MEDIAN_SIZE = 0.6745  # of a standard normal number
 
@@ -54,6 +55,9 @@ def _inliers(task: RobustPca, residual: Array) -> Array:
 
 def _white_inliers(task: RobustPca, rng: Rng, estimate: Factors) -> bool:
     """Whether every line is mostly inliers, and their residual is like noise."""
+    unknowns = estimate.left.shape[1] * sum(task.shape)
+    if np.count_nonzero(task.observed) < 1.5 * unknowns + _FEWEST_SPARE:
+        return False
     residual = task.sparse(estimate)
     inliers = _inliers(task, residual)
     if any((3 * inliers.sum(axis) < task.observed.sum(axis)).any() for axis in (0, 1)):

@@ -8,11 +8,11 @@ from lrbench import Factors, Skip
 from lrbench.arrays import Array, Rng, gaussian, inner, norm
 from lrbench.estimates import distance
 from lrbench.linalg.partial import power_svd, top_eigh, top_svd
-from lrbench.tasks import Implicit, LowRank
+from lrbench.tasks import Implicit, LowRank, PhaseRetrieval
 from lrbench_algorithms.low_rank.projection.thresholding import threshold
 from lrbench_algorithms.low_rank.steps import StepSize
 
-Start: TypeAlias = Literal["spectral", "power", "random", "small-random", "fgd", "convex"]
+Start: TypeAlias = Literal["spectral", "power", "random", "small-random", "flat", "fgd", "convex"]
 
 _MOST_DENSE = 2048**2  # entries of a matrix that a start may form
 
@@ -35,6 +35,15 @@ def _random(task: LowRank, rng: Rng, size: float) -> Array:
     """Gaussian factors, `size` times as large as the data suggest."""
     x = gaussian(rng, task.point_shape, task.dtype)
     return task.project(x * (size * norm(_power(task, rng)) / norm(x)))
+
+
+def _flat(task: LowRank, rng: Rng) -> Array:
+    """A constant first column, which is near most images; any others are small and random."""
+    if isinstance(task, PhaseRetrieval):
+        return task.fitted(np.ones(task.shape[0], task.dtype))[:, None]
+    x = 1e-3 * gaussian(rng, task.point_shape, task.dtype)
+    x[:, 0] = 1
+    return task.project(x * (norm(_power(task, rng)) / norm(x)))
 
 
 def _best_fit(task: LowRank, matrix: Implicit, width: int, rng: Rng, step: float = 0.0) -> Array:
@@ -103,6 +112,6 @@ def initial_point(task: LowRank, rng: Rng, start: Start | Array) -> Array:
         return np.array(start, dtype=task.dtype, order="C")
     if start == "spectral":
         return task.spectral_start(rng)
-    if start in ("power", "fgd", "convex"):
-        return {"power": _power, "fgd": _fgd, "convex": _convex}[start](task, rng)
+    if start in ("power", "flat", "fgd", "convex"):
+        return {"power": _power, "flat": _flat, "fgd": _fgd, "convex": _convex}[start](task, rng)
     return _random(task, rng, {"random": 1.0, "small-random": 1e-3}[start])

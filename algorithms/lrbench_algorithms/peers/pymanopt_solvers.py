@@ -8,8 +8,9 @@ import numpy as np
 import lrbench
 from lrbench.arrays import Array, Rng, gram, inner, norm
 from lrbench.tasks import Completion, LowRank, Sensing
-from lrbench_algorithms.low_rank.starts import initial_point
+from lrbench_algorithms.low_rank.starts import Start, initial_point
 from lrbench_algorithms.peers.plain_entries import PlainEntries
+from lrbench_algorithms.peers.terms import in_precision
 
 _REFERENCE = "Townsend, Koep and Weichwald 2016; the preconditioner is that of Mishra et al. 2012"
 _UNENDING = {
@@ -78,17 +79,25 @@ def _manifold(task: LowRank) -> Any:
 
 
 def _problem(
-    task: LowRank, rng: Rng, report: Callable[[object], None], precondition: bool
+    task: LowRank,
+    rng: Rng,
+    report: Callable[[object], None],
+    start: Start,
+    *,
+    precondition: bool,
+    kernels: bool,
+    single: bool,
 ) -> tuple[Any, Array]:
     """The pymanopt problem, which reports each point whose gradient is taken, and its start."""
     import pymanopt
 
-    if isinstance(task, Completion):
+    task = in_precision(task, single=single)
+    if isinstance(task, Completion) and not kernels:
         task = Sensing(PlainEntries(task), task.values, task.rank, psd=task.psd, ridge=task.ridge)
-    start = initial_point(task, rng, "power")
-    report(task.factors(start))
-    scaled, manifold = _Scaled(task, start), _manifold(task)
-    first, declare = start / scaled.unit, pymanopt.function.numpy(manifold)
+    x = initial_point(task, rng, start)
+    report(task.factors(x))
+    scaled, manifold = _Scaled(task, x), _manifold(task)
+    first, declare = x / scaled.unit, pymanopt.function.numpy(manifold)
 
     def gradient(z: Array) -> Array:
         if z is not first:
@@ -128,21 +137,27 @@ def pymanopt_cg(
     beta_rule: Literal["HestenesStiefel", "PolakRibiere", "HagerZhang"] = "HestenesStiefel",
     line_search: Literal["adaptive", "backtracking"] = "adaptive",
     precondition: bool = True,
+    kernels: bool = False,
+    single: bool = False,
+    start: Start = "power",
 ) -> None:
     """pymanopt's conjugate gradients on the factors, from a spectral start.
 
     The manifold is `PSDFixedRank`, or `Euclidean` for two factors, with the factors' Gram matrices
     as preconditioner. For sampled entries the derivatives are written in numpy and scipy.sparse;
-    other tasks supply their own. A constraint is met by projecting the result.
+    other tasks supply their own. A constraint is met by projecting the result. `kernels`, `single`
+    and `start` are as in `scipy-lbfgs`.
     """
     from pymanopt.optimizers import ConjugateGradient
     from pymanopt.optimizers.line_search import AdaptiveLineSearcher, BackTrackingLineSearcher
 
-    problem, start = _problem(task, rng, report, precondition)
+    problem, first = _problem(
+        task, rng, report, start, precondition=precondition, kernels=kernels, single=single
+    )
     searcher = AdaptiveLineSearcher if line_search == "adaptive" else BackTrackingLineSearcher
     optimizer = ConjugateGradient(beta_rule, line_searcher=searcher(), **_UNENDING)
     with np.errstate(divide="ignore", invalid="ignore"):  # its β is 0/0 once it has converged
-        optimizer.run(problem, initial_point=start)
+        optimizer.run(problem, initial_point=first)
 
 
 @lrbench.algorithm(
@@ -160,6 +175,9 @@ def pymanopt_trust_region(
     radius: float = 0.25,
     inner_tol: float = 0.1,
     precondition: bool = False,
+    kernels: bool = False,
+    single: bool = False,
+    start: Start = "power",
 ) -> None:
     """pymanopt's trust regions on the factors, with exact Hessian products.
 
@@ -168,10 +186,12 @@ def pymanopt_trust_region(
     """
     from pymanopt.optimizers import TrustRegions
 
-    problem, start = _problem(task, rng, report, precondition)
+    problem, first = _problem(
+        task, rng, report, start, precondition=precondition, kernels=kernels, single=single
+    )
     # The Hessian is singular at the answer, where the default theta=1 wastes inner iterations.
     optimizer = TrustRegions(kappa=inner_tol, theta=0.25, **_UNENDING)
     with np.errstate(divide="ignore", invalid="ignore"):  # its step is 0/0 at a zero gradient
         optimizer.run(
-            problem, initial_point=start, maxinner=200, Delta0=radius, Delta_bar=8 * radius
+            problem, initial_point=first, maxinner=200, Delta0=radius, Delta_bar=8 * radius
         )

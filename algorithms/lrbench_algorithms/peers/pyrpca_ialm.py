@@ -5,10 +5,12 @@ import numpy as np
 import lrbench
 from lrbench.arrays import Array, Rng
 from lrbench.tasks.robust_pca import RobustPca
+from lrbench_algorithms.peers.filling import filled
 
 
 @lrbench.algorithm(
     solves=RobustPca,
+    uses_rank=False,
     tune={"rho": [1.1, 1.3, 1.5, 1.8], "weight": [0.7, 1.0, 1.4]},
     reference="pyrpca.rpca_pcp_ialm; Lin, Chen and Ma 2010",
     requires="pyrpca",
@@ -22,14 +24,13 @@ def pyrpca_ialm(
     λ is weight/√max(n₁, n₂), as its documentation advises. It keeps its defaults, but for a
     tolerance that never stops it early.
 
-    An iteration costs a full singular value decomposition. It takes no gaps.
+    An iteration costs a full singular value decomposition. A few gaps are filled with medians.
     """
     from pyrpca import rpca_pcp_ialm
 
-    if task.share < 1:
-        raise lrbench.Skip("pyrpca needs every entry")
+    data = filled(task, "pyrpca")
     if iterations == 0 or not task.matrix.any():
         return np.zeros(task.shape)
     sparsity = weight * task.sparsity_weight
-    low, _ = rpca_pcp_ialm(task.matrix, sparsity, iterations, rho=rho, tol=0.0, verbose=False)
+    low, _ = rpca_pcp_ialm(data, sparsity, iterations, rho=rho, tol=0.0, verbose=False)
     return np.asarray(low)

@@ -1,4 +1,4 @@
-"""scipy's L-BFGS on the factors, with no compiled code of ours."""
+"""scipy's L-BFGS on the factors."""
 
 from collections.abc import Callable
 
@@ -9,11 +9,15 @@ import lrbench
 from lrbench.arrays import Array, Rng, inner, norm
 from lrbench.linalg.partial import power_svd, top_eigh
 from lrbench.tasks import Completion, LowRank, tally
+from lrbench_algorithms.low_rank.starts import Start, initial_point
 from lrbench_algorithms.low_rank.steps import Objective
 from lrbench_algorithms.peers.plain_entries import PlainEntries
+from lrbench_algorithms.peers.terms import in_precision
 
 
-def plain_completion(task: Completion, rng: Rng) -> tuple[Objective, Array]:
+def plain_completion(
+    task: Completion, rng: Rng, start: Start | None = None
+) -> tuple[Objective, Array]:
     """The objective with its gradient, and a spectral start, in numpy and scipy.sparse alone."""
     entries = PlainEntries(task)
     matrix = sparse.csr_array((task.values.copy(), *entries.pattern), shape=task.shape)
@@ -31,6 +35,8 @@ def plain_completion(task: Completion, rng: Rng) -> tuple[Objective, Array]:
             gradient += task.point_ridge * x
         return value, gradient
 
+    if start is not None:
+        return objective, initial_point(task, rng, start)
     observed = entries.adjoint(task.values)
     if task.psd:
         values, basis = top_eigh(observed, task.rank, rng, tol=1e-3)
@@ -46,25 +52,38 @@ def plain_completion(task: Completion, rng: Rng) -> tuple[Objective, Array]:
     reference="scipy.optimize.minimize with method L-BFGS-B; Liu and Nocedal 1989",
 )
 def scipy_lbfgs(
-    task: LowRank, rng: Rng, report: Callable[[object], None], *, memory: int = 5
+    task: LowRank,
+    rng: Rng,
+    report: Callable[[object], None],
+    *,
+    memory: int = 5,
+    kernels: bool = False,
+    single: bool = False,
+    start: Start | None = None,
 ) -> None:
     """scipy's L-BFGS on the factors, from a spectral start.
 
     For sampled entries the gradient is written in numpy and scipy.sparse: cache-sized gathers, and
     one CSR matrix whose numbers are overwritten. Other tasks supply their own. The variables and
     the objective are scaled to size 1, since scipy's line search assumes it.
+
+    That is what a user would write. To measure the algorithm alone, `kernels` gives it the task's
+    compiled gradient, `single` the operator in single precision where there is one, and `start`
+    any of the shared starts.
     """
-    objective: Objective
-    if isinstance(task, Completion):
-        objective, start = plain_completion(task, rng)
+    task = in_precision(task, single=single)
+    objective: Objective = task.value_and_gradient
+    if isinstance(task, Completion) and not kernels:
+        objective, first = plain_completion(task, rng, start)
     else:
-        objective, start = task.value_and_gradient, task.spectral_start(rng)
-    report(task.factors(start))
-    unit = 0.25 * norm(start) or 1.0  # scipy's first step has length 1
+        usual: Start = "power" if isinstance(task, Completion) else "spectral"
+        first = initial_point(task, rng, start or usual)
+    report(task.factors(first))
+    unit = 0.25 * norm(first) or 1.0  # scipy's first step has length 1
     height = task.smoothness * unit**4
 
     def point(flat: Array) -> Array:
-        return (unit * flat).view(task.dtype).reshape(start.shape)
+        return (unit * flat).view(task.dtype).reshape(first.shape)
 
     def scaled(flat: Array) -> tuple[float, Array]:
         value, gradient = objective(point(flat))
@@ -72,7 +91,7 @@ def scipy_lbfgs(
 
     optimize.minimize(
         scaled,
-        start.ravel().view(float) / unit,
+        first.ravel().view(float) / unit,
         jac=True,
         method="L-BFGS-B",
         callback=lambda flat: report(

@@ -14,6 +14,7 @@ from lrbench.tasks.robust_pca import RobustPca
 
 @lrbench.algorithm(
     solves=RobustPca,
+    uses_rank=False,
     tune={"growth": [1.1, 1.3, 1.5, 1.8], "weight": [0.7, 1.0, 1.4]},
     reference="Lin, Chen and Ma 2010; Candès, Li, Ma and Wright 2011; Chi, Lu and Chen 2019, 4.5",
 )

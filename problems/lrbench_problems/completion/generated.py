@@ -70,7 +70,11 @@ def _instance(
     makes=Completion,
     family="completion",
     easy={"n": 40, "n2": 30, "rank": 2, "oversampling": 6},
-    quick=[{"n": 60, "rank": 2, "oversampling": 6}, {"n": 150, "rank": 3, "oversampling": 6}],
+    quick=[
+        {"n": 60, "rank": 2, "oversampling": 8, "noise": 0.05},
+        {"n": 60, "rank": 2, "fit_rank": 4, "oversampling": 8, "noise": 0.05},
+        {"n": 60, "rank": 2, "oversampling": 8, "kappa": 10},
+    ],
     reference="Chi, Lu and Chen 2019, section 4.3; Zheng 2017, chapter 4",
 )
 def completion(
@@ -112,7 +116,7 @@ def completion(
     makes=Completion,
     family="completion",
     easy={"n": 40, "rank": 2, "oversampling": 7},
-    quick=[{"n": 60, "rank": 2, "oversampling": 7}, {"n": 150, "rank": 3, "oversampling": 7}],
+    quick=[{"n": 60, "rank": 2, "oversampling": 7}],
     reference="Chi, Lu and Chen 2019, section 4.3",
 )
 def completion_psd(

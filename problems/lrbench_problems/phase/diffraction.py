@@ -24,7 +24,7 @@ def octanary_masks(rng: Rng, shape: tuple[int, int, int]) -> Array:
     makes=PhaseRetrieval,
     family="phase retrieval",
     easy={"n": 4, "n2": 3, "oversampling": 24},
-    quick=[{"n": 8, "oversampling": 10}, {"n": 16, "oversampling": 10}],
+    quick=[{"n": 8, "oversampling": 10, "noise": 0.05, "noise_model": "poisson"}],
     reference="Candès, Li and Soltanolkotabi 2015; Chi, Lu and Chen 2019, sections 8.4 and 8.5",
 )
 def phase_cdp(

@@ -30,7 +30,7 @@ def _matrix(
     makes=PhaseRetrieval,
     family="phase retrieval",
     easy={"n": 12, "oversampling": 20},
-    quick=[{"n": 32, "oversampling": 8}, {"n": 100, "oversampling": 8}],
+    quick=[{"n": 32, "oversampling": 8}],
     reference="Chi, Lu and Chen 2019, sections 4.2 and 6.2",
 )
 def phase_real(
@@ -58,7 +58,7 @@ def phase_real(
     makes=PhaseRetrieval,
     family="phase retrieval",
     easy={"n": 10, "oversampling": 24},
-    quick=[{"n": 32, "oversampling": 8}, {"n": 80, "oversampling": 8}],
+    quick=[{"n": 32, "oversampling": 8}],
     reference="Chi, Lu and Chen 2019, sections 4.2 and 6.2",
 )
 def phase_complex(
@@ -85,7 +85,7 @@ def phase_complex(
     makes=PhaseRetrieval,
     family="phase retrieval",
     easy={"n": 12, "sparsity": 3, "m": 240},
-    quick=[{"n": 40, "sparsity": 3, "m": 240}, {"n": 200, "sparsity": 4, "m": 300}],
+    quick=[{"n": 40, "sparsity": 3, "m": 240}],
     reference="Chi, Lu and Chen 2019, section 6.1.2",
 )
 def phase_sparse(

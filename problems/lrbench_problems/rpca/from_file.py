@@ -17,10 +17,12 @@ from lrbench_problems.formats.matrices import Matrix, Reading, read_matrix
 from lrbench_problems.formats.matrix import Duplicates, Layout, some
 from lrbench_problems.rpca.parts import ClipParts, TableParts
 from lrbench_problems.rpca.rank import chosen_rank
+from lrbench_problems.rpca.scoring import clipped_error, held_out
 
 # How much worse than the best a lower rank may predict. In a video, the ranks that model faint
 # flicker would let slow objects into the background.
 _TABLE_SLACK, _VIDEO_SLACK = 1.15, 3.0
+_PURSUIT = "‖L‖* + λ‖S‖₁"
 _ranks: dict[tuple[object, ...], tuple[int, str]] = {}  # by the data's shape and hash
 
 
@@ -33,17 +35,29 @@ def _task(data: Array, rank: int | None, outliers: float, slack: float) -> tuple
     return RobustPca(data, rank, outliers=outliers), f"rank {rank}, {how}"
 
 
-def _instance(task: RobustPca, summary: str) -> Instance:
-    return Instance(
-        task,
-        score=task.objective,
-        score_name="‖L‖* + λ‖S‖₁",
-        facts={"n": task.shape[0], "n2": task.shape[1], "rank": task.rank},
-        summary=summary,
-    )
+def _instance(
+    rng: Rng, data: Array, rank: int | None, outliers: float, holdout: float, slack: float
+) -> tuple[Instance, RobustPca]:
+    """The instance, whose summary is a note on its rank; and the task with nothing held out."""
+    held = held_out(rng, data, holdout)
+    task, note = _task(np.where(held, np.nan, data) if holdout else data, rank, outliers, slack)
+    facts = {"n": task.shape[0], "n2": task.shape[1], "rank": task.rank}
+    instance = Instance(task, None, task.objective, score_name=_PURSUIT, facts=facts, summary=note)
+    if not holdout:
+        return instance, task
+    whole = RobustPca(data, task.rank, outliers=outliers)
+    return replace(
+        instance,
+        score=clipped_error(data, held),
+        score_name="held-out clipped MAE",
+        held_out=True,
+        metrics=lambda estimate: {"pursuit_objective": whole.objective(estimate)},
+    ), whole
 
 
-def _of_matrix(matrix: Matrix, rank: int | None, outliers: float) -> Instance:
+def _of_matrix(
+    rng: Rng, matrix: Matrix, rank: int | None, outliers: float, holdout: float
+) -> Instance:
     n1, n2 = matrix.shape
     require(
         n1 * n2 <= MOST_ENTRIES,
@@ -52,13 +66,15 @@ def _of_matrix(matrix: Matrix, rank: int | None, outliers: float) -> Instance:
     require(
         np.isrealobj(matrix.values), f"{matrix.name} is complex: robust PCA takes real numbers."
     )
-    task, note = _task(matrix.dense(), rank, outliers, _TABLE_SLACK)
+    instance, task = _instance(rng, matrix.dense(), rank, outliers, holdout, _TABLE_SLACK)
     warnings = list(matrix.warnings)
     for axis, kind in enumerate(("rows", "columns")):
         if len(empty := matrix.labels(axis)[~task.observed.any(axis=1 - axis)]):
             warnings.append(f"these {kind} have no entry, and are left as gaps: {some(empty)}.")
-    instance = _instance(task, f"{matrix.summary}; {note}")
-    return replace(instance, warnings=warnings, writers=TableParts(task, matrix).writers)
+    summary = f"{matrix.summary}; {instance.summary}"
+    return replace(
+        instance, summary=summary, warnings=warnings, writers=TableParts(task, matrix).writers
+    )
 
 
 @lrbench.problem(makes=RobustPca, family="robust-pca", reference="Candès, Li, Ma and Wright 2011")
@@ -68,6 +84,7 @@ def robust_pca_file(
     path: Path,
     rank: int | None = None,
     outliers: float = 0.1,
+    holdout: float = 0.05,
     frames: int | None = None,
     shrink: int = 1,
     layout: Layout | None = None,
@@ -75,7 +92,7 @@ def robust_pca_file(
     labels: int | None = None,
     columns: str | None = None,
     duplicates: Duplicates = "refuse",
-    missing: float | None = None,
+    missing: float | str | None = None,
     decimal: Decimal | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -86,10 +103,15 @@ def robust_pca_file(
 
     Frames become columns: the first `frames` of them, with each side divided by `shrink`. Without
     `rank`, one is chosen from the data. `outliers` is the share told to methods that need one.
-    There is no truth, so the score is ‖L‖_* + λ‖S‖₁, which favours the methods that minimise it.
+
+    There is no truth, so a share `holdout` of the entries is hidden, and the score is L's mean
+    absolute error on them. Some are outliers, so each error is clipped at three times the data's
+    median absolute deviation. The column `pursuit_objective` holds ‖L‖_* + λ‖S‖₁ on all the data,
+    which favours the methods that minimise it; with holdout=0 that is the score.
 
     A matrix is read as `completion-file` reads it, with the same options, from `layout` on.
     """
+    require(0 <= holdout < 1, f"holdout={holdout:g} is a share: give 0 or more, and under 1.")
     reading = Reading(
         layout,
         header,
@@ -108,16 +130,17 @@ def robust_pca_file(
             frames is None and shrink == 1,
             f"{path.name} holds a matrix: frames= and shrink= are for videos.",
         )
-        return _of_matrix(read_matrix(path, reading), rank, outliers)
+        return _of_matrix(rng, read_matrix(path, reading), rank, outliers, holdout)
     require(
         reading == Reading(variable=variable),
         f"{path.name} holds frames: leave out the options for tables.",
     )
     data = np.ascontiguousarray(clip.frames.reshape(len(clip.frames), -1).T, float)
-    task, note = _task(data, rank, outliers, _VIDEO_SLACK)
+    instance, task = _instance(rng, data, rank, outliers, holdout, _VIDEO_SLACK)
     parts = ClipParts(task, clip.frames.shape[1:])
     return replace(
-        _instance(task, f"{clip.summary}; {note}"),
+        instance,
+        summary=f"{clip.summary}; {instance.summary}",
         pictures=parts.pictures,
         reference_pictures=parts.reference_pictures,
         writers=parts.writers,

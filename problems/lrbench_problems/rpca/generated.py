@@ -28,7 +28,10 @@ def _oracle_fit(task: RobustPca, truth: Factors, corrupt: Array) -> Factors:
     makes=RobustPca,
     family="robust-pca",
     easy={"n": 70, "n2": 60, "rank": 2, "outliers": 0.04},
-    quick=[{"n": 60, "rank": 2, "outliers": 0.05}, {"n": 120, "rank": 3, "outliers": 0.1}],
+    quick=[
+        {"n": 60, "rank": 2, "fit_rank": 4, "outliers": 0.05, "noise": 0.05},
+        {"n": 60, "rank": 2, "outliers": 0.1, "kappa": 10},
+    ],
     reference="Chi, Lu and Chen 2019, section 4.5",
 )
 def robust_pca(

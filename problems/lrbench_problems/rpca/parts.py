@@ -12,7 +12,7 @@ from lrbench import Factors
 from lrbench.arrays import Array
 from lrbench.tasks.robust_pca import RobustPca
 from lrbench_problems.formats.matrix import Matrix
-from lrbench_problems.formats.output import write_csv, write_xlsx
+from lrbench_problems.formats.output import write_rows
 
 _Writers = dict[str, Callable[[Factors, Path], None]]
 _NEGLIGIBLE = 1e-7  # of the mean entry of L
@@ -45,15 +45,10 @@ class TableParts:
         np.savez(path, low_rank=low, sparse=rest, left=left, right=right, rows=rows, cols=cols)
 
     def csv(self, estimate: Factors, path: Path) -> None:
-        form = self.matrix.form
-        delimiter, decimal = (
-            ";" if form.delimiter == ";" else ",",
-            "." if form.decimal == "point" else ",",
-        )
-        write_csv(path, self._cells(estimate), delimiter=delimiter, decimal=decimal)
+        write_rows(path, ".csv", self._cells(estimate), like=self.matrix.form)
 
     def xlsx(self, estimate: Factors, path: Path) -> None:
-        write_xlsx(path, self._cells(estimate))
+        write_rows(path, ".xlsx", self._cells(estimate), like=self.matrix.form)
 
     def _cells(self, estimate: Factors) -> Iterator[list[Any]]:
         """One table above the other, each row headed by its part and its label."""

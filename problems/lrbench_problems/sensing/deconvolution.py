@@ -19,7 +19,7 @@ from lrbench_problems.sensing.common import check_memory, planted_instance
     makes=Deconvolution,
     family="sensing",
     easy={"n": 10, "n2": 8, "oversampling": 12},
-    quick=[{"n": 16, "oversampling": 8}, {"n": 50, "oversampling": 8}],
+    quick=[{"n": 16, "oversampling": 8}],
     reference="Ahmed, Recht and Romberg 2014; Chi, Lu and Chen 2019, sections 4.4 and 8.2.4",
 )
 def blind_deconvolution(

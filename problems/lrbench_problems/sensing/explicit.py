@@ -87,6 +87,20 @@ class Everything(Vectorised):
         return weights.reshape(self.shape).copy()
 
 
+class Weighted(Vectorised):
+    """X ↦ all its entries, each times its weight, row by row."""
+
+    def __init__(self, weights: Array, dtype: DTypeLike) -> None:
+        self.shape, self.size, self.dtype = weights.shape, weights.size, np.dtype(dtype)
+        self.weights, self.gain = weights, float(np.mean(weights**2))
+
+    def _measure(self, matrix: Array) -> Array:
+        return np.ravel(self.weights * matrix)
+
+    def _spread(self, weights: Array) -> Array:
+        return np.asarray(self.weights * weights.reshape(self.shape))
+
+
 class Stored(Vectorised):
     """X ↦ rows·vec(X), for an (m, n₁n₂) array whose entries have variance 1."""
 
@@ -101,6 +115,21 @@ class Stored(Vectorised):
     def _spread(self, weights: Array) -> Array:
         spread: Array = (weights.conj() @ self.rows).conj().reshape(self.shape)
         return spread
+
+
+class StoredSparse(Vectorised):
+    """X ↦ rows·vec(X), for a real CSR array whose entries have this mean square."""
+
+    def __init__(self, shape: tuple[int, int], rows: Any, mean_square: float) -> None:
+        self.shape, self.rows, self.size, self.dtype = shape, rows, rows.shape[0], np.dtype(float)
+        self.columns = rows.T  # shares its numbers with `rows`
+        self.gain = mean_square * self.size
+
+    def _measure(self, matrix: Array) -> Array:
+        return np.asarray(self.rows @ matrix.ravel())
+
+    def _spread(self, weights: Array) -> Array:
+        return np.asarray(self.columns @ weights).reshape(self.shape)
 
 
 class StoredSymmetric(Vectorised):

@@ -1,19 +1,20 @@
 """Matrix sensing: Gaussian, Gaussian orthogonal and noiselet measurements."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
 
 import lrbench
 from lrbench import Factors, Instance
-from lrbench.arrays import Rng, gaussian
+from lrbench.arrays import Array, Rng, gaussian
 from lrbench.errors import require
 from lrbench.tasks import Measurements, Sensing
 from lrbench_problems import planting
 from lrbench_problems.planting import Field, dtype_of
 from lrbench_problems.sensing.common import check_memory, planted_instance
-from lrbench_problems.sensing.explicit import Stored, StoredSymmetric
+from lrbench_problems.sensing.explicit import Stored, StoredSparse, StoredSymmetric
 from lrbench_problems.sensing.noiselets import Noiselets, transform_length
 
 
@@ -26,20 +27,20 @@ def _measured(
     return planted_instance(Sensing(operator, values, told, psd=psd), truth, noise, facts)
 
 
-def _sparse_gaussian(rng: Rng, shape: tuple[int, int], density: float) -> Any:
-    """A CSR array whose entries are standard normal with probability `density`, else zero."""
+def _sparse(rng: Rng, shape: tuple[int, int], density: float, draw: Callable[[int], Array]) -> Any:
+    """A CSR array whose entries come from `draw` with probability `density`, and are else zero."""
     starts = np.concatenate([[0], np.cumsum(rng.binomial(shape[1], density, shape[0]))])
     require(starts[-1], f"density={density:g} leaves every measurement empty: give more.")
     rows = [np.sort(rng.choice(shape[1], size, replace=False)) for size in np.diff(starts)]
     indices = np.concatenate(rows, dtype=np.int32), starts.astype(np.int32)
-    return sparse.csr_array((rng.standard_normal(starts[-1]), *indices), shape=shape)
+    return sparse.csr_array((draw(starts[-1]), *indices), shape=shape)
 
 
 @lrbench.problem(
     makes=Sensing,
     family="sensing",
     easy={"n": 12, "n2": 10, "rank": 2, "oversampling": 8},
-    quick=[{"n": 12, "rank": 2, "oversampling": 6}, {"n": 24, "rank": 2, "oversampling": 6}],
+    quick=[{"n": 12, "rank": 2, "oversampling": 6}],
     reference="Chi, Lu and Chen 2019, section 4.1",
 )
 def sensing(
@@ -73,7 +74,7 @@ def sensing(
     makes=Sensing,
     family="sensing",
     easy={"n": 14, "rank": 2, "oversampling": 10},
-    quick=[{"n": 16, "rank": 2, "oversampling": 6}, {"n": 40, "rank": 2, "oversampling": 6}],
+    quick=[{"n": 16, "rank": 2, "oversampling": 6, "noise": 0.05}],
     reference="Zheng 2017, chapter 3; Bhojanapalli, Kyrillidis and Sanghavi 2016, appendices E, H",
 )
 def sensing_psd(
@@ -87,30 +88,39 @@ def sensing_psd(
     kappa: float = 1.0,
     noise: float = 0.0,
     density: float = 1.0,
+    entries: Literal["gaussian", "bernoulli"] = "gaussian",
 ) -> Instance:
     """Recover an n × n PSD matrix from m inner products with symmetric Gaussian matrices.
 
     They come from the Gaussian orthogonal ensemble: variance 1 off the diagonal and 2 on it. With
     `density` below 1, each entry and its mirror image are kept with that probability and the
     operator is sparse. Oversampling is 5 unless given; the rank may be as high as n.
+
+    With `entries=bernoulli`, each entry of each matrix is instead 1 with probability `density` and
+    otherwise 0, independently: the matrices are neither symmetric nor centred.
     """
     told = planting.fitted_rank((n, n), rank, fit_rank)
     require(0 < density <= 1, f"density={density:g} is a share: give more than 0, at most 1.")
     dof = planting.degrees_of_freedom((n, n), rank, psd=True)
-    shape = (planting.sample_count(dof, m, oversampling, default=5), n * (n + 1) // 2)
+    binary = entries == "bernoulli"
+    require(density < 1 or not binary, "entries=bernoulli needs a density below 1, such as 0.01.")
+    width = n * n if binary else n * (n + 1) // 2
+    shape = (planting.sample_count(dof, m, oversampling, default=5), width)
     stored = shape[0] * shape[1] * (1 if density == 1 else 1.5 * density)
     fix = "give a smaller n, m or density, or use sensing-fast"
     check_memory(stored + 2 * n * n + shape[0], "the operator", fix)
     truth = planting.planted_matrix(rng, (n, n), rank, kappa=kappa, psd=True)
-    rows = rng.standard_normal(shape) if density == 1 else _sparse_gaussian(rng, shape, density)
-    return _measured(rng, StoredSymmetric(n, rows, density), truth, told, noise, psd=True)
+    draw = np.ones if binary else rng.standard_normal
+    rows = rng.standard_normal(shape) if density == 1 else _sparse(rng, shape, density, draw)
+    operator = StoredSparse((n, n), rows, density) if binary else StoredSymmetric(n, rows, density)
+    return _measured(rng, operator, truth, told, noise, psd=True)
 
 
 @lrbench.problem(
     makes=Sensing,
     family="sensing",
     easy={"n": 32, "rank": 2, "oversampling": 8},
-    quick=[{"n": 32, "rank": 2, "oversampling": 6}, {"n": 64, "rank": 3, "oversampling": 6}],
+    quick=[{"n": 32, "rank": 2, "oversampling": 6}],
     reference="Bhojanapalli, Kyrillidis and Sanghavi 2016, appendix F",
 )
 def sensing_fast(
@@ -123,12 +133,14 @@ def sensing_fast(
     oversampling: float | None = None,
     kappa: float = 1.0,
     noise: float = 0.0,
+    precision: Literal["double", "single"] = "double",
 ) -> Instance:
     """Recover an n × n PSD matrix from m noiselet coefficients of its permuted entries.
 
     The operator is a fast transform, O(n² log n) whatever m is, and is never stored. Its length is
     n² rounded up to a power of 4, so a power of 2 is the most economical n. Oversampling is 6
-    unless given.
+    unless given. With `precision=single` every method gets the faster transform that `auto` opens
+    with, and none can get far below an error of 1e-7.
     """
     told = planting.fitted_rank((n, n), rank, fit_rank)
     length = transform_length(n * n)
@@ -137,4 +149,6 @@ def sensing_fast(
     count = planting.sample_count(dof, m, oversampling, default=6, most=length)
     truth = planting.planted_matrix(rng, (n, n), rank, kappa=kappa, psd=True)
     places, kept = rng.permutation(length)[: n * n], rng.choice(length, count, replace=False)
-    return _measured(rng, Noiselets((n, n), places, np.sort(kept)), truth, told, noise, psd=True)
+    operator = Noiselets((n, n), places, np.sort(kept))
+    used = operator.rough() if precision == "single" else operator
+    return _measured(rng, used, truth, told, noise, psd=True)

@@ -48,7 +48,7 @@ class Outputs(Measurements):
     makes=Sensing,
     family="networks",
     easy={"n": 10, "n2": 8, "rank": 2, "oversampling": 8},
-    quick=[{"n": 16, "rank": 2, "oversampling": 5}, {"n": 50, "rank": 4, "oversampling": 5}],
+    quick=[{"n": 16, "rank": 2, "oversampling": 5}],
     reference="Baldi and Hornik 1989; Chi, Lu and Chen 2019, section 9.1.1",
 )
 def linear_network(

@@ -28,7 +28,7 @@ def _measured(
     makes=QuadraticSensing,
     family="sensing",
     easy={"n": 10, "rank": 2, "oversampling": 20},
-    quick=[{"n": 16, "rank": 2, "oversampling": 10}, {"n": 40, "rank": 2, "oversampling": 10}],
+    quick=[{"n": 16, "rank": 2, "oversampling": 10}],
     reference="Chi, Lu and Chen 2019, sections 4.2 and 8.2.3",
 )
 def quadratic_sensing(
@@ -59,7 +59,7 @@ def quadratic_sensing(
     makes=QuadraticSensing,
     family="networks",
     easy={"n": 8, "rank": 2, "oversampling": 25},
-    quick=[{"n": 12, "rank": 2, "oversampling": 12}, {"n": 24, "rank": 4, "oversampling": 10}],
+    quick=[{"n": 12, "rank": 2, "oversampling": 12}],
     reference="Chi, Lu and Chen 2019, section 9.1.4",
 )
 def quadratic_network(

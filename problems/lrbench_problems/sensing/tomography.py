@@ -18,7 +18,7 @@ _MOST_QUBITS = 14
     makes=Tomography,
     family="sensing",
     easy={"qubits": 4, "rank": 1, "oversampling": 6},
-    quick=[{"qubits": 4, "oversampling": 5}, {"qubits": 6, "oversampling": 5}],
+    quick=[{"qubits": 4, "oversampling": 5}],
     reference="Bhojanapalli, Kyrillidis and Sanghavi 2016, appendix G",
 )
 def tomography(

@@ -27,7 +27,7 @@ def _texts(rng: Rng, count: int, n: int, words: int) -> Any:
     makes=Softmax,
     family="classification",
     easy={"n": 12, "classes": 6, "rank": 2, "words": 2, "oversampling": 20},
-    quick=[{"n": 20, "classes": 6, "rank": 2, "words": 3}, {"n": 60, "rank": 3, "words": 4}],
+    quick=[{"n": 20, "classes": 6, "rank": 2, "words": 3}],
     reference="Joulin, Grave, Bojanowski and Mikolov 2016; Hsieh et al. 2018, section VI-B",
 )
 def softmax(

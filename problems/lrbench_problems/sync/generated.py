@@ -1,6 +1,7 @@
 """Phases or labels from noisy differences between random pairs."""
 
 import math
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -9,11 +10,12 @@ from scipy.sparse import csgraph
 import lrbench
 from lrbench import Instance
 from lrbench.arrays import Array, Rng, gaussian, norm
-from lrbench.errors import require
+from lrbench.errors import InputError, require
 from lrbench.tasks.sync import JointAlignment, PhaseSync, unit
 from lrbench_problems import floors, planting
 
 _MOST_NUMBERS = 10**8
+_MOST_STEPS = 2000
 
 
 def _pairs(
@@ -42,26 +44,43 @@ def _warnings(n: int, rows: Array, cols: Array) -> list[str]:
     return [apart] if groups > 1 else []
 
 
-def _phase_floor(task: PhaseSync, truth: Array) -> float:
-    """The RMS error of the angles that fit the data best, to first order about the truth."""
+def _turns(task: PhaseSync, x: Array, weights: Array) -> Array:
+    """The angles by which to turn x, by least squares with these curvatures on the pairs."""
     n, rows, cols = task.n, task.rows, task.cols
 
     def gather(on_pairs: Array) -> Array:
         return np.bincount(rows, on_pairs, n) - np.bincount(cols, on_pairs, n)
 
-    turns = (task.values * truth[rows].conj() * truth[cols]).imag
-    degrees = np.maximum(np.bincount(rows, minlength=n) + np.bincount(cols, minlength=n), 1)
-    angles = floors.solve_normal(
-        lambda each: gather(each[rows] - each[cols]), gather(turns), 4 * len(rows), 1 / degrees
+    degrees = np.bincount(rows, weights, n) + np.bincount(cols, weights, n)
+    return floors.solve_normal(
+        lambda angles: gather(weights * (angles[rows] - angles[cols])),
+        gather((task.values * x[rows].conj() * x[cols]).imag),
+        4 * len(rows),
+        1 / np.where(degrees > 0, degrees, 1),
     )
+
+
+def _phase_floor(task: PhaseSync, truth: Array) -> float:
+    """The RMS error of the angles that fit the data best, to first order about the truth."""
+    angles = _turns(task, truth, np.ones(len(task.rows)))
     return min(float(angles.std()), floors.MOST_NOISE_ERROR)
+
+
+def _optimum(task: PhaseSync, x: Array) -> Array:
+    """The least-squares phases nearest x, by steps that each minimise a bound on the misfit."""
+    for _ in range(_MOST_STEPS):
+        angles = _turns(task, x, np.abs(task.values))
+        x = x * np.exp(1j * angles)
+        if angles.std() < 1e-12:
+            return x
+    raise InputError("the optimum is too flat to find: give less noise, or more pairs.")
 
 
 @lrbench.problem(
     makes=PhaseSync,
     family="synchronisation",
     easy={"n": 20},
-    quick=[{"n": 60}, {"n": 300, "oversampling": 12}],
+    quick=[{"n": 100, "oversampling": 12, "noise": 0.7, "target": "optimum"}],
     reference="Chi, Lu and Chen 2019, section 6.4",
 )
 def phase_sync(
@@ -71,21 +90,27 @@ def phase_sync(
     m: int | None = None,
     oversampling: float | None = None,
     noise: float = 0.0,
+    target: Literal["truth", "optimum"] = "truth",
 ) -> Instance:
     """Recover n phases, up to a common one, from xᵢ·conj(xⱼ) + noise·w for m pairs.
 
     w is standard complex Gaussian. All pairs are seen, unless m or oversampling = m/(n − 1) is
     given. With all pairs the floor is about noise/√(2n).
+
+    A spectral start is already exact without noise, and near the floor with it. To race iterations,
+    give noise and `target=optimum`: the error is then the distance from the least-squares phases,
+    found by descent from the truth, and there is no floor.
     """
     require(noise >= 0, f"noise={noise:g} is negative: give 0 or more.")
     rows, cols = _pairs(rng, n, m, oversampling)
     truth = np.exp(2j * np.pi * rng.random(n))
     values = truth[rows] * truth[cols].conj() + noise * gaussian(rng, len(rows), complex)
     task = PhaseSync(n, rows, cols, values)
+    goal = _optimum(task, truth) if noise and target == "optimum" else truth
     return Instance(
         task,
-        error=lambda x: norm(x * unit(np.array([np.vdot(x, truth)])) - truth) / math.sqrt(n),
-        floor=_phase_floor(task, truth) if noise else None,
+        error=lambda x: norm(x * unit(np.array([np.vdot(x, goal)])) - goal) / math.sqrt(n),
+        floor=_phase_floor(task, truth) if noise and target == "truth" else None,
         truth=truth,
         score=lambda x: math.sqrt(task.objective(x)),
         score_name="fit RMS",
@@ -98,7 +123,7 @@ def phase_sync(
     makes=JointAlignment,
     family="synchronisation",
     easy={"n": 20, "states": 3},
-    quick=[{"n": 60, "noise": 0.3}, {"n": 200, "oversampling": 25, "noise": 0.3}],
+    quick=[{"n": 120, "states": 20, "oversampling": 22, "noise": 0.71}],
     reference="Chen and Candès 2018; Chi, Lu and Chen 2019, section 6.4",
 )
 def joint_alignment(
