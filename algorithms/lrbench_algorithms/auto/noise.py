@@ -28,7 +28,7 @@ from lrbench_algorithms.low_rank.factored.scaling import sampling_weights
 # the same error (Gavish and Donoho 2014); uneven samples let noise explain a little more.
 _MARGIN = 1.5
 _DOUBT = 3.0  # times that again, for a component to be kept without a trial
-_FAINT = 0.03  # of the strongest component's saving
+_PEAKED = 8  # the kurtosis of a narrow singular vector; a Gaussian one has 3
 _FEWEST_SPARE = 30  # measurements beyond the unknowns, to show the level of the noise
 _WINDOW, _SETTLED = 4, 0.03  # steps, and the share of the objective that they gain once settled
 _TRIAL_STEPS, _POLISH_STEPS = 30, 1000
@@ -60,6 +60,15 @@ def padded(estimate: Factors, rank: int) -> Factors:
     if not (spare := rank - estimate.left.shape[1]):
         return estimate
     return Factors(*(np.hstack([part, np.zeros((len(part), spare))]) for part in estimate))
+
+
+def narrow(components: Factors) -> Array:
+    """For each column, whether most of its weight is in a few rows or columns of the matrix."""
+    squares = [
+        np.abs(side / (np.abs(side).max(axis=0) + 1e-300)) ** 2 + 1e-30 for side in components
+    ]
+    kurtoses = [(each**2).mean(axis=0) / each.mean(axis=0) ** 2 for each in squares]
+    return np.asarray(np.maximum(*kurtoses) > _PEAKED)
 
 
 def _measurements(task: Sensing) -> int:
@@ -157,9 +166,10 @@ def select_rank(task: Sensing, rng: Rng, estimate: Factors) -> Generator[Factors
         columns, savings = _components(task, best.estimate)
         loss = task.loss(best.estimate)
         needed = loss * math.expm1(_price(task, rank))
-        # A faint component can seem to save much, by mending a few rows that the others could fit.
-        clear = np.clip(_FAINT * savings[0], _DOUBT * needed, _DOUBT**5 * needed)
-        sure = max(int(np.count_nonzero(savings > clear)), 1)
+        # A narrow component can seem to save much, by doing in a few lines what the others could.
+        doubtful = (savings <= _DOUBT * needed) | narrow(task.factors(columns))
+        columns = columns[:, np.argsort(doubtful, kind="stable")]
+        sure = max(int(np.count_nonzero(~doubtful)), 1)
         if savings[0] < needed or _exact(task, loss):
             break
         x = columns[:, : sure - 1]
@@ -172,14 +182,20 @@ def select_rank(task: Sensing, rng: Rng, estimate: Factors) -> Generator[Factors
     return best.estimate
 
 
-def leaves_only_noise(task: Sensing, rng: Rng, estimate: Factors) -> bool:
+def _leaves_only_noise(task: Sensing, rng: Rng, estimate: Factors) -> bool:
     """Whether the fit is well determined and its residual is white, so that no restart can gain."""
     task = with_rank(task, estimate.left.shape[1])
-    (loss, gradient), ratio = task.loss_gradient(estimate), _oversampling(task)
+    loss, ratio = task.loss(estimate), _oversampling(task)
     if _exact(task, loss):
         return True
     allowed = (_TRUSTED_ERROR * (ratio - 1)) ** 2 * inner(task.values, task.values)
-    if not (ratio >= 2 and 2 * loss * ratio <= allowed):
+    return ratio >= 2 and 2 * loss * ratio <= allowed and _is_white(task, rng, estimate)
+
+
+def _is_white(task: Sensing, rng: Rng, estimate: Factors) -> bool:
+    """Whether the residual's back-projection has no singular value beyond those of noise."""
+    loss, gradient = task.loss_gradient(estimate)
+    if not 0 < loss < math.inf:
         return False
     if isinstance(task, Completion):
         gradient = _evened(gradient, *task.factors(sampling_weights(task)[:, None] ** -0.5))
@@ -217,7 +233,7 @@ def conclude(
         return False
     assert isinstance(task, Sensing)
     chosen = yield from select_rank(task, rng, estimate)
-    ends = chosen is not estimate if final else leaves_only_noise(task, rng, chosen)
+    ends = chosen is not estimate if final else _leaves_only_noise(task, rng, chosen)
     if ends:
         yield from polished(task, rng, chosen)
     return ends
@@ -226,17 +242,23 @@ def conclude(
 def lead_and_conclude(
     task: LowRank, rng: Rng, record: Record, steps: Steps
 ) -> Generator[Factors, None, bool]:
-    """`record.lead(steps)`, with one try to `conclude` as soon as the objective settles above 0.
+    """`record.lead(steps)`, with one try to `conclude` as soon as it settles on noise.
 
     Waiting for the last digits would give spare components time to grow where nothing is observed.
     """
-    recent: deque[float] = deque(maxlen=_WINDOW + 1)
-    for value, record.estimate in steps:
-        yield record.estimate
-        recent.append(value)
-        if len(recent) > _WINDOW and value > (1 - _SETTLED) * recent[0]:
-            if (yield from conclude(task, rng, record.estimate)):
-                return True
-            break
+    if rank_is_bound(task):
+        assert isinstance(task, Sensing)
+        recent: deque[float] = deque(maxlen=_WINDOW + 1)
+        due = _WINDOW
+        for count, (value, estimate) in enumerate(steps):
+            record.estimate = estimate
+            yield estimate
+            recent.append(value)
+            if count >= due and value > (1 - _SETTLED) * recent[0]:
+                due = 2 * count  # a plateau that is not noise may yet end
+                if _is_white(task, rng, estimate):
+                    if (yield from conclude(task, rng, estimate)):
+                        return True
+                    break
     yield from record.lead(steps)
     return False

@@ -24,7 +24,6 @@ _SMALL = 2500  # entries, up to which one outlier has much leverage and a second
 _LARGE = 2 * 10**7  # entries, past which a list of the inliers would take too much memory
 _ITERATIONS, _ROUNDS = 500, 4
 _LEVELS = (3, 0.02), (10, 1e-3), (20, 1e-6)  # ever stricter windows and changes, to be settled
-_PEAKED = 8  # the kurtosis of a narrow singular vector; a Gaussian one has 3
 _FEWEST_SPARE = 100  # entries, to tell noise from outliers
 _INLIER = 3.2  # deviations
 _MEDIAN_SIZE = 0.6745  # of a standard normal number
@@ -108,8 +107,7 @@ def _iterates(steps: Steps, last: Factors) -> Generator[Factors, None, Factors]:
 def _spread_rank(estimate: Factors) -> int:
     """The number of components that are spread over more than a few rows and a few columns."""
     left, _, right = compact_svd(estimate)
-    peaks = [len(side) * (side**4).sum(axis=0) for side in (left, right)]
-    return max(int(np.count_nonzero(np.maximum(*peaks) < _PEAKED)), 1)
+    return max(int(np.count_nonzero(~noise.narrow(Factors(left, right)))), 1)
 
 
 def _without_spikes(
