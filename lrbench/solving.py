@@ -3,6 +3,7 @@
 import copy
 import math
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from lrbench.harness.planning import specs
 from lrbench.harness.planning.jobs import Limits, Method
 from lrbench.plugins import Plugin
 from lrbench.tasks.base import Task
+from lrbench.tasks.prediction import Prediction
 
 _EXACT = 1e-24  # an objective this far below that of a zero estimate is an exact fit
 _WINDOW = 50  # iterations
@@ -58,17 +60,28 @@ class _Stopper:
                 return abs(value)
         return 0.0
 
+    def _budget(self, iteration: int) -> str:
+        limits = self._limits
+        return f"{limits.timeout:g} s" if iteration < limits.max_iter else "its iterations"
+
     def observe(self, iteration: int, estimate: Any) -> bool:
         self.iteration, self._before, self.last = iteration, self.last, estimate
         limits = self._limits
         spent = self._watch.seconds >= limits.timeout or iteration >= limits.max_iter
+        if isinstance(estimate, Prediction):  # the objective is not what its method lowers
+            if not is_finite(estimate):
+                self.verdict = False, "it diverged"
+            elif estimate.progress >= 1:
+                self.verdict = True, f"it has fitted {estimate.description or 'its model'}"
+            elif spent:
+                self.verdict = False, f"it used up {self._budget(iteration)}"
+            return self.verdict is not None
         if iteration < self._due and not spent:  # the objective costs as much as an iteration
             return False
         self._due = iteration + 1 + min(iteration // 8, 25)
         verdict = self._verdict(iteration, accepted(self._task, estimate))
         if verdict is None and spent:
-            used = f"{limits.timeout:g} s" if iteration < limits.max_iter else "its iterations"
-            verdict = False, f"it used up {used}"
+            verdict = False, f"it used up {self._budget(iteration)}"
         self.verdict = verdict
         return verdict is not None
 
@@ -103,8 +116,14 @@ class _Stopper:
         return None
 
 
-def solution(task: Task, algorithm: str | Plugin, limits: Limits, seed: int) -> Solution:
-    """Run one algorithm on a task, in this process."""
+def solution(
+    task: Task,
+    algorithm: str | Plugin,
+    limits: Limits,
+    seed: int,
+    progress: Callable[[float], None] | None = None,
+) -> Solution:
+    """Run one algorithm on a task, in this process. `progress` hears of the share that is done."""
     require(isinstance(task, Task), "solve takes a task, such as Completion.from_data(data, rank).")
     choices = specs.resolve("algorithm", algorithm)
     points = [(choice, point) for choice in choices for point in choice.points()]
@@ -116,10 +135,16 @@ def solution(task: Task, algorithm: str | Plugin, limits: Limits, seed: int) -> 
     )
     watch = Stopwatch(Logbook(), limits.timeout)
     stopper, options = _Stopper(task, limits, watch), Method.of(choice.source, choice.plugin, point)
+
+    def observe(iteration: int, estimate: Any) -> bool:
+        if progress and isinstance(estimate, Prediction):
+            progress(estimate.progress)
+        return stopper.observe(iteration, estimate)
+
     try:
         driver = Driver(choice.source.load(), options.options, task, seed % 2**64, watch)
         with np.errstate(all="ignore"):
-            driver.run(stopper.observe, limits.max_iter)
+            driver.run(observe, limits.max_iter)
     except Skip as error:
         raise InputError(f"{name} cannot run here: {error}") from error
     require(stopper.last is not None, f"{name} gave no iterate: pick another algorithm.")

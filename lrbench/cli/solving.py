@@ -1,19 +1,39 @@
 """`lrbench solve`."""
 
 import sys
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from lrbench.atomic import check_writable, replacing
-from lrbench.cli.console import warn
+from lrbench.cli.console import Terminal, warn
 from lrbench.errors import InputError, Skip, describe, require
+from lrbench.filling import Fill, Filling
 from lrbench.harness import plan
 from lrbench.harness.measuring.measure import make_instance
 from lrbench.harness.planning import specs
 from lrbench.harness.planning.jobs import Case, Limits, derived_seed
 from lrbench.harness.planning.suite import Block
+from lrbench.instance import Instance
 from lrbench.results.formats import one_line
 from lrbench.results.tables import duration
-from lrbench.solving import solution
+from lrbench.solving import Solution, solution
+from lrbench.tasks.base import Task
+from lrbench.tasks.prediction import Prediction
+
+_LISTS = (".csv", ".tsv", ".xlsx")
+_LEAST_CHECK = 10.0  # seconds that a run for validation may take
+
+
+class Files(NamedTuple):
+    """The files that the command's options name."""
+
+    out: Path
+    predict: Path | None = None
+    intervals: Path | None = None
 
 
 def _case(problem: str, data: Path | None) -> Case:
@@ -26,15 +46,98 @@ def _case(problem: str, data: Path | None) -> Case:
     return Case.of(choice.source, choice.plugin, whole | point)
 
 
+def _check_files(files: Files, case: Case) -> None:
+    inputs = [Path(case.values[name]) for name in case.files]
+    if files.predict:
+        require(files.predict.is_file(), f"there is no file {files.predict} to predict.")
+        inputs.append(files.predict)
+    for path in filter(None, (files.out, files.intervals)):
+        check_writable(path)
+        same = path.exists() and any(path.samefile(each) for each in inputs)
+        require(not same, f"{path} is the data itself: write the answer to another file.")
+    require(
+        files.intervals is None or files.intervals.resolve() != files.out.resolve(),
+        "--out and --intervals name one file: give each its own.",
+    )
+    for path in filter(None, (files.predict and files.out, files.intervals)):
+        require(
+            path.suffix.lower() in _LISTS,
+            f"{path.name} is to hold a list: end it in {' or '.join(_LISTS)}.",
+        )
+
+
+def _check_writers(files: Files, instance: Instance, name: str) -> None:
+    require(instance.writers, f"{name} writes no answer: pick a -file problem.")
+    suffix = files.out.suffix.lower()
+    require(
+        suffix in instance.writers,
+        f"{name} cannot write {files.out.name}: end it in {' or '.join(instance.writers)}.",
+    )
+    if not isinstance(instance, Filling):
+        asked = files.predict or files.intervals
+        require(not asked, f"{name} fills no gaps: leave out --predict and --intervals.")
+    elif files.intervals or (suffix in _LISTS and not files.predict):
+        instance.check_size()
+    if files.predict or files.intervals:
+        real = getattr(instance.task, "dtype", np.dtype(float)).kind == "f"
+        require(real, "complex values have no intervals: leave out --predict and --intervals.")
+
+
+def _solved(task: Task, algorithm: str, limits: Limits, seed: int, stage: str) -> Solution:
+    """A solution, with a progress bar if the algorithm knows how far it has come."""
+    with ExitStack() as stack:
+        bar, shown = None, 0
+
+        def progress(share: float) -> None:
+            nonlocal bar, shown
+            if bar is None:
+                bar = stack.enter_context(Terminal())
+                bar.begin(stage, 100)
+            for _ in range(shown, shown := max(shown, round(100 * share))):
+                bar.advance("", stored=False)
+
+        try:
+            return solution(task, algorithm, limits, seed, progress)
+        except InputError:
+            raise
+        except Exception as error:
+            message = f"{algorithm} failed: {describe(error)}. Try another with -a."
+            raise InputError(message) from error
+
+
+def _write(files: Files, fill: Fill, estimate: Any, pairs: Any) -> None:
+    """Both files, or neither."""
+    with replacing(files.out) as temporary, ExitStack() as stack:
+        if pairs is None:
+            fill.writers[temporary.suffix](estimate, temporary)
+        else:
+            fill.write_predictions(pairs, temporary, temporary.suffix)
+        if files.intervals:
+            other = stack.enter_context(replacing(files.intervals))
+            fill.write_intervals(other, other.suffix)
+
+
+def _report(instance: Instance, found: Solution, tol: float | None) -> None:
+    estimate, converged, message = found.estimate, found.converged, found.message
+    figures = {instance.score_name: instance.score(estimate)} if instance.score else {}
+    if isinstance(estimate, Prediction) and not instance.held_out:
+        figures = {}  # how it fits the entries that it was shown says nothing
+    figures |= instance.metrics(estimate) if instance.metrics else {}
+    figures |= {"error": instance.error(estimate)} if instance.error else {}
+    if converged and tol and not figures.get("error", 0) <= tol:
+        converged, message = False, f"its error is {figures['error']:.1e}, above {tol:g}"
+    ended = "Converged" if converged else "Did not converge"
+    print(f"{ended}: {message} ({found.iterations} iterations, {duration(found.seconds)}).")
+    if figures:
+        print(", ".join(f"{name} {value:.7g}" for name, value in figures.items()))
+
+
 def solve_file(
-    problem: str, data: Path | None, algorithm: str, out: Path, limits: Limits, seed: int
+    problem: str, data: Path | None, algorithm: str, files: Files, limits: Limits, seed: int
 ) -> None:
     case = _case(problem, data)
     specs.resolve("algorithm", algorithm)
-    check_writable(out)
-    for name in case.files:
-        same = out.exists() and out.samefile(case.values[name])
-        require(not same, f"{out} is the data itself: write the answer to another file.")
+    _check_files(files, case)
     try:
         instance = make_instance(case, derived_seed("problem", case, seed, 0))
     except (InputError, Skip) as error:
@@ -43,24 +146,25 @@ def solve_file(
         print(one_line(instance.summary), file=sys.stderr)
     for warning in instance.warnings:
         warn(warning)
-    require(instance.writers, f"{case.source.name} writes no answer: pick a -file problem.")
-    require(
-        out.suffix.lower() in instance.writers,
-        f"{case.source.name} cannot write {out.name}: end it in {' or '.join(instance.writers)}.",
-    )
-    try:
-        found = solution(instance.task, algorithm, limits, seed)
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{algorithm} failed: {describe(error)}. Try another with -a.") from error
-    with replacing(out) as temporary:
-        instance.writers[out.suffix.lower()](found.estimate, temporary)
-    ended = "Converged" if found.converged else "Did not converge"
-    print(f"{ended}: {found.message} ({found.iterations} iterations, {duration(found.seconds)}).")
-    figures = {instance.score_name: instance.score(found.estimate)} if instance.score else {}
-    figures |= instance.metrics(found.estimate) if instance.metrics else {}
-    figures |= {"error": instance.error(found.estimate)} if instance.error else {}
-    if figures:
-        print(", ".join(f"{name} {value:.7g}" for name, value in figures.items()))
-    print(f"Wrote {out}")
+    _check_writers(files, instance, case.source.name)
+    filling = instance if isinstance(instance, Filling) else None
+    pairs = filling.read_pairs(files.predict) if filling and files.predict else None
+
+    found = _solved(instance.task, algorithm, limits, seed, "fitting")
+    fill = None
+    if filling:
+        brief = replace(limits, timeout=min(limits.timeout, max(3 * found.seconds, _LEAST_CHECK)))
+        fill = filling.check(
+            found.estimate, lambda task: _solved(task, algorithm, brief, seed, "checking").estimate
+        )
+        _write(files, fill, found.estimate, pairs)
+    else:
+        with replacing(files.out) as temporary:
+            instance.writers[temporary.suffix](found.estimate, temporary)
+    _report(instance, found, case.source.load().tol)
+    if fill:
+        print(fill.report, flush=True)
+    reviewed = instance.review(found.estimate) if instance.review else ()
+    for warning in (*(fill.warnings if fill else ()), *reviewed):
+        warn(warning)
+    print(f"Wrote {' and '.join(str(path) for path in (files.out, files.intervals) if path)}")

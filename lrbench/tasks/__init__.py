@@ -14,6 +14,7 @@ from lrbench.tasks.sdp import DiagonalSdp, Sdp
 from lrbench.tasks.sensing import Sensing
 from lrbench.tasks.softmax import Softmax
 from lrbench.tasks.sync import JointAlignment, PhaseSync, Synchronisation
+from lrbench.tasks.table import Ratings, Table
 
 __all__ = [
     "Completion",
@@ -27,11 +28,13 @@ __all__ = [
     "PhaseRetrieval",
     "PhaseSync",
     "Ptychography",
+    "Ratings",
     "RobustPca",
     "Sdp",
     "Sensing",
     "Softmax",
     "Synchronisation",
+    "Table",
     "Task",
     "tally",
 ]

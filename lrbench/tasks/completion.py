@@ -4,18 +4,22 @@ from typing import Any, Self
 
 import numpy as np
 
-from lrbench.arrays import Array, double, frozen
+from lrbench.arrays import Array, frozen, inner
 from lrbench.errors import InputError, require
+from lrbench.estimates import Factors
 from lrbench.kernels import entry_kernels
 from lrbench.kernels.simd import Lanes
 from lrbench.operators.counter import tally
 from lrbench.operators.entries import Entries, writable
+from lrbench.tasks.observed import observed_entries, observed_values
+from lrbench.tasks.prediction import Prediction, entries_at
 from lrbench.tasks.sensing import Sensing
 
 _INDEX_LIMIT = 2**31 - 1
 
 
 def _indices(given: Any, name: str, size: int, count: int) -> Array:
+    require(not np.ma.is_masked(given), f"{name} has masked entries: mask the values instead.")
     indices = np.asarray(given)
     require(indices.shape == (count,), f"{name} has shape {indices.shape}; values has ({count},).")
     whole = indices.dtype.kind in "iu" or (indices.dtype.kind == "f" and (indices % 1 == 0).all())
@@ -66,7 +70,7 @@ class Completion(Sensing):
         rank: The rank to fit.
         rows: Each entry's row, from 0.
         cols: Each entry's column, from 0.
-        values: Each entry's value.
+        values: Each entry's value. Masked ones are left out.
         psd: Whether X = UUᴴ.
         ridge: The weight of the penalty on the factors.
 
@@ -89,7 +93,7 @@ class Completion(Sensing):
         psd: bool = False,
         ridge: float = 0.0,
     ) -> None:
-        values, shape = double(values), (int(shape[0]), int(shape[1]))
+        (values, seen), shape = observed_values(values), (int(shape[0]), int(shape[1]))
         require(values.ndim == 1 and values.size, "values must list at least one observed entry.")
         require(
             max(*shape, 2 * len(values)) <= _INDEX_LIMIT,
@@ -98,6 +102,8 @@ class Completion(Sensing):
         require(np.isfinite(values).all(), "values holds NaN or infinity: leave those out.")
         rows = _indices(rows, "rows", shape[0], len(values))
         cols = _indices(cols, "cols", shape[1], len(values))
+        if not seen.all():
+            rows, cols, values = rows[seen], cols[seen], values[seen]
         if psd and shape[0] == shape[1]:
             rows, cols, values = _mirrored(rows, cols, values, shape[0])
         rows, cols, values = _in_order(rows, cols, values, shape[1])
@@ -108,10 +114,20 @@ class Completion(Sensing):
     @classmethod
     def from_data(cls, data: Any, rank: int, *, psd: bool = False, ridge: float = 0.0) -> Self:
         """The task for an array with NaN, a masked array, a DataFrame or a scipy.sparse matrix."""
-        from lrbench.tasks.observed import observed_entries
-
         shape, rows, cols, values = observed_entries(data)
         return cls(shape, rank, rows, cols, values, psd=psd, ridge=ridge)
+
+    def accept(self, estimate: Any) -> Factors:
+        """Factors of any width, or a full matrix, as `Factors`. A `Prediction` stays one."""
+        accepted = super().accept(estimate)
+        return estimate if isinstance(estimate, Prediction) else accepted
+
+    def objective(self, estimate: Factors) -> float:
+        """f(X) + ridge·‖X‖_*; or f(X) alone for a `Prediction`, which has priors of its own."""
+        if not isinstance(estimate, Prediction):
+            return super().objective(estimate)
+        residual = entries_at(estimate, self.rows, self.cols) - self.values
+        return 0.5 * inner(residual, residual)
 
     def _fused(self, *points: Array) -> Lanes | None:
         """The kernels' token, where they serve these points. They check no bounds, so this does."""

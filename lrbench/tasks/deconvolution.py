@@ -18,6 +18,7 @@ class Deconvolution(Sensing):
     """
 
     operator: Convolutions
+    _takes_masks = False
 
     def __init__(self, operator: Convolutions, values: Any, rank: int = 1) -> None:
         super().__init__(operator, values, rank)

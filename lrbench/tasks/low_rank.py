@@ -32,6 +32,8 @@ class LowRank(Task, ABC):
         dtype: float64 or complex128, the type of the factors.
         ridge: The weight of the penalty.
         constrained: Whether the answer must be a fixed point of `project`.
+        fixed_rank: Whether the best fit of exactly this rank is wanted. Otherwise the rank is an
+            upper bound, and a method may drop components that only fit noise.
 
     Examples:
         >>> task = lrbench.tasks.Completion.from_data([[1, 2], [3, np.nan]], rank=1)
@@ -42,6 +44,7 @@ class LowRank(Task, ABC):
     """
 
     constrained = False
+    fixed_rank = False
 
     def __init__(
         self,

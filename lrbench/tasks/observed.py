@@ -94,11 +94,12 @@ def observed_values(data: Any, name: str = "values") -> tuple[Array, Array]:
     A masked or null cell, and one that a sparse vector does not store, is not observed and has the
     value 0. NaN in a plain array is left for the task to refuse, as it is more often a fault.
     """
-    plain = isinstance(data, np.ndarray | list | tuple) and not np.ma.isMaskedArray(data)
     values = with_gaps(data)
     if values.ndim == 2 and 1 in values.shape:
         values = values.ravel()
-    observed = np.ones(values.shape, bool) if plain else ~np.isnan(values)
+    if isinstance(data, np.ndarray | list | tuple) and not np.ma.isMaskedArray(data):
+        return values, np.ones(values.shape, bool)
+    observed = ~np.isnan(values)
     require(observed.any() or not values.size, f"every entry of {name} is masked.")
     return np.where(observed, values, 0), observed
 
@@ -110,6 +111,6 @@ def without_gaps(data: Any, name: str) -> Any:
     full = _with_nan(data)
     require(
         not np.isnan(full).any(),
-        f"{name} has masked or missing entries: fill them in, or leave their rows out.",
+        f"{name} has NaN or masked entries: fill them in, or leave their rows out.",
     )
     return full

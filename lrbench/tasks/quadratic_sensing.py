@@ -14,6 +14,7 @@ class QuadraticSensing(Sensing):
     """f(UUᴴ) = ½ Σ (‖aᵢᴴU‖² − values[i])², for vectors aᵢ that are close to standard normal."""
 
     operator: QuadraticForms
+    _takes_masks = False
 
     def __init__(self, operator: QuadraticForms, values: Any, rank: int) -> None:
         super().__init__(operator, values, rank, psd=True)

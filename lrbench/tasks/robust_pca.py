@@ -11,6 +11,7 @@ from lrbench.errors import require
 from lrbench.estimates import Factors, triangle
 from lrbench.tasks.base import Task
 from lrbench.tasks.low_rank import LowRank
+from lrbench.tasks.observed import with_gaps
 
 MOST_ENTRIES = 2 * 10**8
 
@@ -21,7 +22,8 @@ class RobustPca(Task):
     An estimate is L, as `Factors` or in full; `sparse` gives the S that goes with it.
 
     Args:
-        matrix: The data, with NaN for gaps, or a masked array.
+        matrix: An array with NaN for gaps, a masked array, a DataFrame, or a scipy.sparse matrix
+            whose gaps are what it does not store.
         rank: The rank to fit.
         outliers: The share of the observed entries that may be corrupt, for methods that need it.
 
@@ -39,7 +41,7 @@ class RobustPca(Task):
 
     def __init__(self, matrix: Any, rank: int, *, outliers: float = 0.1) -> None:
         shape = np.shape(matrix)
-        require(len(shape) == 2 and np.isrealobj(matrix), "robust PCA takes a real matrix.")
+        require(len(shape) == 2, "robust PCA takes a real matrix.")
         n1, n2 = self.shape = (int(shape[0]), int(shape[1]))
         require(
             n1 * n2 <= MOST_ENTRIES, f"{n1} × {n2} is past the limit of {MOST_ENTRIES:,} entries."
@@ -49,7 +51,8 @@ class RobustPca(Task):
             f"rank {rank} does not fit a {n1} × {n2} matrix: give 1 to {min(n1, n2)}.",
         )
         require(0 <= outliers < 1, f"outliers={outliers:g} is a share: give at least 0, below 1.")
-        data: Array = np.ma.asarray(matrix, float).filled(np.nan)
+        data = with_gaps(matrix)
+        require(np.isrealobj(data), "robust PCA takes a real matrix.")
         require(not np.isinf(data).any(), "the matrix holds infinity: mark a gap with NaN.")
         self.observed = frozen(~np.isnan(data), bool)
         require(self.observed.any(), "the matrix has no observed entry.")

@@ -11,7 +11,9 @@ from lrbench.errors import require
 from lrbench.estimates import Factors
 from lrbench.operators.implicit import Implicit
 from lrbench.operators.measurements import Measurements
+from lrbench.operators.selected import Selected
 from lrbench.tasks.low_rank import LowRank
+from lrbench.tasks.observed import observed_values
 
 
 class Sensing(LowRank):
@@ -19,7 +21,7 @@ class Sensing(LowRank):
 
     Args:
         operator: A `Measurements`.
-        values: The measurements.
+        values: The measurements. Masked ones are left out.
         rank: The rank to fit.
         psd: Whether X = UUᴴ.
         ridge: The weight of the penalty on the factors.
@@ -36,6 +38,8 @@ class Sensing(LowRank):
                [3., 6.]])
     """
 
+    _takes_masks = True  # False where a subclass reads its operator's own data
+
     def __init__(
         self,
         operator: Measurements,
@@ -46,12 +50,16 @@ class Sensing(LowRank):
         ridge: float = 0.0,
     ) -> None:
         super().__init__(operator.shape, rank, psd=psd, dtype=operator.dtype, ridge=ridge)
-        self.operator, self.values = operator, frozen(values)
+        values, seen = observed_values(values)
         require(
-            self.values.shape == (operator.size,),
+            values.shape == (operator.size,),
             f"the operator takes {operator.size} measurements, but values has shape "
-            f"{self.values.shape}.",
+            f"{values.shape}.",
         )
+        if not seen.all():
+            require(self._takes_masks, "values has masked entries: leave those measurements out.")
+            operator, values = Selected(operator, seen), values[seen]
+        self.operator, self.values = operator, frozen(values)
         require(np.isfinite(self.values).all(), "values holds NaN or infinity: leave those out.")
 
     @property

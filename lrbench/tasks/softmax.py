@@ -15,6 +15,7 @@ from lrbench.linalg.partial import orthonormal, top_svd
 from lrbench.operators.counter import tally
 from lrbench.operators.implicit import Implicit
 from lrbench.tasks.low_rank import LowRank
+from lrbench.tasks.observed import without_gaps
 
 
 def log_softmax(logits: Array) -> Array:
@@ -32,7 +33,7 @@ class Softmax(LowRank):
     The rank may exceed the number of classes, as a hidden layer's width may.
 
     Args:
-        features: An array or a sparse matrix, with a row for each example.
+        features: An array, a DataFrame or a sparse matrix, with a row for each example.
         targets: Class probabilities, with a row for each example.
         rank: The rank to fit.
         ridge: The weight of the penalty on the factors.
@@ -48,6 +49,8 @@ class Softmax(LowRank):
     """
 
     def __init__(self, features: Any, targets: Any, rank: int, *, ridge: float = 0.0) -> None:
+        features, targets = without_gaps(features, "features"), without_gaps(targets, "targets")
+        targets = targets.toarray() if sparse.issparse(targets) else targets
         self.features = sparse.csr_array(features, dtype=float, copy=True)
         self.features.sum_duplicates()
         # Stored by class: sums over a few classes are slow along the last axis.
@@ -181,6 +184,7 @@ class TextSoftmax(Softmax):
     def __init__(
         self, counts: Any, labels: Any, classes: int, rank: int, *, ridge: float = 0.0
     ) -> None:
+        counts, labels = without_gaps(counts, "counts"), without_gaps(labels, "labels")
         self.counts = sparse.csr_array(counts, dtype=np.int64, copy=True)
         self.labels = frozen(labels, np.int64)
         require((self.counts.data >= 0).all(), "counts holds a negative number.")

@@ -14,6 +14,7 @@ from lrbench.linalg.partial import top_eigh
 from lrbench.operators.counter import tally
 from lrbench.operators.implicit import Implicit
 from lrbench.tasks.base import Task
+from lrbench.tasks.observed import observed_values
 
 
 def unit(values: Array) -> Array:
@@ -21,6 +22,16 @@ def unit(values: Array) -> Array:
     size = np.abs(values)
     phases: Array = np.divide(values, size, out=np.ones_like(values), where=size != 0)
     return phases
+
+
+def _observed_pairs(rows: Any, cols: Any, values: Any, name: str) -> tuple[Any, Any, Array]:
+    """The pairs, less those whose value is masked."""
+    masked = np.ma.is_masked(rows) or np.ma.is_masked(cols)
+    require(not masked, f"rows or cols has masked entries: mask the {name} instead.")
+    values, seen = observed_values(values, name)
+    if np.shape(rows) == np.shape(cols) == seen.shape:
+        return np.asarray(rows)[seen], np.asarray(cols)[seen], values[seen]
+    return rows, cols, values
 
 
 class Synchronisation(Task, ABC):
@@ -98,7 +109,7 @@ class PhaseSync(Synchronisation):
         n: The number of phases.
         rows: The first of each pair that was compared.
         cols: The second of each pair.
-        values: What was measured on each pair.
+        values: What was measured on each pair. Masked ones are left out.
 
     Examples:
         >>> x = lrbench.solve(PhaseSync(3, [0, 1, 0], [1, 2, 2], [1j, 1j, -1]))
@@ -107,6 +118,7 @@ class PhaseSync(Synchronisation):
     """
 
     def __init__(self, n: int, rows: Any, cols: Any, values: Any) -> None:
+        rows, cols, values = _observed_pairs(rows, cols, values, "values")
         super().__init__(n, rows, cols)
         self.values = frozen(values, complex)
         require(
@@ -161,7 +173,7 @@ class JointAlignment(Synchronisation):
         states: The number of values that a label can take.
         rows: The first of each pair that was compared.
         cols: The second of each pair.
-        differences: What was measured on each pair.
+        differences: What was measured on each pair. Masked ones are left out.
 
     Examples:
         >>> task = JointAlignment(3, 4, [0, 1, 0], [1, 2, 2], [1, 1, 2])
@@ -171,6 +183,8 @@ class JointAlignment(Synchronisation):
     """
 
     def __init__(self, n: int, states: int, rows: Any, cols: Any, differences: Any) -> None:
+        rows, cols, differences = _observed_pairs(rows, cols, differences, "differences")
+        require(np.isfinite(differences).all(), "differences holds NaN: mask it, or leave it out.")
         super().__init__(n, rows, cols)
         require(states >= 2, f"states={states} leaves nothing to find: give 2 or more.")
         self.states = int(states)

@@ -10,16 +10,27 @@ from lrbench.tasks import (
     FastestMixing,
     LowRank,
     PhaseRetrieval,
+    Ratings,
     RobustPca,
     Sdp,
     Synchronisation,
+    Table,
 )
 from lrbench_algorithms.auto import completion, mixing, phase, rpca, sdp, sync
 from lrbench_algorithms.auto import low_rank as factored
+from lrbench_algorithms.completion.bpmf import bpmf
+from lrbench_algorithms.completion.table_blend import table_blend
+
+
+def _ratings(task: Ratings, rng: Rng) -> Iterator[Any]:
+    return completion.auto(task, rng) if task.prescribed else iter(bpmf(task, rng))
+
 
 # A task goes to the row of its nearest class.
 _STRATEGIES: dict[type, Callable[[Any, Rng], Iterator[Any]]] = {
     Completion: completion.auto,
+    Table: table_blend,
+    Ratings: _ratings,
     PhaseRetrieval: phase.auto,
     LowRank: factored.auto,
     Synchronisation: sync.auto,
@@ -37,10 +48,13 @@ def auto(task: Any, rng: Rng) -> Iterator[Any]:
     entries get `altmin` if they are many and the rank is small, then `scaled-cg`, `bayes-als`, and
     `varpro` from random starts. Phase retrieval gets `kaczmarz`, `amp`, or a robust or sparse flow.
     Other linear measurements get message passing. They, and other low-rank tasks, then get
-    `scaled-cg` and restarts. These end at an exact fit, or when two attempts agree.
+    `scaled-cg` and restarts. These end at an exact fit, or when two attempts agree. With noise, the
+    rank is an upper bound: components that only fit the noise are dropped.
 
-    Robust PCA gets `rpca-scaled-gd`; a fixed diagonal, `mixing-method`; other programs and mixing
-    chains, `interior-point` where it is affordable; synchronisation, `projected-power`.
+    A file with no rank given gets `table-blend` if it is a table, and `bpmf` if it holds ratings.
+    Robust PCA gets `rpca-scaled-gd`, and with noise least squares on the inliers; a fixed diagonal,
+    `mixing-method`; other programs and mixing chains, `interior-point` where it is affordable;
+    synchronisation, `projected-power`.
     """
     nearest = next(kind for kind in type(task).__mro__ if kind in _STRATEGIES)
     yield from _STRATEGIES[nearest](task, rng)

@@ -15,6 +15,13 @@ def solve(
     problem: Annotated[str, Argument(help="Such as completion-file:rank=5.")],
     out: Annotated[Path, Option(metavar="FILE", help="The answer; its suffix sets the format.")],
     data: options.Data = None,
+    predict: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Pairs of row and column: --out gets their predictions."),
+    ] = None,
+    intervals: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a 90% interval for each filled cell.")
+    ] = None,
     algorithm: Annotated[str, Option("--algorithm", "-a", metavar="SPEC")] = "auto",
     tol: Annotated[float, Option(help="The objective's relative change that is none.")] = 1e-9,
     timeout: Annotated[float, Option(help="Seconds of solver time.")] = 300.0,
@@ -22,7 +29,8 @@ def solve(
     seed: int = 0,
 ) -> None:
     """Solve your own file, and write the answer."""
-    from lrbench.cli.solving import solve_file
+    from lrbench.cli.solving import Files, solve_file
     from lrbench.harness.planning.jobs import Limits
 
-    solve_file(problem, data, algorithm, out, Limits(tol, timeout, max_iter), seed)
+    files = Files(out, predict, intervals)
+    solve_file(problem, data, algorithm, files, Limits(tol, timeout, max_iter), seed)

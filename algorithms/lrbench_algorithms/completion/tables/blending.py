@@ -1,0 +1,192 @@
+"""Choosing, weighting and checking the members of a blend on gaps like the table's own."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from lrbench.arrays import Array, Rng, norm
+from lrbench.tasks.gaps import validation_gaps
+from lrbench.tasks.prediction import HeldOut
+from lrbench_algorithms.completion.tables import factor_analysis
+from lrbench_algorithms.completion.tables.effort import Effort
+from lrbench_algorithms.completion.tables.members import (
+    FACTORS,
+    Fold,
+    Means,
+    Member,
+    Model,
+    members,
+)
+from lrbench_algorithms.completion.tables.stacking import stacking_weights
+
+_CLEAR_GAIN = 0.97  # of squared error, which order and extrapolation must bring
+_LEAST_SPREAD = 1e-9
+_CHUNK = 10**6  # cells
+
+
+def _range(table: Array, *, ties_only: bool) -> tuple[Array, Array]:
+    """Each column's least and greatest value; or only those that recur, as on a bounded scale."""
+    ends = []
+    for end, none in ((np.fmin.reduce(table), -np.inf), (np.fmax.reduce(table), np.inf)):
+        count = np.count_nonzero(table == end, axis=0)
+        ends.append(np.where(count > (2 if ties_only else 0), end, none))
+    return ends[0], ends[1]
+
+
+def _mixed(weights: Array, means: Array, variances: Array) -> tuple[Array, Array]:
+    """The mean and the standard deviation of a mixture, whose members lie along the first axis."""
+    mean = (weights * means).sum(axis=0)
+    variance = (weights * (variances + (means - mean) ** 2)).sum(axis=0)
+    return mean, np.maximum(np.sqrt(variance), _LEAST_SPREAD)
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """Models, with their weights in each column and the limits of their predictions."""
+
+    models: list[Model]
+    weights: Array
+    limits: tuple[Array, Array] | tuple[float, float]
+    description: str
+    in_order: tuple[bool, ...] = ()
+    exact: bool = False
+
+    def predict(self, table: Array) -> tuple[Array, Array]:
+        """The table with its gaps filled, and their spreads."""
+        gaps, step = np.isnan(table), max(_CHUNK // table.shape[1], 2000)
+        shape = len(self.models), np.count_nonzero(gaps)
+        means, variances = np.empty(shape), np.empty(shape)
+        done = 0
+        for first in range(0, len(table), step):
+            own = gaps[first : first + step]
+            part = slice(done, done := done + np.count_nonzero(own))
+            for k, model in enumerate(self.models):
+                # A model of the order sees some rows beyond those that it fills.
+                margin = min(first, step // 4) if any(self.in_order[k : k + 1]) else 0
+                after = step // 4 if any(self.in_order[k : k + 1]) else 0
+                mean, variance = model.predict(table[first - margin : first + step + after])
+                inner = slice(margin, margin + len(own))
+                means[k, part] = np.clip(mean[inner], *self.limits)[own]
+                variances[k, part] = variance[inner][own]
+        filled, spread = table.copy(), np.zeros(table.shape)
+        filled[gaps], spread[gaps] = _mixed(self.weights[:, np.nonzero(gaps)[1]], means, variances)
+        return filled, spread
+
+
+class _Validation:
+    """The folds, and what models predict for their hidden cells."""
+
+    def __init__(self, table: Array, count: int, rng: Rng) -> None:
+        masks = islice(validation_gaps(~np.isnan(table), rng), count)
+        self.folds = [Fold(np.where(mask, np.nan, table), mask, table[mask]) for mask in masks]
+        self.rows, self.cols = np.hstack([np.nonzero(fold.hidden) for fold in self.folds])
+        self.values, self.columns = table[self.rows, self.cols], table.shape[1]
+        self.emphasis = np.ones(len(self.values))
+        self.halves = (rng.permutation(len(table)) % 2 == 0)[self.rows]
+
+    def predicted(self, member: Member) -> Array:
+        """The means and the variances, of shape (2, cells)."""
+        pairs = zip(member.models, self.folds, strict=True)
+        return np.hstack([[part[f.hidden] for part in m.predict(f.table)] for m, f in pairs])
+
+    def clipped(self, means: Array, *, ties_only: bool) -> Array:
+        ends = [
+            np.array(_range(fold.table, ties_only=ties_only))[:, np.nonzero(fold.hidden)[1]]
+            for fold in self.folds
+        ]
+        return np.asarray(np.clip(means, *np.hstack(ends)))
+
+    def weights(self, means: Array, cells: Array | slice = slice(None)) -> Array:
+        errors = (means - self.values) * self.emphasis
+        return stacking_weights(errors[:, cells], self.cols[cells], self.columns)
+
+    def blended(self, means: Array, variances: Array) -> HeldOut:
+        """The blend of each half of the rows, with weights from the other half."""
+        first, second = (self.weights(means, half) for half in (~self.halves, self.halves))
+        weights = np.where(self.halves, first[:, self.cols], second[:, self.cols])
+        return HeldOut(self.rows, self.cols, self.values, *_mixed(weights, means, variances))
+
+    def is_clearly_better(self, bold: HeldOut, plain: HeldOut) -> bool:
+        errors = (norm((self.values - held.predicted) * self.emphasis) for held in (bold, plain))
+        return next(errors) ** 2 < _CLEAR_GAIN * next(errors) ** 2
+
+    def discount(self, variances: Array) -> None:
+        """Let the few cells that no model can know count for less in the choices."""
+        least = variances.min(axis=0)
+        self.emphasis = 1 / np.sqrt(1 + least / (2 * np.quantile(least, 0.75) + 1e-30))
+
+
+def _exact(
+    table: Array, folds: list[Fold], found: list[Member], effort: Effort, rng: Rng
+) -> Member | None:
+    """Factors that fit the table without error, if there are any."""
+    fitted = next((member.models for member in found if member.name == FACTORS), None)
+
+    def descend(table: Array, fold: int) -> factor_analysis.FactorModel:
+        start = fitted[fold] if fitted else None
+        if effort.factor_steps > 15 or not isinstance(start, factor_analysis.FactorModel):
+            start = factor_analysis.start(table, effort.rank, rng)
+        return factor_analysis.without_noise(table, start, 60 if effort.large else 400)
+
+    if not factor_analysis.is_exact(table, model := descend(table, 0)):
+        return None
+    models = [descend(fold.table, k) for k, fold in enumerate(folds)]
+    return Member(f"column means and factors of rank {model.rank}, exact", models, lambda _: model)
+
+
+def fit_blend(
+    table: Array, rng: Rng, *, use_order: bool
+) -> Generator[float, None, tuple[Blend, HeldOut]]:
+    """Fit a blend to standardised columns, yielding the share of the work that is done."""
+    effort = Effort.of(~np.isnan(table))
+    sample, columns = table[effort.rows], table.shape[1]
+    validation = _Validation(sample, effort.folds, rng)
+    rows = np.arange(len(table))[effort.rows][validation.rows]
+    if not len(rows):
+        means = Blend([Means.of(table)], np.ones((1, columns)), (-np.inf, np.inf), "column means")
+        return means, HeldOut(rows, rows, *np.zeros((3, 0)))
+
+    found, results, may_be_exact = [], [], columns > 1
+    for member in members(sample, validation.folds, effort, rng, use_order=use_order):
+        found.append(member)
+        results.append(validation.predicted(member))
+        close = np.median(abs(results[-1][0] - validation.values)) < 0.01
+        if may_be_exact and len(found) > 1 and (close or sample.size < 1000):
+            may_be_exact = False
+            if exact := _exact(sample, validation.folds, found, effort, rng):
+                weights, limits = np.ones((1, columns)), (-np.inf, np.inf)
+                blend = Blend([exact.refit(sample)], weights, limits, exact.name, exact=True)
+                held = validation.blended(*validation.predicted(exact)[:, None])
+                return blend, held._replace(rows=rows)
+        yield 0.6 * len(found) / (len(found) + 2)
+    free, variances = np.stack(results, axis=1)
+
+    validation.discount(variances[:2])
+    # The plainest choice stands unless a bolder one is clearly better.
+    kept, ties_only = ~np.array([member.uses_order for member in found]), False
+    means = validation.clipped(free, ties_only=False)
+    held = validation.blended(means[kept], variances[kept])
+    if not kept.all():
+        other = validation.blended(means, variances)
+        if validation.is_clearly_better(other, held):
+            held, kept = other, np.ones_like(kept)
+    loose = validation.clipped(free, ties_only=True)
+    other = validation.blended(loose[kept], variances[kept])
+    if validation.is_clearly_better(other, held):
+        held, means, ties_only = other, loose, True
+
+    weights = np.zeros((len(found), columns))
+    weights[kept] = validation.weights(means[kept])
+    used, models = np.flatnonzero(weights.any(axis=1)), []
+    for k in used:
+        models.append(found[k].refit(sample))
+        yield 0.6 + 0.2 * len(models) / len(used)
+    shares: dict[str, float] = {}
+    for k in used:
+        shares[found[k].name] = shares.get(found[k].name, 0) + weights[k].mean()
+    ranked = sorted(shares, key=lambda name: -shares[name])
+    description = "a blend of " + ", ".join(f"{name} {shares[name]:.0%}" for name in ranked)
+    ends, in_order = _range(table, ties_only=ties_only), tuple(found[k].uses_order for k in used)
+    return Blend(models, weights[used], ends, description, in_order), held._replace(rows=rows)

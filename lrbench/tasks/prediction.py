@@ -1,0 +1,86 @@
+"""Estimates that predict a matrix's gaps, with their uncertainty and their held-out errors."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from lrbench.arrays import Array
+from lrbench.estimates import Factors
+
+COVERAGE = 0.9
+_PRIOR_CELLS = 20  # the weight of all the columns' errors in the estimate of one column's
+_CHUNK = 2**22  # numbers
+
+
+class HeldOut(NamedTuple):
+    """What a method predicted for observed entries that it was not shown, and its `spread`."""
+
+    rows: Array
+    cols: Array
+    values: Array
+    predicted: Array
+    spread: Array
+
+    def interval_factors(self, columns: int, *, by_column: bool) -> Array:
+        """For each column, the multiple of `spread` that covers `COVERAGE` of the errors.
+
+        This is split conformal prediction, after an optional correction of each column's spread.
+        """
+        ratios = abs(self.values - self.predicted) / np.maximum(self.spread, 1e-150)
+        if not len(ratios):
+            return np.full(columns, np.nan)
+        sizes, own = np.ones(columns), np.ones(len(ratios))
+        if by_column and (cap := np.quantile(ratios, 0.98)) > 0:
+            capped = np.minimum(ratios, cap)
+            sums = np.bincount(self.cols, capped, columns) + _PRIOR_CELLS * capped.mean()
+            counts = np.bincount(self.cols, minlength=columns) + _PRIOR_CELLS
+            sizes = sums / counts
+            own = (sums[self.cols] - capped) / (counts[self.cols] - 1)  # without the cell itself
+        level = min(COVERAGE * (1 + 1 / len(ratios)), 1)
+        return np.asarray(sizes * np.quantile(ratios / own, level, method="higher"))
+
+
+class Prediction(Factors):
+    """A posterior mean or the like, which unlike a fit is no minimiser of the task's objective.
+
+    Attributes:
+        description: A few words on the model.
+        progress: The share of the method's work that is done.
+        exact: Whether it is a low-rank matrix that the data determine and fit without error.
+        spread: A matrix in proportion to the predictive standard deviations, or None.
+        held_out: The method's own validation, or None.
+        model: Where the method can fill rows that it has not seen, an object whose
+            `predict(table)` gives the means and the spreads; else None.
+    """
+
+    description = ""
+    progress = 1.0
+    exact = False
+    spread: Factors | None = None
+    held_out: HeldOut | None = None
+    model: Any = None
+
+    @classmethod
+    def of(cls, matrix: Factors, **attributes: Any) -> Self:
+        prediction = cls(*matrix)
+        for name, value in attributes.items():
+            setattr(prediction, name, value)
+        return prediction
+
+
+def in_full(matrix: Array) -> Factors:
+    """A full matrix as factors, one of which is the identity."""
+    n1, n2 = matrix.shape
+    return Factors(np.eye(n1), matrix.conj().T) if n1 < n2 else Factors(matrix, np.eye(n2))
+
+
+def entries_at(matrix: Factors, rows: Array, cols: Array) -> Array:
+    """matrix[rows, cols], for factors of any width, in little memory."""
+    (n1, width), n2 = matrix.left.shape, len(matrix.right)
+    if width > 16 and n1 * n2 <= min(30 * len(rows), 10**8):
+        return np.asarray(matrix.dense()[rows, cols])
+    right, out = matrix.right.conj(), np.empty(len(rows), np.result_type(*matrix))
+    for first in range(0, len(rows), step := max(_CHUNK // width, 1)):
+        part = slice(first, first + step)
+        out[part] = np.einsum("ij,ij->i", matrix.left[rows[part]], right[cols[part]])
+    return out
