@@ -12,7 +12,8 @@ from scipy.io import matlab
 
 from lrbench.arrays import Array
 from lrbench.errors import InputError, describe, require, suggestion
-from lrbench_problems.formats.text import MAX_ENTRIES, MAX_SIDE, check_file
+from lrbench_problems.formats.text import MAX_ENTRIES, MAX_SIDE, check_file, check_memory
+from lrbench_problems.formats.workbooks import extra
 
 ARRAY_SUFFIXES = (".mat", ".npy", ".npz")
 
@@ -26,6 +27,7 @@ def _check_size(what: str, shape: tuple[int, ...]) -> None:
         math.prod(shape) <= MAX_ENTRIES,
         f"{what} claims the shape {shape}, past the limit of {MAX_ENTRIES:,} numbers.",
     )
+    check_memory(8 * math.prod(shape), what)
 
 
 def _check_sparse(what: str, shape: tuple[int, ...]) -> None:
@@ -146,12 +148,7 @@ def _hdf5_leaves(name: str, node: Any, depth: int) -> _Named:
 
 
 def _matlab_73(path: Path) -> _Named:
-    try:
-        import h5py
-    except ImportError:
-        raise InputError(
-            f"{path.name} is a v7.3 file, which needs h5py: install the extra lrbench[files]."
-        ) from None
+    h5py = extra("h5py", path.name)
     with h5py.File(path, "r") as file:
         yield from _hdf5_leaves("", file, 0)
 
@@ -182,7 +179,7 @@ def read_arrays(path: Path) -> dict[str, Any]:
     except InputError:
         raise
     except Exception as error:  # each library has its own exceptions for a damaged file
-        raise InputError(f"{path.name} is cut off or damaged ({describe(error)}).") from error
+        raise InputError(f"{path.name} is damaged or incomplete ({describe(error)}).") from error
     require(found, f"{path.name} holds no array of numbers; pickled objects are never loaded.")
     return found
 

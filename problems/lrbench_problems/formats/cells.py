@@ -2,22 +2,49 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from typing import Literal, TypeAlias
 
-import numpy as np
-
-from lrbench.arrays import Array
 from lrbench.errors import InputError
 
 Decimal: TypeAlias = Literal["point", "comma"]
 
 GAPS = frozenset(
-    ("", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "null", "none", "\\n", "?", "-", ".", "..")
+    [
+        "",
+        "na",
+        "n/a",
+        "n.a.",
+        "#n/a",
+        "<na>",
+        "nan",
+        "-nan",
+        "null",
+        "none",
+        "\\n",
+        "?",
+        "-",
+        "--",
+        "---",
+        "–",
+        "—",
+        ".",
+        "..",
+        "...",
+        "…",
+        ":",
+        "***",
+        "****",
+        "[x]",
+        "(x)",
+        "(na)",
+    ]
 )
 
 _TYPESET = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _INFINITY = re.compile(r"[+-]?(inf|infinity|∞)")
+FLAG = re.compile(r"(?<=[\d:])( [bcdefnprsuz]{1,3}| ?\*{1,3})$")  # provisional, estimated, ...
+UNIT = re.compile(r"^[$€£] ?| ?[%€]$")
 
 
 def _grammar(mark: str, grouping: str) -> re.Pattern[str]:
@@ -26,88 +53,67 @@ def _grammar(mark: str, grouping: str) -> re.Pattern[str]:
 
 
 _GRAMMARS = {"point": _grammar(".", ",' "), "comma": _grammar(",", ".' ")}
-_PLAIN = {
-    "point": str.maketrans("", "", ",' "),
-    "comma": str.maketrans(",", ".", ".' "),
-}
+_PLAIN = {"point": str.maketrans("", "", ",' "), "comma": str.maketrans(",", ".", ".' ")}
 
 
-def _tidy(cell: str) -> str:
-    return (cell if cell.isascii() else cell.translate(_TYPESET)).strip().lower()
-
-
-def number(cell: str, decimal: Decimal) -> float | None:
-    """The value of a cell, NaN for a gap, or None for a word."""
+def number(cell: str, decimal: Decimal, gaps: frozenset[str] = GAPS) -> float | None:
+    """The value of a cell without its unit or flag, NaN for a gap, or None for a word."""
     if cell.isdecimal():
         return float(cell)
-    text = _tidy(cell)
-    if text in GAPS:
+    text = (cell if cell.isascii() else cell.translate(_TYPESET)).strip()
+    if text.lower() in gaps or (text := FLAG.sub("", text).lower()) in gaps:
         return math.nan
-    if _GRAMMARS[decimal].fullmatch(text):
+    if _GRAMMARS[decimal].fullmatch(text := UNIT.sub("", text)):
         return float(text.translate(_PLAIN[decimal]))
     return math.inf if _INFINITY.fullmatch(text) else None
 
 
-def loose_number(cell: str) -> float | None:
+def loose_number(cell: str, gaps: frozenset[str] = GAPS) -> float | None:
     """The same under either decimal mark, for telling a layout."""
-    value = number(cell, "point")
-    return number(cell, "comma") if value is None else value
+    value = number(cell, "point", gaps)
+    return number(cell, "comma", gaps) if value is None and not cell.isalpha() else value
+
+
+def is_number(cell: str) -> bool:
+    value = loose_number(cell)
+    return value is not None and not math.isnan(value)
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str, name: str) -> Decimal:
     """The mark that the first telling cell shows. `1,234` alone is a fraction among semicolons."""
-    doubtful: dict[str, str] = {}
-    for cell in cells:
+    doubtful: dict[str, list[str]] = {",": [], ".": []}
+    digits = set()
+    for cell in map(str.strip, cells):
         if "," in cell or "." in cell:
             point, comma = number(cell, "point"), number(cell, "comma")
             if (point is None) != (comma is None):
                 return "comma" if point is None else "point"
             if point is not None and math.isfinite(point):
-                doubtful.setdefault("," if "," in cell else ".", cell.strip())
-    if "," not in doubtful:
+                doubtful["," if "," in cell else "."].append(cell)
+        elif cell.isdecimal() and cell != "0":
+            digits.add(len(cell))
+    commas, points = doubtful.values()
+    # A program that writes 600 would write 1.2 and not 1.200, unless it groups thousands.
+    padded = [cell for cell in points if cell.endswith("0") or delimiter == ";"]
+    if not commas and not (padded and digits and max(digits) <= 3 and delimiter != ","):
         return "point"
-    if delimiter == ";" and "." not in doubtful:
+    if delimiter == ";" and not points:
         return "comma"
+    cell = (commas or padded)[0]
     raise InputError(
-        f"{name}: in '{doubtful[',']}' the comma may group thousands or start a fraction: "
-        "give decimal=point or decimal=comma."
+        f"{name}: '{cell}' is {number(cell, 'point'):g} with decimal=point and "
+        f"{number(cell, 'comma'):g} with decimal=comma: give one of them."
     )
 
 
-def _plain_numbers(cells: Sequence[str], decimal: Decimal) -> Array | None:
-    """The values, if each cell is empty or a finite number as a program writes it."""
-    joined = "".join(cells)
-    if "_" in joined or (decimal == "comma" and "." in joined):
-        return None
-    if decimal == "comma":
-        cells = [cell.replace(",", ".") for cell in cells]
-    try:
-        values = np.array([float(cell) if cell else math.nan for cell in cells])
-    except ValueError:
-        return None
-    return None if np.isinf(values).any() else values
-
-
-def numbers(cells: Sequence[str], decimal: Decimal, where: Callable[[int], str]) -> Array:
-    """The values of `cells`, with NaN for gaps. `where(k)` places cell k in a refusal."""
-    if (values := _plain_numbers(cells, decimal)) is not None:
-        return values
-    values = np.empty(len(cells))
-    for k, cell in enumerate(cells):
-        value = number(cell, decimal)
-        if value is None or math.isinf(value):
-            raise InputError(f"{where(k)}: '{cell.strip()[:40]}' {_fault(cell, decimal)}")
-        values[k] = value
-    return values
-
-
-def _fault(cell: str, decimal: Decimal) -> str:
-    value = loose_number(cell)
+def fault(cell: str, decimal: Decimal) -> str:
+    """Why a cell has no finite value, and what to do."""
+    value, shown = loose_number(cell), cell.strip()[:40]
     if value is None:
-        return "is not a number: correct it, or leave it empty for a gap."
+        return f"'{shown}' is not a number: correct it, or give missing={shown} if it marks a gap."
     if math.isinf(value):
-        return "is infinite: give a finite number, or leave it empty for a gap."
+        return f"'{shown}' is infinite: give a finite number, or leave it empty for a gap."
     return (
-        f"does not use the decimal {decimal} that the file is read with: correct it, or give "
-        f"decimal={'comma' if decimal == 'point' else 'point'}."
+        f"'{shown}' does not use the decimal {decimal} that the file is read with: correct it, or "
+        f"give decimal={'comma' if decimal == 'point' else 'point'}."
     )

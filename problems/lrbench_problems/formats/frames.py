@@ -14,6 +14,7 @@ from lrbench.errors import InputError, describe, require
 from lrbench.tasks.robust_pca import MOST_ENTRIES
 from lrbench_problems.formats import arrays, text
 from lrbench_problems.formats.matrix import counted, some
+from lrbench_problems.formats.workbooks import extra
 
 # The container is named to FFmpeg, which would else follow a playlist that has a video's suffix.
 _CONTAINERS = {
@@ -40,10 +41,7 @@ class Clip(NamedTuple):
 
 
 def _video(path: Path) -> _Named:
-    try:
-        import av
-    except ImportError:
-        raise InputError(f"{path.name} needs av: install the extra lrbench[files].") from None
+    av = extra("av", path.name)
     try:
         with path.open("rb") as file, av.open(file, format=_CONTAINERS[path.suffix.lower()]) as box:
             require(box.streams.video, f"{path.name} holds no video.")

@@ -1,12 +1,11 @@
 """Labelled texts, from a delimited table or from fastText's `__label__` lines."""
 
-import csv
-import io
 import itertools
 import re
 import unicodedata
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,8 +13,12 @@ import numpy as np
 from scipy import sparse
 
 from lrbench.arrays import Array
-from lrbench.errors import InputError, require
-from lrbench_problems.formats.text import cached_by_file, decode
+from lrbench.errors import require
+from lrbench_problems.formats.columns import Body
+from lrbench_problems.formats.matrix import Reading
+from lrbench_problems.formats.sheets import Sheet, open_sheet
+from lrbench_problems.formats.sniffing import sniff
+from lrbench_problems.formats.text import cached_by_file, read_bytes
 
 _TAG = re.compile(r'(?<![^\s,;"])__label__([^\s,;"]+)')
 # Anything between spaces and punctuation, since \w would split words at their combining marks.
@@ -25,7 +28,6 @@ _WHOLE = re.compile(r"(-?\d+)[.,]0+")
 _GAPS = {"", "na", "n/a", "#n/a", "nan", "null", "?"}
 _LABEL_NAMES = {"label", "labels", "class", "class index", "category", "target", "y"}
 _TEXT_NAMES = {"text", "title", "description", "content", "body", "sentence", "review", "message"}
-_DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 
 
 class Corpus(NamedTuple):
@@ -53,11 +55,6 @@ class _Example(NamedTuple):
     text: str
 
 
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-
 def _key(cell: str) -> str:
     """A cell with its spacing, its letter case and a spreadsheet's `.0` made uniform."""
     plain = " ".join(unicodedata.normalize("NFKC", cell).casefold().split())
@@ -75,79 +72,6 @@ def _tagged(text: str, name: str) -> Iterator[_Example]:
             yield _Example(number, tags[0] if tags else "", _TAG.sub(" ", line))
 
 
-def _parsed(text: str, name: str, delimiter: str, quoted: bool) -> Iterator[_Row]:
-    reader = csv.reader(
-        io.StringIO(text),
-        delimiter=delimiter,
-        quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
-        skipinitialspace=True,
-        strict=True,
-    )
-    line = 1
-    try:
-        for cells in reader:
-            if any(stripped := [cell.strip() for cell in cells]):
-                yield _Row(line, stripped)
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(
-            f"{name}, line {line}: a quote is left open, or one inside a quoted text is not "
-            f"doubled ({error})."
-        ) from error
-
-
-def _rows(text: str, name: str, delimiter: str, most: int | None = None) -> list[_Row]:
-    # Spaces after a closing quote, which the csv module refuses.
-    blank = " " if delimiter == "\t" else " \t"
-    text = re.sub(rf'"[{blank}]+(?=\n|\Z|{re.escape(delimiter)})', '"', text)
-    try:
-        rows = list(itertools.islice(_parsed(text, name, delimiter, quoted=True), most))
-    except InputError:
-        if delimiter != "\t":
-            raise
-        rows = []
-    # Many tab-separated files leave quotes in their texts as they are.
-    if delimiter == "\t" and (not rows or any("\t" in cell for row in rows for cell in row.cells)):
-        bare = list(itertools.islice(_parsed(text, name, delimiter, quoted=False), most))
-        if not rows or len({len(row.cells) for row in bare[1:]}) == 1:
-            return bare
-    return rows
-
-
-def _delimiter(text: str, name: str) -> str:
-    """The delimiter that splits the most of the first rows into one number of cells."""
-    shares, faults = {}, []
-    for delimiter in _DELIMITERS:
-        try:
-            widths = [len(row.cells) for row in _rows(text[: 1 << 22], name, delimiter, 200)]
-        except InputError as fault:
-            faults.append((text.count(delimiter, 0, 1 << 16), fault))
-            continue
-        if split := Counter(width for width in widths if width > 1):
-            shares[delimiter] = max(split.values()) / len(widths)
-    if max(shares.values(), default=0) < 0.5:
-        if faults:
-            raise max(faults, key=lambda fault: fault[0])[1]
-        raise InputError(
-            f"{name} is not labelled text: give a table with a column of labels and one of texts, "
-            "or lines that start with __label__NAME."
-        )
-    return max(shares, key=shares.__getitem__)
-
-
-def _columns(rows: Sequence[_Row], name: str) -> list[tuple[str, ...]]:
-    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-    # Trailing delimiters make empty columns, which a line may lack.
-    needed = max(k for row in rows for k, cell in enumerate(row.cells[:width], 1) if cell or k == 1)
-    for line, cells in rows:
-        if len(cells) < needed or any(cells[width:]):
-            raise InputError(
-                f"{name}, line {line}: {len(cells)} cells where most lines have {width}. Quote "
-                "texts that hold the delimiter, and check that the file is not cut off."
-            )
-    return list(zip(*(row.cells[:needed] for row in rows), strict=True))
-
-
 def _is_categorical(column: Sequence[str]) -> bool:
     """Whether the cells are short, and repeat."""
     values = set(map(_key, set(column))) - _GAPS
@@ -155,20 +79,22 @@ def _is_categorical(column: Sequence[str]) -> bool:
     return short and 2 <= len(values) <= max(len(column) / 2, min(len(column) - 1, 2))
 
 
-def _label_column(columns: Sequence[Sequence[str]], label: str | None, name: str) -> int:
-    heads = [_key(column[0]) for column in columns]
+def _is_header(cells: list[str]) -> bool:
+    names = set(map(_key, cells))
+    brief = all(len(cell.split()) <= 3 for cell in cells)
+    return bool(brief and (names & _TEXT_NAMES or (names & _LABEL_NAMES and "y" not in names)))
+
+
+def _label_column(body: Body, columns: list[list[str]], label: str | None) -> int:
+    outline, name = body.outline, body.outline.sheet.name
+    heads = list(map(_key, outline.names or (column[0] for column in columns)))
     if label is not None:
-        if label.isdecimal() and 1 <= int(label) <= len(columns):
-            return int(label) - 1
-        require(
-            _key(label) in heads,
-            f"{name} has no column '{label}': give a heading or a number, 1 to {len(heads)}.",
-        )
-        return heads.index(_key(label))
-    choices = [k for k, head in enumerate(heads) if head in _LABEL_NAMES] or [
-        k for k, column in enumerate(columns) if _is_categorical(column[1:])
+        return heads.index(_key(label)) if _key(label) in heads else outline.positions(label)[0]
+    choices = [k for k, head in enumerate(heads) if outline.names and head in _LABEL_NAMES]
+    choices = choices or [
+        k for k, column in enumerate(columns) if _is_categorical(column[not outline.names :])
     ]
-    listed = " and ".join(f"{k + 1} ('{columns[k][0][:20]}')" for k in choices)
+    listed = " and ".join(f"{k + 1} ('{''.join(heads[k : k + 1])[:20]}')" for k in choices)
     require(choices, f"no column of {name} looks like labels: name one with label=COLUMN.")
     require(
         len(choices) == 1,
@@ -177,49 +103,35 @@ def _label_column(columns: Sequence[Sequence[str]], label: str | None, name: str
     return choices[0]
 
 
-def _tabled(
-    text: str, name: str, label: str | None, header: bool | None
-) -> tuple[list[_Example], str]:
-    delimiter = _delimiter(text, name)
-    every = _rows(text, name, delimiter)
-    rows = list(itertools.dropwhile(lambda row: sum(map(bool, row.cells)) < 2, every))
-    while len(rows) > 2 and len(rows[0].cells) < len(rows[1].cells) and rows[1].cells[-1]:
-        rows = rows[1:]  # a title that holds the delimiter
-    for top, row in enumerate(rows[:10]):
-        if (heads := set(map(_key, row.cells))) & _LABEL_NAMES and heads & _TEXT_NAMES:
-            rows = rows[top:]  # whatever comes before a certain header is a title too
-            break
-    require(len(rows) > 1, f"{name} has fewer than two rows with both a label and a text.")
-    columns = _columns(rows, name)
-    chosen = _label_column(columns, label, name)
-    if header is None:
+def _tabled(sheet: Sheet, label: str | None, header: bool | None) -> tuple[list[_Example], str]:
+    body = Body(outline := sniff(sheet, header, _is_header), prose=True)
+    body.drop_blank_rows()
+    require(body.height > 1, f"{sheet.name} has fewer than two rows with a label and a text.")
+    columns = [column.texts() for column in body]
+    chosen = _label_column(body, columns, label)
+    if header is None and not outline.names:
         first, *rest = map(_key, columns[chosen])
-        named = any(_key(cell) in _LABEL_NAMES | _TEXT_NAMES for cell in rows[0].cells)
-        brief = all(len(cell.split()) <= 3 for cell in rows[0].cells)
-        header = first not in rest and (named or brief)
-    body = [column[header:] for column in columns]
+        if first not in rest and all(len(column[0].split()) <= 3 for column in columns):
+            return _tabled(sheet, label, header=True)
     worded = [
         k
-        for k, column in enumerate(body)
+        for k, column in enumerate(columns)
         if k != chosen and not all(_NUMBER.fullmatch(c) or c.lower() in _GAPS for c in column)
     ]
+    worded = [k for k in worded if k >= outline.index]
     # Another column of classes, such as the labels' names, would give the answer away.
-    used = [k for k in worded if len(set(body[k])) > 1 and not _is_categorical(body[k])] or worded
-    require(used, f"{name} has no column of text beside its labels.")
+    used = [k for k in worded if body[k].count > 1 and not _is_categorical(columns[k])] or worded
+    require(used, f"{sheet.name} has no column of text beside its labels.")
     notes = [
-        f"{_DELIMITERS[delimiter]}, {'a header' if header else 'no header'}",
+        *outline.notes,
+        "a header" if outline.names else "no header",
         f"labels in column {chosen + 1}",
         f"text in column {' and '.join(str(k + 1) for k in used)}",
     ]
     if unused := [str(k + 1) for k in range(len(body)) if k != chosen and k not in used]:
         notes.append(f"column {' and '.join(unused)} left out")
-    if len(rows) < len(every):
-        notes.append(f"a title before line {rows[0].line} left out")
-    examples = [
-        _Example(line, cells[chosen], " ".join(cells[k] for k in used))
-        for line, cells in rows[header:]
-    ]
-    return examples, ", ".join(notes)
+    texts = map(" ".join, zip(*(columns[k] for k in used), strict=True))
+    return list(map(_Example, body.lines(), columns[chosen], texts)), ", ".join(notes)
 
 
 def _corpus(examples: Sequence[_Example], layout: str, warnings: list[str], name: str) -> Corpus:
@@ -260,21 +172,19 @@ def read_labelled(
     path: Path, label: str | None = None, header: bool | None = None, encoding: str | None = None
 ) -> Corpus:
     """The texts of a file. Words are compared in lower case, without their punctuation."""
-    data, guessed = decode(path, encoding)
-    text = data.decode()
-    warnings = (
-        [f"{path.name} is not Unicode: read as {guessed} (see encoding=)."] if guessed else []
-    )
-    first = [line for line in text[: 1 << 20].split("\n") if line.strip()][:20]
-    if 2 * sum(bool(_TAG.search(line)) for line in first) >= len(first) > 0:
+    name = path.name
+    sheet = open_sheet(read_bytes(path), name, Reading(encoding=encoding), prose=True)
+    guess = f"{name} is not Unicode: read as {sheet.saved.encoding} (see encoding=)."
+    warnings = [guess] if sheet.saved.guessed else []
+    first = [line for line in sheet.data[: 1 << 20].split(b"\n") if line.strip()][:20]
+    if 2 * sum(b"__label__" in line for line in first) >= len(first) > 0:
         require(
             label is None and header is None,
-            f"{path.name} is in fastText's format, which has no columns: drop label= and header=.",
+            f"{name} is in fastText's format, which has no columns: drop label= and header=.",
         )
-        return _corpus(list(_tagged(text, path.name)), "fastText's format", warnings, path.name)
-    limit = csv.field_size_limit(2**31 - 1)
-    try:
-        examples, layout = _tabled(text, path.name, label, header)
-    finally:
-        csv.field_size_limit(limit)
-    return _corpus(examples, layout, warnings, path.name)
+        examples = list(_tagged(sheet.data.decode(), name))
+        return _corpus(examples, "fastText's format", warnings, name)
+    # Spaces after a closing quote, which a strict parser refuses.
+    padding = rb'" +(?=\n|\Z|%s)' % re.escape(sheet.delimiter.encode())
+    sheet = replace(sheet, saved=sheet.saved._replace(data=re.sub(padding, b'"', sheet.data)))
+    return _corpus(*_tabled(sheet, label, header), warnings, name)

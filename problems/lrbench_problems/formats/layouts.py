@@ -1,31 +1,17 @@
 """Whether a sheet is a table or a list of row, column and value, and which columns to use."""
 
-import re
+from itertools import combinations
 
 import numpy as np
 
-from lrbench.arrays import Array
-from lrbench.errors import InputError, require, suggestion
-from lrbench_problems.formats.matrix import Reading
-from lrbench_problems.formats.outline import Outline
+from lrbench.errors import InputError, require
+from lrbench_problems.formats import clues
+from lrbench_problems.formats.columns import Body, Column
+from lrbench_problems.formats.matrix import Reading, some
 from lrbench_problems.formats.sheets import DOUBLE_COLON
 
-_ID = "(id|idx|index|no|name|key)?s?"
-_ROLES = (
-    re.compile(f"(user|customer|cust|member|reviewer|rater|person|row|u|i){_ID}|uid"),
-    re.compile(
-        f"(item|movie|film|product|book|song|anime|business|column|col|j){_ID}|iid|asin|isbn"
-    ),
-    re.compile(r".*rating|ratings|stars?|score|overall|val|values?|entry"),
-)
-_RATING = re.compile(r".*rating|ratings|stars?")
-_INDEX = re.compile(f"(row|i){_ID}")
-_LABEL = re.compile(
-    r"|id|.*[a-z]ids?(?<!acid)(?<!lipid)(?<!fluid)(?<!liquid)(?<!solid)|idx|index|unnamed0|no|nr"
-    r"|name|label|key|code|row|user|item|sample|subject|respondent|year|date|day|time|timestamp"
-)
 ENOUGH = 12  # rows from which a pattern in whole numbers is hardly chance
-_WIDEST_LIST = 8
+_WIDEST_LIST, _WIDEST_EXPORT = 8, 60
 
 AMBIGUOUS = (
     "{} may be a table with gaps, or a list of row, column and value: give layout=table or "
@@ -33,107 +19,141 @@ AMBIGUOUS = (
 )
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())
+def is_times(column: Column) -> bool:
+    """Whether a column holds Unix times, in seconds or finer."""
+    return not column.is_text and clues.whole(column.values) and column.values.min() > 1e8
 
 
-def names_a_rating(name: str) -> bool:
-    return bool(_RATING.fullmatch(_plain(name)))
+def _repeats(column: Column) -> bool:
+    return column.count < column.body.height
 
 
-def names_an_index(name: str) -> bool:
-    return bool(_INDEX.fullmatch(_plain(name)))
+def _different_pairs(first: Column, second: Column) -> float:
+    """The share of the rows that these two columns tell apart."""
+    keys = np.sort(first.codes * second.count + second.codes)
+    return float(1 + np.count_nonzero(keys[1:] != keys[:-1])) / len(keys)
 
 
-def names_a_label(name: str) -> bool:
-    """Whether a column of this name, or of none, would hold row labels."""
-    return bool(_LABEL.fullmatch(_plain(name)))
+def _follows(column: Column, other: Column) -> bool:
+    """Whether `other` repeats, and always has the same cell of `column` beside it."""
+    beside = np.empty(other.count, int)
+    beside[other.codes] = column.codes
+    return other.count < other.body.height - 1 and bool((beside[other.codes] == column.codes).all())
 
 
-def whole(values: Array) -> bool:
-    return bool(np.isfinite(values).all() and (values % 1 == 0).all())
+class _Guess:
+    """The columns of a sheet that could be those of a list."""
 
+    def __init__(self, body: Body) -> None:
+        self.body, self.names = body, body.outline.hints + [""] * len(body)
+        self.kept: list[Column] = list(body)
+        if len(body) > 3:
+            self._reduce()
+        self.named = self._roles(self.kept)
 
-def _given(outline: Outline, columns: str) -> list[int]:
-    """The positions that `columns=A+B+C` names."""
-    names, found = [name.lower() for name in outline.header], []
-    for word in map(str.strip, columns.split("+")):
-        if word.lower() in names:
-            found.append(names.index(word.lower()))
-            continue
-        require(
-            word.isdecimal() and 1 <= int(word) <= outline.width,
-            f"{outline.sheet.name} has no column '{word}': give a name from its header, or 1 to "
-            f"{outline.width}. {suggestion(word, outline.header)}".strip(),
-        )
-        found.append(int(word) - 1)
-    require(
-        len(found) == len(set(found)) == 3,
-        f"columns={columns} must name three columns, as in columns=user+item+rating or 1+2+3.",
-    )
-    return found
+    def _roles(self, columns: list[Column]) -> list[Column | None]:
+        """For each of row, column and value, the one column whose name says so."""
+        names = [(column, clues.plain(self.names[column.position])) for column in columns]
+        matches = ([c for c, name in names if role.fullmatch(name)] for role in clues.ROLES)
+        return [match[0] if len(match) == 1 else None for match in matches]
 
+    def is_key(self, column: Column) -> bool:
+        """Whether its cells or its name show that a column labels rows, and measures nothing."""
+        name = self.names[column.position]
+        axis = any(role.fullmatch(clues.plain(name)) for role in clues.ROLES[:2])
+        return column.is_text or (bool(name) and (axis or clues.names_a_label(name)))
 
-def _named(outline: Outline) -> list[int | None]:
-    """For each of row, column and value, the one column whose name says so."""
-    names = list(map(_plain, outline.header))
-    matches = ([k for k, name in enumerate(names) if role.fullmatch(name)] for role in _ROLES)
-    return [match[0] if len(match) == 1 else None for match in matches]
+    def _reduce(self) -> None:
+        """Leave out a leading id, and the columns that are constant or only repeat another."""
+        first = self.body[0]
+        leads = self.is_key(first) or self.body.outline.index or clues.counting(first.values)
+        kept = self.kept[1:] if leads and not _repeats(first) else self.kept
+        kept = [c for c in kept if c.count > 1 or not (self.is_key(c) or c.is_blank().all())]
+        keys = [c for c in kept if self.is_key(c)]
+        for column in reversed(kept[:]):
+            others = [key for key in keys if key is not column and key in kept]
+            if column not in keys:  # a number that stands before its name
+                others = [key for key in others if key.position == column.position + 1]
+            if any(_follows(column, key) and (key.is_text or column.is_text) for key in others):
+                kept.remove(column)
+        self.kept = kept
 
+    def columns(self) -> list[Column] | None:
+        """Those for row, column and value, if the sheet is a list."""
+        numeric = [column for column in self.kept if not column.is_text]
+        measures = [column for column in numeric if not self.is_key(column)]
+        late = [column for column in measures if self.kept.index(column) > 1]
+        keyed = len(measures) == 1 and len(self.kept) == 3
+        value = self.named[2] or next(iter(late or (measures if keyed else [])), None)
+        if value is None or len(self.kept) < 3:
+            return None
+        others = [column for column in self.kept if column is not value]
+        axes = [c for c in others if c.position < value.position or c in (*others[:2], *self.named)]
+        axes.sort(key=lambda column: not self.is_key(column))
+        pairs = combinations(axes[:5], 2)
+        pair = next((p for p in pairs if len(axes) == 2 or _different_pairs(*p) > 0.95), axes[:2])
+        first, second = sorted(pair, key=lambda column: column.position)
+        swapped = first is self.named[1] or second is self.named[0]
+        return [second, first, value] if swapped else [first, second, value]
 
-def _completed(outline: Outline, named: list[int | None]) -> list[int]:
-    """`named`, with the first free columns in the roles that no name gives."""
-    start = int(outline.width > 3 and outline.header[:1] == [""])  # a DataFrame's index
-    free = (k for k in range(start, outline.width) if k not in named)
-    return [next(free) if k is None else k for k in named]
-
-
-def _looks_listed(outline: Outline, named: list[int | None]) -> bool | None:
-    """Whether the cells are those of a list; None where they could be either."""
-    (values, words), used = outline.kinds, _completed(outline, named)
-    count, (first, second, third) = len(values), used
-    texts = [bool(2 * words[:, k].sum() > count) for k in used]
-    ids = [
-        [r.cells[k].strip() if k < len(r.cells) else "" for r in outline.filled] for k in used[:2]
-    ]
-    sound = [
-        (words[:, k] | ((values[:, k] >= 0) & (np.nan_to_num(values[:, k]) % 1 == 0))).mean()
-        for k in (first, second)
-    ]
-    if min(sound) < (1 if count < ENOUGH and not texts[1] else 0.9) or texts[2]:
-        return False
-    repeats = [len(set(column)) < count for column in ids]
-    distinct = len(set(zip(*ids, strict=True))) / count
-    others = [k for k in range(max(used) + 1, outline.width) if not _is_aside(outline, k)]
-    if others:
-        if named[2] is not None:
-            return any(repeats)
-        return None if all(repeats) and distinct > 0.95 and count >= ENOUGH else False
-    if texts[1] or (any(repeats) and (named[2] is not None or outline.width > 3)):
-        return True
-    gaps = np.isnan(values[:, third]) & ~words[:, third]
-    if count >= ENOUGH:
-        if texts[0] and not repeats[0]:
+    def verdict(self, first: Column, second: Column, value: Column) -> bool | None:
+        """Whether the sheet is a list with these columns; None where it could be a table too."""
+        body, outline, count = self.body, self.body.outline, self.body.height
+        for axis in (first, second):
+            if not axis.is_text:
+                sound = (axis.values >= 0) & (axis.values == np.floor(axis.values))
+                if sound.mean() < (1 if count < ENOUGH and not second.is_text else 0.9):
+                    return False
+        if value.is_text:
             return False
-        return True if any(repeats) and distinct > 0.7 else None
-    if all(repeats):
-        return None if gaps.any() else True
-    return None if any(repeats) and not gaps.any() and (repeats[0] or not texts[0]) else False
+        keyed, reduced = self.is_key(first) and self.is_key(second), len(self.kept) < len(body)
+        if not _repeats(first):
+            doubtful = count >= ENOUGH and not (outline.names or first.is_text or reduced)
+            return None if doubtful and not clues.counting(first.values) else False
+        if outline.names and not _repeats(second) and not any(self.named) and count > 5:
+            return False
+        rest = [column for column in self.kept if column not in (first, second, value)]
+        times = [column for column in rest if is_times(column) and not is_times(value)]
+        measures = [column for column in rest if not (column in times or self.is_key(column))]
+        different = _different_pairs(first, second)
+        # Chance would have given some pair twice, or would not have put the pairs in order.
+        step, next_step = np.diff(first.codes), np.diff(second.values)
+        ordered = count > 5 and ((step > 0) | ((step == 0) & (next_step > 0))).all()
+        designed = different == 1 and (ordered or count**2 > 8 * first.count * second.count)
+        if measures:
+            if self.named[2] and different > 0.95:
+                return True if keyed or designed else None
+            doubtful = count >= ENOUGH and len(body) <= _WIDEST_LIST and not reduced
+            return None if doubtful and _repeats(second) and different > 0.95 else False
+        keys = [outline.name_of(c.position) for c in self.kept if c.position < value.position]
+        require(
+            len(keys) < 3 or different > 0.95,
+            f"{outline.sheet.name} has more than two axes, in the columns {some(keys)}: keep the "
+            "rows of one table, or give columns=ROW+COLUMN+VALUE with duplicates=mean.",
+        )
+        if (
+            second.is_text
+            or times
+            or (self.named[2] and not reduced)
+            or (keyed and different > 0.7)
+        ):
+            return True
+        if reduced and not designed:
+            return None if different == 1 and _repeats(second) and outline.index else False
+        sizes = [np.nanmax(c.values, initial=1) for c in (first, second, value)]
+        alike = not first.is_text and clues.whole(value.values) and max(sizes) < 2 * min(sizes)
+        scattered = count >= ENOUGH and outline.names and 2 * max(first.count, second.count) > count
+        if not designed and (alike or scattered) and (count >= ENOUGH or _repeats(second)):
+            return None
+        if count >= ENOUGH:
+            return True if different > 0.7 else None
+        gaps = value.numeric and np.isnan(value.values).any()
+        return (None if gaps else True) if _repeats(second) else (False if gaps else None)
 
 
-def _is_aside(outline: Outline, column: int) -> bool:
-    """Whether a column holds text or Unix times, as lists often do after their value."""
-    values, words = (kind[:, column] for kind in outline.kinds)
-    times = values[np.isfinite(values)]
-    small = np.nanmax(np.abs(outline.kinds[0][:, 2]), initial=0) < 1e6
-    return bool(2 * words.sum() > len(words)) or (
-        bool(small and times.size and times.min() > 1e8) and whole(times)
-    )
-
-
-def listed_columns(outline: Outline, reading: Reading) -> list[int] | None:
+def listed_columns(body: Body, reading: Reading, listed: bool = False) -> list[int] | None:
     """The positions of row, column and value if the sheet is a list, or None for a table."""
-    name = outline.sheet.name
+    outline, name = body.outline, body.outline.sheet.name
     if reading.layout == "table" or reading.labels is not None:
         require(
             reading.layout != "list" and reading.columns is None,
@@ -141,14 +161,31 @@ def listed_columns(outline: Outline, reading: Reading) -> list[int] | None:
         )
         return None
     if reading.columns is not None:
-        return _given(outline, reading.columns)
-    if outline.width < 3:
-        require(reading.layout is None, f"{name} has too few columns for a list, which needs 3.")
+        given = outline.positions(reading.columns)
+        require(len(given) == 3, "columns= must name three, as in user+item+rating or 1+2+3.")
+        return given
+    names = list(map(clues.plain, outline.hints))
+    roles = [[k for k, word in enumerate(names) if role.fullmatch(word)] for role in clues.ROLES]
+    listed = listed or reading.layout == "list" or outline.sheet.delimiter == DOUBLE_COLON
+    if len(body) < 3:
+        require(
+            not (listed or (roles[0] and roles[1])),
+            f"{name} lists pairs and no values: a list needs row, column and value.",
+        )
         return None
-    named = _named(outline)
-    if reading.layout == "list" or outline.sheet.delimiter == DOUBLE_COLON or None not in named:
-        return _completed(outline, named)
-    verdict = _looks_listed(outline, named) if outline.width <= _WIDEST_LIST else False
+    if all(len(role) == 1 for role in roles):
+        return [role[0] for role in roles]
+    measures = sum(not column.is_text for column in body[:_WIDEST_EXPORT])
+    if not listed and (len(body) > _WIDEST_EXPORT or (measures > _WIDEST_LIST and not roles[2])):
+        return None
+    if listed and not names:
+        return [0, 1, 2]
+    guess = _Guess(body)
+    columns = guess.columns()
+    verdict = listed or (columns is not None and guess.verdict(*columns))
     if verdict is None:
         raise InputError(f"{AMBIGUOUS.format(name)} columns=A+B+C picks a list's columns.")
-    return _completed(outline, named) if verdict else None
+    if not verdict:
+        return None
+    first = outline.index if len(body) >= outline.index + 3 else 0
+    return [column.position for column in columns or body[first : first + 3]]

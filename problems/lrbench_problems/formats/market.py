@@ -1,40 +1,26 @@
-"""Matrix Market files, in every format, field and symmetry.
-
-The body goes through `numpy.loadtxt` and not `scipy.io.mmread`, which reads `2,5` or `2x` as 2.
-"""
-
-import io
-import math
-import warnings
-from collections.abc import Iterator
-from itertools import islice
+"""Matrix Market files, in every format, field and symmetry."""
 
 import numpy as np
 
-from lrbench.arrays import Array
 from lrbench.errors import InputError, require
 from lrbench_problems.formats.matrix import Matrix, Reading, check_shape, distinct_entries
+from lrbench_problems.formats.number_lines import NumberLines
 
 _FIELDS = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
 _SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian")
 
 
-def is_market(data: bytes) -> bool:
-    return data[:256].lstrip().lstrip(b"%").lower().startswith(b"matrixmarket")
-
-
-def _lines(data: bytes) -> Iterator[tuple[int, list[str]]]:
-    """The number and the words of each line that is more than a comment."""
-    for number, line in enumerate(io.BytesIO(data), 1):
-        if words := line.partition(b"%")[0].decode().split():
-            yield number, words
+def is_market(raw: bytes) -> bool:
+    head = raw[:512].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    return head.lower().startswith((b"%%matrixmarket", b"%matrixmarket"))
 
 
 def _banner(data: bytes, name: str) -> tuple[bool, str, str]:
     """(whether entries come with coordinates, field, symmetry)."""
     words = data[:512].lstrip().partition(b"\n")[0].decode(errors="replace").lower().split()
     require(
-        len(words) == 5
+        is_market(data)
+        and len(words) == 5
         and words[1] == "matrix"
         and words[2] in ("coordinate", "array")
         and words[3] in _FIELDS
@@ -45,40 +31,15 @@ def _banner(data: bytes, name: str) -> tuple[bool, str, str]:
     return words[2] == "coordinate", words[3], words[4]
 
 
-def _numbers(data: bytes, skipped: int, width: int, name: str) -> Array:
-    """The lines after the first `skipped`, each of `width` numbers."""
-    try:
-        with warnings.catch_warnings(action="ignore"):  # an empty body is refused by its count
-            table = np.loadtxt(
-                io.BytesIO(data), comments="%", skiprows=skipped, ndmin=2, encoding="utf-8"
-            )
-        if table.shape[1] == width and not np.isinf(table).any():
-            return table
-    except ValueError:
-        pass
-    rows = []
-    for line, words in islice(_lines(data), 1, None):
-        require(
-            len(words) == width,
-            f"{name}, line {line}: expected {width} numbers, not {len(words)}: is it cut off?",
-        )
-        try:
-            # Fortran writes exponents with a D.
-            rows.append([float(word.lower().replace("d", "e").replace("_", "?")) for word in words])
-        except ValueError:
-            raise InputError(f"{name}, line {line}: '{' '.join(words)}' is not numbers.") from None
-        require(not any(map(math.isinf, rows[-1])), f"{name}, line {line}: a value is infinite.")
-    return np.array(rows).reshape(-1, width)
-
-
 def read_market(data: bytes, name: str, reading: Reading) -> Matrix:
     """The listed entries, and their mirror images under a symmetry. A pattern's entries are 1."""
     coordinate, field, symmetry = _banner(data, name)
-    size_line, words = next(_lines(data), (1, []))
+    lines = NumberLines(data, name, b"%")
+    size_line, words = lines.next_line()
     require(
         len(words) == 2 + coordinate and all(word.isdecimal() and len(word) < 99 for word in words),
         f"{name}, line {size_line}: expected the numbers of rows and columns"
-        f"{' and entries' * coordinate}.",
+        f"{' and entries' if coordinate else ''}.",
     )
     n1, n2 = shape = int(words[0]), int(words[1])
     general, skew = symmetry == "general", symmetry == "skew-symmetric"
@@ -86,12 +47,12 @@ def read_market(data: bytes, name: str, reading: Reading) -> Matrix:
     check_shape(f"{name}, line {size_line},", shape, count)
     require(general or n1 == n2, f"{name}, line {size_line}: a {symmetry} matrix must be square.")
 
-    def line(entry: int) -> int:
-        return next(islice(_lines(data), entry + 1, None))[0]
-
-    table = _numbers(data, size_line, 2 * coordinate + _FIELDS[field], name)
+    width = 2 * coordinate + _FIELDS[field]
+    table, line = lines.rest(width, f"{width} numbers", gaps=True), lines.line_of
     if len(table) != count:
-        fault = "is it cut off?" if len(table) < count else "correct the count."
+        fault = (
+            "it is cut off, or the count is wrong." if len(table) < count else "correct the count."
+        )
         raise InputError(
             f"{name} ends at line {line(len(table) - 1)} with {len(table)} entries, where line "
             f"{size_line} claims {count}: {fault}"

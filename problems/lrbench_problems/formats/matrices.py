@@ -1,15 +1,18 @@
 """A matrix with gaps, from a file in any of the formats and layouts that people save one in."""
 
+import re
 from dataclasses import fields
 from pathlib import Path
 
-from lrbench.errors import require
-from lrbench_problems.formats import market, sheets, text
+from lrbench.errors import require, suggestion
+from lrbench_problems.formats import market, text
 from lrbench_problems.formats.arrays import ARRAY_SUFFIXES
+from lrbench_problems.formats.columns import Body
 from lrbench_problems.formats.layouts import listed_columns
 from lrbench_problems.formats.lists import read_list
-from lrbench_problems.formats.matrix import Matrix, Reading
-from lrbench_problems.formats.outline import outline
+from lrbench_problems.formats.matrix import Matrix, Reading, some
+from lrbench_problems.formats.sheets import KONECT, open_sheet
+from lrbench_problems.formats.sniffing import sniff
 from lrbench_problems.formats.tables import read_table
 from lrbench_problems.formats.variables import read_variables
 
@@ -17,7 +20,7 @@ __all__ = ["Matrix", "Reading", "read_matrix"]
 
 _AS_FOUND = Reading()
 _OF_SHEETS = ("layout", "header", "labels", "columns", "decimal")
-_FOREIGN = (".xls", ".ods", ".parquet", ".pkl", ".pickle", ".h5", ".hdf5", ".zip", ".json")
+_OCTAVE = re.compile(rb"^# name: (\w+)\n# type: (.+)\n((?:# .*\n)*)", re.MULTILINE)
 
 
 def _only(reading: Reading, path: Path, *allowed: str) -> None:
@@ -30,29 +33,56 @@ def _only(reading: Reading, path: Path, *allowed: str) -> None:
         )
 
 
-def _from_sheet(sheet: sheets.Sheet, reading: Reading) -> Matrix:
-    found = outline(sheet, reading.header)
-    used = listed_columns(found, reading)
-    return read_list(found, used, reading) if used else read_table(found, reading)
+def _octave_variable(raw: bytes, name: str, wanted: str | None) -> bytes:
+    """One matrix of a file in Octave's text format; a sparse one, as Matrix Market."""
+    heads = list(_OCTAVE.finditer(raw))
+    ends = [head.start() for head in heads[1:]] + [len(raw)]
+    found = {h[1].decode(): (h, end) for h, end in zip(heads, ends, strict=True) if b"matr" in h[2]}
+    require(
+        wanted or len(found) == 1,
+        f"{name} holds the matrices {some(list(found)) or '(none)'}: give variable=NAME.",
+    )
+    wanted = wanted or next(iter(found))
+    require(wanted in found, f"{name} has no variable '{wanted}'. {suggestion(wanted, found)}")
+    head, end = found[wanted]
+    sizes = dict(re.findall(rb"# (\w+): (\d+)", head[3]))
+    require(
+        head[2].removeprefix(b"global ") in (b"matrix", b"float matrix", b"sparse matrix")
+        and {b"rows", b"columns"} <= set(sizes),
+        f"'{wanted}' in {name} is no real matrix: save it with save -v7, as a .mat file.",
+    )
+    if b"nnz" not in sizes:
+        return (
+            raw
+            if len(heads) == 1
+            else b"\n" * raw.count(b"\n", 0, head.end()) + raw[head.end() : end]
+        )
+    counts = b" ".join(sizes[key] for key in (b"rows", b"columns", b"nnz"))
+    return (
+        b"%%MatrixMarket matrix coordinate real general\n" + counts + b"\n" + raw[head.end() : end]
+    )
 
 
 @text.cached_by_file
 def read_matrix(path: Path, reading: Reading = _AS_FOUND) -> Matrix:
-    """Read delimited text, `.xlsx`, Matrix Market, `.mat`, `.npy` or `.npz`; text may be gzip."""
-    suffix = text.suffix_of(path)
-    require(
-        suffix not in _FOREIGN,
-        f"{suffix} files are not read: save {path.name} as .csv, .xlsx, .mtx, .mat or .npz.",
-    )
-    if suffix in ARRAY_SUFFIXES:
+    """Read delimited text, `.xlsx`, Parquet, Matrix Market, `.mat`, `.npy` or `.npz`."""
+    text.check_file(path)
+    with path.open("rb") as file:
+        octave = bool(_OCTAVE.search(file.read(1024)))
+    if path.suffix.lower() in ARRAY_SUFFIXES and not octave:
         _only(reading, path, "layout", "variable", "mask")
         return read_variables(path, reading)
-    if suffix in (".xlsx", ".xlsm"):
-        _only(reading, path, "sheet", *_OF_SHEETS)
-        return _from_sheet(sheets.read_workbook(path, reading.sheet, reading.decimal), reading)
-    decoded = text.decode(path, reading.encoding)
-    if suffix in (".mtx", ".mm") or market.is_market(decoded.data):
-        _only(reading, path, "encoding")
-        return market.read_market(decoded.data, path.name, reading)
-    _only(reading, path, "encoding", *_OF_SHEETS)
-    return _from_sheet(sheets.delimited(decoded, path.name, reading.decimal), reading)
+    raw = text.read_bytes(path)
+    if octave := bool(_OCTAVE.search(raw[:1024])):
+        raw = _octave_variable(raw, path.name, reading.variable)
+    options = ["variable"] if octave else []
+    if market.is_market(raw) or path.suffix.lower() in (".mtx", ".mm"):
+        _only(reading, path, "encoding", *options)
+        return market.read_market(
+            text.decode(raw, path.name, reading.encoding).data, path.name, reading
+        )
+    sheet = open_sheet(raw, path.name, reading)
+    _only(reading, path, "sheet" if sheet.book else "encoding", *options, *_OF_SHEETS)
+    body = Body(sniff(sheet, False if octave and reading.header is None else reading.header))
+    used = listed_columns(body, reading, listed=bool(KONECT.match(sheet.data)))
+    return read_list(body, used, reading) if used else read_table(body, reading)

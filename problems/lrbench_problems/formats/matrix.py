@@ -1,8 +1,11 @@
 """A matrix with gaps as it came from a file, and the options for reading one."""
 
+import functools
+import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +13,10 @@ from scipy import sparse
 from lrbench.arrays import Array
 from lrbench.errors import InputError, require
 from lrbench_problems.formats.cells import Decimal
-from lrbench_problems.formats.text import MAX_ENTRIES, MAX_SIDE
+from lrbench_problems.formats.text import MAX_ENTRIES, MAX_SIDE, check_memory
+
+if TYPE_CHECKING:
+    from lrbench_problems.formats.outline import Outline
 
 Layout: TypeAlias = Literal["table", "list"]
 Duplicates: TypeAlias = Literal["refuse", "first", "last", "mean"]
@@ -35,23 +41,52 @@ class Reading:
     variable: str | None = None
     mask: str | None = None
 
+    @property
+    def markers(self) -> list[float | str]:
+        """The numbers and the words that `missing` gives."""
+        found: list[float | str] = []
+        for marker in [] if self.missing is None else re.split(r"(?<!\de)\+", str(self.missing)):
+            found.append(marker.strip())
+            with suppress(ValueError):
+                found[-1] = float(marker)
+        return found
 
-@dataclass(frozen=True, kw_only=True)
+
+@dataclass(frozen=True)
 class Form:
     """How the user laid the matrix out, so that an answer can be given back alike.
 
     Attributes:
-        header: The header's cells, or for a list the names of its three columns; else empty.
-        beside: For a table, position → the cells of the label column there.
-        order: For a list, which of (row, column, value) comes first, second and third.
+        outline: The sheet that it came from, if any.
+        columns: The positions there of a table's numbers, or of a list's row, column and value.
+        blank_rows: Whether a line of nothing but separators is a row of the table.
     """
 
     layout: Layout = "table"
-    header: Sequence[str] = ()
-    beside: dict[int, list[str]] = field(default_factory=dict)
-    order: Sequence[int] = (0, 1, 2)
+    outline: "Outline | None" = None
+    columns: Sequence[int] = (0, 1, 2)
     delimiter: str = ","
     decimal: Decimal = "point"
+    blank_rows: bool = False
+
+    @property
+    def order(self) -> list[int]:
+        return sorted(range(3), key=self.columns.__getitem__)
+
+    @property
+    def header(self) -> list[str]:
+        names = self.outline.names if self.outline else []
+        return (
+            [names[k] for k in sorted(self.columns)] if names and self.layout == "list" else names
+        )
+
+    @functools.cached_property
+    def beside(self) -> dict[int, list[str]]:
+        if not self.outline:
+            return {}
+        rows = [r.cells for r in self.outline.body() if self.blank_rows or any(r.cells)]
+        labels = set(range(self.outline.width)) - set(self.columns)
+        return {k: [row[k].strip() for row in rows] for k in labels}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -99,6 +134,7 @@ class Matrix:
             self.shape[0] * self.shape[1] <= MAX_ENTRIES,
             f"{self.name} is {self.shape[0]} × {self.shape[1]}: too large to hold in full.",
         )
+        check_memory(self.values.itemsize * self.shape[0] * self.shape[1], f"{self.name} in full")
         full = np.full(self.shape, np.nan, self.values.dtype)
         full[self.rows, self.cols] = self.values
         return full
@@ -121,6 +157,17 @@ def check_shape(name: str, shape: tuple[int, int], count: int) -> None:
         f"{name} claims {shape[0]} × {shape[1]} with {count} entries: the limits are "
         f"{MAX_SIDE:,} rows or columns and {MAX_ENTRIES:,} entries.",
     )
+    require(
+        sum(shape) <= max(4 * 10**6, 100 * count),
+        f"{name} claims {shape[0]} × {shape[1]} with {count} entries, which leaves nearly all "
+        "rows or columns empty: correct the size, or save the entries as a plain list.",
+    )
+
+
+def without_markers(values: Array, reading: Reading) -> Array:
+    """`values`, with NaN for the numbers that `missing` gives."""
+    numbers = [marker for marker in reading.markers if not isinstance(marker, str)]
+    return np.where(np.isin(values, numbers), np.nan, values) if numbers else values
 
 
 def _sort(shape: tuple[int, int], rows: Array, cols: Array, carried: Array) -> tuple[Array, ...]:
@@ -153,9 +200,7 @@ def distinct_entries(
     An entry listed more than once is never summed. `twice(j, k)` says where in the file the
     entries at positions j and k are, for the refusal of unequal values.
     """
-    notes, gaps = [], np.isnan(values)
-    if reading.missing is not None:
-        gaps |= values == reading.missing
+    notes, gaps = [], np.isnan(without_markers(values, reading))
     if gaps.any():
         rows, cols, values = rows[~gaps], cols[~gaps], values[~gaps]
         notes.append(f"{counted(int(gaps.sum()), 'entry')} without a value left out")
@@ -186,8 +231,6 @@ def distinct_entries(
 
 def observed_cells(table: Array, reading: Reading) -> tuple[Array, Array, Array]:
     """(rows, cols, values) for a `Matrix`, from a full table whose gaps are NaN."""
-    seen = ~np.isnan(table)
-    if reading.missing is not None:
-        seen &= table != reading.missing
+    seen = ~np.isnan(without_markers(table, reading))
     rows, cols = np.nonzero(seen)
     return rows.astype(np.int32), cols.astype(np.int32), table[seen]

@@ -1,37 +1,26 @@
-"""Where a sheet's data begin, told from its first rows: width, titles and a header of words."""
+"""The parts of a sheet: titles and comments, header, body and footnotes."""
 
-import math
-from collections import Counter
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from itertools import islice
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 
 from lrbench.arrays import Array
-from lrbench.errors import InputError, require
-from lrbench_problems.formats.cells import loose_number
+from lrbench.errors import InputError, require, suggestion
+from lrbench_problems.formats.cells import is_number, loose_number
 from lrbench_problems.formats.matrix import counted
 from lrbench_problems.formats.sheets import Record, Sheet
+from lrbench_problems.formats.text import cut_off
 
-_SAMPLE_CELLS, _SAMPLE_ROWS, _MOST_TITLES = 20_000, 60, 40
-
-
-@lru_cache(maxsize=2**15)
-def _kind(cell: str) -> tuple[float, bool]:
-    value = loose_number(cell)
-    return (math.nan, True) if value is None else (value, False)
+_MARKED = re.compile(r"\s*([#%](?!N/A|[A-Z/0]+[!?])|```)")  # but not #N/A or #DIV/0!
+_RULE = re.compile(r"sep=[| ]?|[ |+:]*[-=_]{3}[-=_ |+:]*")
+TAG = re.compile(r"\s*[#%]\w")
 
 
-def _classified(records: list[Record], width: int) -> tuple[Array, Array]:
-    """(values, words): each cell's number or NaN, and whether it is a word."""
-    kinds = [[_kind(cell) for cell in (r.cells + [""] * width)[:width]] for r in records]
-    both = np.array(kinds, float).reshape(len(records), width, 2)
-    return both[..., 0], both[..., 1] > 0
-
-
-def _used(cells: list[str]) -> int:
+def used(cells: list[str]) -> int:
     """The number of cells before any trailing separators."""
     return next((k for k in range(len(cells), 0, -1) if cells[k - 1].strip()), 0)
 
@@ -40,153 +29,109 @@ def is_blank(cells: list[str]) -> bool:
     return not any(map(str.strip, cells))
 
 
-def _is_comment(cells: list[str]) -> bool:
-    """Whether a line is a comment, and not data that begin with `#N/A` or a label like `#7`."""
-    first = cells[0].strip()
-    if not first.startswith(("#", "%")) or not _kind(first)[1]:
-        return False
-    return first.lstrip("#%")[:1] in ("", " ") or all(math.isnan(_kind(c)[0]) for c in cells[1:])
+def is_marked(cells: list[str]) -> bool:
+    """Whether a line begins as a comment does."""
+    return bool(cells and _MARKED.match(cells[0]))
 
 
-@dataclass(frozen=True)
+@dataclass
 class Outline:
-    """A sheet's body, as far as its first rows show it.
+    """The parts of a sheet, told from its first and last lines. `sniff` fills it in.
 
     Attributes:
-        width: The cells that each row must have.
+        numbers: Whether the data are numbers; those of an edge list or a corpus need not be.
         span: The cells that a row may fill, which counts trailing separators.
-        titles: The lines of text above the header or the data.
-        header: The header's cells; empty where there is none, or it may still be the first row.
-        skipped: The records above the body.
-        sample: The first records of the body.
+        width: The cells that each row must have.
+        tags: Whether the first column holds words, which may begin with `#`.
+        above: The records above the body; `header_rows` holds the header's, with `width` cells.
+        names: The name of each column, or nothing.
+        index: The leading columns that the header shows to be a row index.
+        sample: The first records of the body, which runs up to byte `end`.
     """
 
     sheet: Sheet
-    width: int
-    span: int
-    titles: int
-    header: list[str]
-    skipped: int
-    sample: list[Record]
+    numbers: bool
+    span: int = 0
+    width: int = 0
+    tags: bool = False
+    above: list[Record] = field(default_factory=list)
+    header_rows: list[Record] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)
+    index: int = 0
+    sample: list[Record] = field(default_factory=list)
+    end: int = 0
+
+    def is_comment(self, cells: list[str]) -> bool:
+        """Whether a line is a comment or a rule, and not data under a label like `#7`."""
+        if not is_marked(cells):
+            ruled = used(cells) == 1 or self.sheet.delimiter in "| "
+            return ruled and bool(_RULE.fullmatch(self.sheet.delimiter.join(cells).strip(",;\t")))
+        tag = bool(TAG.match(cells[0]))
+        if len(cells) != self.span or not self.tags or (self.sheet.delimiter == " " and not tag):
+            return True
+        return not (any(map(is_number, cells[1:])) or (tag and not self.numbers))
+
+    def fits(self, cells: list[str]) -> bool:
+        return len(cells) >= self.width and used(cells) <= self.span
+
+    def kinds(self, rows: list[list[str]]) -> tuple[Array, Array]:
+        """(values, words): each cell's number or NaN, and whether it is a word."""
+        cells = (cell for row in rows for cell in (row + [""] * self.width)[: self.width])
+        found = [loose_number(cell, self.sheet.gaps) for cell in cells]
+        words = np.array([value is None for value in found], bool).reshape(-1, self.width)
+        return np.array(found, float).reshape(words.shape), words
 
     @cached_property
-    def filled(self) -> list[Record]:
-        """The records of the sample that are more than separators."""
-        return [record for record in self.sample if not is_blank(record.cells)]
-
-    @cached_property
-    def kinds(self) -> tuple[Array, Array]:
-        """(values, words) of `filled`: each cell's number or NaN, and whether it is a word."""
-        return _classified(self.filled, self.width)
+    def hints(self) -> list[str]:
+        """The header, or else a last comment with a word for each column, as NumPy writes it."""
+        cells = next((r.cells for r in self.above[::-1] if r.cells), [])
+        if self.names or not is_marked(cells):
+            return self.names
+        words = [cells[0].lstrip("#% "), *cells[1:]]
+        words = words[1:] if self.sheet.delimiter == " " and not words[0] else words
+        return words if len(words) == self.width and all(w[:1] != " " for w in words) else []
 
     @property
     def notes(self) -> list[str]:
-        above = [f"{counted(self.titles, 'title line')} left out"] if self.titles else []
-        return [*self.sheet.notes, *above]
+        above = sum(not is_blank(record.cells) for record in self.above) - len(self.header_rows)
+        below = sum(bool(line.strip(b" \t,;")) for line in self.sheet.data[self.end :].split(b"\n"))
+        parts = (above, "title or comment line"), (below, "footnote line")
+        return [*self.sheet.notes, *(f"{counted(*part)} left out" for part in parts if part[0])]
 
     def name_of(self, column: int) -> str:
         """A column's name in the header, or else its number."""
-        named = column < len(self.header) and self.header[column]
-        return f"'{self.header[column]}'" if named else str(column + 1)
+        named = column < len(self.names) and self.names[column]
+        return f"'{named}'" if named else str(column + 1)
 
-    def body(self) -> Iterator[Record]:
-        """Each record of the body with `span` cells or more; a ragged one is refused."""
-        for record in islice(self.sheet.records(), self.skipped, None):
+    def positions(self, columns: str) -> list[int]:
+        """The columns that `columns=A+B+C` gives by name or number."""
+        names, found = [name.lower() for name in self.hints], []
+        for word in map(str.strip, columns.split("+")):
+            require(
+                word.lower() in names or word in map(str, range(1, self.width + 1)),
+                f"{self.sheet.name} has no column '{word}': give a name from its header, or 1 to "
+                f"{self.width}. {suggestion(word, self.hints)}".strip(),
+            )
+            found.append(names.index(word.lower()) if word.lower() in names else int(word) - 1)
+        require(len(set(found)) == len(found), f"columns={columns} names a column twice.")
+        return found
+
+    def body(self, *, prose: bool = False) -> Iterator[Record]:
+        """Each record of the body, with `span` cells; a ragged one is refused."""
+        sheet, first = self.sheet, self.sample[0]
+        records = sheet.records(first.start, first.line, strict=prose)
+        for record in takewhile(lambda record: record.start < self.end, records):
             cells = record.cells
-            if len(cells) != self.span:
-                if not self.width <= len(cells) or _used(cells) > self.span:
-                    if is_blank(cells) or _is_comment(cells):
-                        continue
-                    cause = (
-                        "is the file cut off" if len(cells) < self.width else "a stray separator"
-                    )
-                    raise InputError(
-                        f"{self.sheet.at(record.line)} has {counted(len(cells), 'cell')} where "
-                        f"the others have {self.width}: {cause}? Mend or remove the line."
-                    )
-                cells = cells + [""] * (self.span - len(cells))
-            yield Record(record.line, cells)
-
-
-def _sample(sheet: Sheet) -> list[Record]:
-    sample, cells = [], 0
-    for record in sheet.records():
-        sample.append(record)
-        cells += len(record.cells)
-        if cells >= _SAMPLE_CELLS and len(sample) >= _SAMPLE_ROWS:
-            break
-    return sample
-
-
-def _as_header(cells: list[str], width: int, sheet: Sheet) -> list[str] | None:
-    """`cells` as one name a column, or None if they are too few or too many."""
-    cells = [cell.strip() for cell in cells]
-    if cells[0] in ("#", "%") and _used(cells) == width + 1:  # as numpy.savetxt writes it
-        cells = cells[1:]
-    if _used(cells) == width - 1 and width > 2 and len(cells) < width + (sheet.delimiter == " "):
-        cells = ["", *cells]  # R and pandas print no name above the row labels
-    return cells[:width] if len(cells) >= width >= _used(cells) else None
-
-
-def outline(sheet: Sheet, header: bool | None) -> Outline:
-    """Find the body of a sheet. A header of numbers is left to the reader of tables."""
-    sample = _sample(sheet)
-    numbered = [r for r in sample if any(not math.isnan(_kind(cell)[0]) for cell in r.cells[1:])]
-    require(
-        numbered,
-        f"{sheet.name} is no table or list of numbers: its first lines hold none beside a "
-        "separator (comma, semicolon, tab, space, bar or '::').",
-    )
-    lengths = Counter(len(record.cells) for record in numbered if not _is_comment(record.cells))
-    span = max(lengths, key=lambda n: (lengths[n], n)) if lengths else len(numbered[-1].cells)
-    width = max(used for r in sample if (used := _used(r.cells)) <= span)
-    values, words = _classified(sample, width)
-    top = next(k for k, record in enumerate(sample) if record is numbered[0])
-    numeric = np.isfinite(values[top:]).sum(0) > words[top:].sum(0)
-
-    def is_title(k: int) -> bool:
-        cells = sample[k].cells
-        filled = [cell for cell in cells if cell.strip()]
-        misfit = len(cells) < width or _used(cells) > span or 2 * len(filled) <= width
-        return not filled or (misfit and _kind(filled[0])[1]) or _is_comment(cells)
-
-    def is_wordy(k: int) -> bool:
-        # A name that comes again further down is a label, and its line is data.
-        names = [j for j in np.flatnonzero(~numeric & words[k]) if j < len(sample[k].cells)]
-        again = any(
-            sample[k].cells[j] in r.cells[j : j + 1] for r in sample[k + 1 :] for j in names
-        )
-        named = words[k, numeric].sum() > (~np.isnan(values[k, numeric])).sum()
-        named &= 2 * words[k, numeric].sum() >= numeric.sum()
-        return bool(named and not again and words[k, 1:].any())
-
-    start, found = 0, None
-    for k in range(min(len(sample) - 1, _MOST_TITLES)):
-        names = _as_header(sample[k].cells, width, sheet)
-        wordy = names is not None and is_wordy(k)
-        if found and not (wordy and words[k].sum() >= max(words[start - 1].sum(), width - 1)):
-            break
-        if wordy:
-            start, found = k + 1, names
-        elif not is_title(k) and not (sheet.delimiter == " " and words[k, 0] and is_wordy(k + 1)):
-            break
-    if found is None or header is False:
-        start, found = 0, None
-        while start < len(sample) - 1 and is_title(start):
-            cells = sample[start].cells
-            holds_data = np.isfinite(values[start, numeric]).any() and len(cells) <= span
-            if is_blank(cells) and not start and len(cells) == span:
-                break  # an empty first row, unless the table turns out to have labels
-            if holds_data and not _is_comment(cells) and sheet.delimiter != " ":
-                break
-            start += 1
-        if header:
-            while start < len(sample) - 1 and is_blank(sample[start].cells):
-                start += 1
-            found = _as_header(sample[start].cells, width, sheet)
-            require(found, f"{sheet.at(sample[start].line)} is no header of {width} columns.")
-            start += 1
-    titles = sum(not is_blank(record.cells) for record in sample[: start - bool(found)])
-    body = [r for r in sample[start:] if len(r.cells) == span or not _is_comment(r.cells)]
-    require(body, f"{sheet.name} has a header and no data.")
-    return Outline(sheet, width, span, titles, found or [], start, body)
+            if not cells or (not prose and self.is_comment(cells)):
+                continue
+            if len(cells) == self.span:
+                yield record
+            elif self.fits(cells):
+                yield record._replace(cells=(cells + [""] * self.span)[: self.span])
+            elif not is_blank(cells):
+                cause = cut_off(sheet.data, record.line) if len(cells) < self.width else ""
+                raise InputError(
+                    f"{sheet.at(record.line)} has {counted(len(cells), 'cell')} where the others "
+                    f"have {self.width}."
+                    + (cause or " Give each gap a cell, and quote text that holds the separator.")
+                )

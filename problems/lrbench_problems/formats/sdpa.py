@@ -1,9 +1,6 @@
 """The SDPA sparse format."""
 
-import math
 import re
-from array import array
-from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,13 +8,13 @@ import numpy as np
 
 from lrbench.arrays import Array
 from lrbench.errors import InputError, require
-from lrbench_problems.formats.text import cached_by_file, numbered_lines
+from lrbench_problems.formats import text
+from lrbench_problems.formats.matrix import some
+from lrbench_problems.formats.number_lines import NUMBER, NumberLines
 
 MOST_ROWS, MOST_CONSTRAINTS = 200_000, 10**7
-
-_PUNCTUATION = str.maketrans(",;{}()", "      ")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
-_Lines = Iterator[tuple[int, str]]
+_MOST_UNLISTED = 3  # more last constraints without an entry show that the file is cut off
+_PUNCTUATION = bytes.maketrans(b",;{}()", b"      ")
 
 
 class Sdpa(NamedTuple):
@@ -34,32 +31,22 @@ class Sdpa(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def _number(word: str, where: str) -> float:
-    if _NUMBER.fullmatch(word):
-        value = float(word.replace("d", "e").replace("D", "e"))
-        if math.isfinite(value):
-            return value
-    raise InputError(f"{where}: '{word[:30]}' is not a finite number.")
-
-
-def _header(lines: _Lines, count: int, what: str, name: str) -> tuple[list[float], str]:
+def _header(lines: NumberLines, count: int, what: str) -> tuple[list[float], str]:
     """`count` numbers, on one line or several, and their place. A remark may follow them."""
     found: list[float] = []
-    where = name
-    for number, line in lines:
-        where = f"{name}, line {number}"
-        words = line.partition("=")[0].translate(_PUNCTUATION).split()
-        wanted = count - len(found)
-        found += [_number(word, where) for word in words[:wanted]]
-        surplus = words[wanted:] and _NUMBER.fullmatch(words[wanted])
+    while wanted := count - len(found):
+        line, words = lines.next_line(wanted + 1)
+        where = f"{lines.name}, line {line}"
+        require(words, f"{where}: the file is cut off before the end of {what}.")
+        words = re.sub("=.*", "", " ".join(words)).split()
+        found += [lines.number(word, line) for word in words[:wanted]]
+        surplus = words[wanted:] and NUMBER.fullmatch(words[wanted])
         require(not surplus, f"{where}: more numbers than the {count} expected for {what}.")
-        if len(found) == count:
-            return found, where
-    raise InputError(f"{where}: the file is cut off before the end of {what}.")
+    return found, where
 
 
-def _size(lines: _Lines, what: str, most: int, name: str) -> int:
-    (value,), where = _header(lines, 1, f"the number of {what}", name)
+def _size(lines: NumberLines, what: str, most: int) -> int:
+    (value,), where = _header(lines, 1, f"the number of {what}")
     require(
         value.is_integer() and 1 <= value <= most,
         f"{where}: {value:g} {what}; give a whole number from 1 to {most:,}.",
@@ -67,8 +54,8 @@ def _size(lines: _Lines, what: str, most: int, name: str) -> int:
     return int(value)
 
 
-def _blocks(lines: _Lines, name: str) -> tuple[int, ...]:
-    sizes, where = _header(lines, _size(lines, "blocks", MOST_ROWS, name), "the block sizes", name)
+def _blocks(lines: NumberLines) -> tuple[int, ...]:
+    sizes, where = _header(lines, _size(lines, "blocks", MOST_ROWS), "the block sizes")
     require(
         all(size and size.is_integer() for size in sizes),
         f"{where}: a block's size must be a whole number other than 0.",
@@ -78,30 +65,15 @@ def _blocks(lines: _Lines, name: str) -> tuple[int, ...]:
     return tuple(map(int, sizes))
 
 
-def _entries(lines: _Lines, name: str) -> Array:
-    """Rows of (line, matrix, block, row, column, value)."""
-    found = array("d")
-    for number, line in lines:
-        where = f"{name}, line {number}"
-        words = re.split(r'\s[*"#%]', line, maxsplit=1)[0].translate(_PUNCTUATION).split()
-        require(
-            len(words) == 5,
-            f"{where}: {len(words)} fields, not matrix, block, row, column and value. The file is "
-            "cut off, or is not in the sparse SDPA format.",
-        )
-        found.extend([number, *(_number(word, where) for word in words)])
-    require(found, f"{name} is cut off: it ends before its first entry.")
-    return np.reshape(found, (-1, 6))
-
-
-def _located(entries: Array, blocks: tuple[int, ...], m: int, name: str) -> Array:
+def _located(entries: Array, blocks: tuple[int, ...], m: int, lines: NumberLines) -> Array:
     """(matrix, row, column) of each entry, after checking that the header has room for it."""
-    line, matrix, block, row, col, _ = entries.T
+    matrix, block, row, col, _ = entries.T
 
     def check(sound: Array, fault: str) -> None:
-        require(sound.all(), f"{name}, line {line[np.argmin(sound)]:.0f}: {fault}.")
+        if not sound.all():
+            raise InputError(f"{lines.name}, line {lines.line_of(int(np.argmin(sound)))}: {fault}.")
 
-    check((entries[:, 1:5] % 1 == 0).all(axis=1), "an index is not a whole number")
+    check((entries == np.floor(entries))[:, :4].all(axis=1), "an index is not a whole number")
     check((matrix >= 0) & (matrix <= m), f"the matrix number is outside 0 to {m}")
     check((block >= 1) & (block <= len(blocks)), f"the block is outside 1 to {len(blocks)}")
     index, low, high = block.astype(int) - 1, np.minimum(row, col), np.maximum(row, col)
@@ -115,24 +87,29 @@ def _located(entries: Array, blocks: tuple[int, ...], m: int, name: str) -> Arra
     return np.column_stack([matrix, first + low, first + high]).astype(np.int64)
 
 
-@cached_by_file
+@text.cached_by_file
 def read_sdpa(path: Path) -> Sdpa:
     """The program in a `.dat-s` file. An entry may be given twice, or mirrored, with one value."""
-    name = path.name
-    lines = ((number, line) for number, line in numbered_lines(path) if line[0] not in '"*#%')
-    m = _size(lines, "constraints", MOST_CONSTRAINTS, name)
-    blocks = _blocks(lines, name)
-    values = np.array(_header(lines, m, "the objective vector", name)[0])
-    entries = _entries(lines, name)
-    places, n = _located(entries, blocks, m, name), sum(map(abs, blocks))
-    require(
-        (last := places[:, 0].max()) == m,
-        f"{name} is cut off after line {entries[-1, 0]:.0f}: it has {last} of {m} constraints.",
-    )
-    _, first, same = np.unique(places @ [n * n, n, 1], return_index=True, return_inverse=True)
-    if len(clashes := np.flatnonzero(entries[:, 5] != entries[first[same], 5])):
-        one, other = entries[[first[same[clashes[0]]], clashes[0]], 0]
+    name, data = path.name, text.decode(text.read_bytes(path), path.name).data
+    lines = NumberLines(data.translate(_PUNCTUATION), name, b'"*#%')
+    m, blocks = _size(lines, "constraints", MOST_CONSTRAINTS), _blocks(lines)
+    values = np.array(_header(lines, m, "the objective vector")[0])
+    entries = lines.rest(5, "matrix, block, row, column and value, as in the sparse SDPA format")
+    require(len(entries), f"{name} is cut off: it ends before its first entry.")
+    places, n = _located(entries, blocks, m, lines), sum(map(abs, blocks))
+    if (last := places[:, 0].max()) < m - _MOST_UNLISTED or values[last:].any():
         raise InputError(
-            f"{name}, lines {one:.0f} and {other:.0f}: two values for one entry. Keep one of them."
+            f"{name} ends at line {lines.line_of(len(entries) - 1)} with entries for {last} of {m} "
+            "constraints: it is cut off, or the others are empty and must be removed."
         )
-    return Sdpa(blocks, values, places[first], entries[first, 5])
+    keys = (places[:, 0] * n + places[:, 1]) * n + places[:, 2]
+    order = np.argsort(keys, kind="stable")
+    again, numbers = np.diff(keys[order]) == 0, entries[order, 4]
+    if len(clashes := np.flatnonzero(again & (numbers[1:] != numbers[:-1]))):
+        one, other = map(lines.line_of, order[clashes[0] : clashes[0] + 2].tolist())
+        raise InputError(f"{name}, lines {one} and {other}: two values for one entry. Keep one.")
+    empty = np.flatnonzero(np.bincount(places[:, 0], minlength=m + 1)[1:] == 0) + 1
+    doubt = " If that is not meant, the file has lost its end." if last < m else ""
+    warnings = (f"constraint {some(empty)} has no entry.{doubt}",) if len(empty) else ()
+    first = np.r_[True, ~again]
+    return Sdpa(blocks, values, places[order[first]], numbers[first], warnings)

@@ -1,199 +1,179 @@
-"""Delimited text and worksheets, as rows of text cells."""
+"""Delimited text, worksheets and Parquet files, all as records of text cells."""
 
 import csv
 import io
-import math
 import re
-import zipfile
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from lrbench.errors import InputError, describe, require, suggestion
-from lrbench_problems.formats import text
-from lrbench_problems.formats.cells import Decimal, decimal_mark, loose_number
+from lrbench.errors import InputError, require
+from lrbench_problems.formats import text, workbooks
+from lrbench_problems.formats.cells import GAPS, Decimal, is_number, loose_number
+from lrbench_problems.formats.matrix import Reading
 
 DOUBLE_COLON = "\x1f"  # stands in for `::`, as fast parsers take one character
-DELIMITERS = {
-    DOUBLE_COLON: "'::'",
-    "\t": "tabs",
-    ";": "semicolons",
-    ",": "commas",
-    "|": "bars",
-    " ": "spaces",
-}
+_DELIMITERS = {DOUBLE_COLON: "'::'", "\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
+_MOST_CELLS, _LONGEST_LINE = 250_000, 2**24
 _END = "\0"
-_SNIFFED_LINES, _SNIFFED_CHARACTERS = 100, 2000
+_QUOTED = re.compile(r'(?<![^\s,;|:])"([^"]*(?:""[^"]*)*)"(?![^\s,;|:])')
+_STRAY_QUOTE = re.compile(rb'"(?<![^\t\n]")(?![^"\t\n]*(?:""[^"\t\n]*)*" *(?![^\t\n]))')
+_REMARK = re.compile(rb"\s*[#%]+\s")
+KONECT = re.compile(rb"% *(bip|sym|asym)\b")  # the first line of that collection's files
+
+csv.field_size_limit(2**31 - 1)
 
 
 class Record(NamedTuple):
+    """The cells of a line, or of several where a quoted cell spans them, and its bytes' range."""
+
     line: int
     cells: list[str]
+    start: int
+    end: int
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Rows of cells that can be gone through more than once.
+    """Text whose cells are set apart by one character, or by runs of spaces.
 
     Attributes:
-        records: Each row but for blank lines, from the top.
-        data: The UTF-8 text; empty for a worksheet, as is `delimiter`.
-        decimal: The decimal mark, where it is known without looking at the cells.
         notes: How it was read, for the summary.
+        quotes: Whether a quote at the start of a cell encloses it.
+        gaps: The cells that mark a gap, in lower case.
+        decimal: The decimal mark, where it is known without looking at the cells; so is `header`.
+        book: The worksheet that the text was made from.
     """
 
     name: str
-    records: Callable[[], Iterator[Record]]
-    data: bytes = b""
-    delimiter: str = ""
+    saved: text.Decoded
+    delimiter: str
+    notes: tuple[str, ...]
+    quotes: bool = True
+    gaps: frozenset[str] = GAPS
     decimal: Decimal | None = None
-    notes: tuple[str, ...] = ()
+    header: bool | None = None
+    book: workbooks.Book | None = None
+
+    @property
+    def data(self) -> bytes:
+        return self.saved.data
 
     def at(self, line: int) -> str:
-        return f"{self.name}, {'line' if self.delimiter else 'row'} {line}"
+        return f"{self.name}, {'row' if self.book else 'line'} {line}"
+
+    def records(self, start: int = 0, line: int = 1, *, strict: bool = False) -> Iterator[Record]:
+        """Each record from byte `start`, which begins `line`. A blank line has no cells."""
+        stream = io.BytesIO(self.data)
+        stream.seek(start)
+        while raw := stream.readline(_LONGEST_LINE):
+            cells, lines = self.split(raw, line), 1
+            if self.quotes and b'"' in raw and not _REMARK.match(raw):
+                source = chain([raw.decode()], map(bytes.decode, stream), [_END])
+                reader = csv.reader(
+                    source, delimiter=self.delimiter, skipinitialspace=True, strict=strict
+                )
+                try:
+                    cells, lines = next(reader), reader.line_num
+                except csv.Error:
+                    cells = [_END]
+                if cells[-1].endswith(_END):
+                    raise InputError(
+                        f"{self.at(line)}: a quote is never closed, or one inside a quoted cell is "
+                        f"not doubled.{text.cut_off(self.data, line)}"
+                    )
+                if self.delimiter == " " and raw.rstrip(b"\n").endswith(b" "):
+                    cells.pop()
+            yield Record(line, cells, start, start := stream.tell())
+            line += lines
+
+    def split(self, raw: bytes, line: int) -> list[str]:
+        """The cells of one line, whatever its quotes."""
+        if len(raw) >= _MOST_CELLS:
+            require(
+                len(raw) < _LONGEST_LINE and raw.count(self.delimiter.encode()) < _MOST_CELLS,
+                f"{self.at(line)} is past the limit of {_MOST_CELLS:,} cells or "
+                f"{_LONGEST_LINE >> 20} MiB: save so wide a matrix as .npy, or as a list.",
+            )
+        cells = raw.decode().rstrip("\n").split(self.delimiter)
+        if self.delimiter == " ":
+            return list(filter(None, cells))
+        return cells if len(cells) > 1 or cells[0].strip() else []
 
 
-def _records(data: bytes, delimiter: str, name: str) -> Iterator[Record]:
-    lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
-    quoting: Any = csv.QUOTE_NONE if delimiter == DOUBLE_COLON else csv.QUOTE_MINIMAL
-    reader = csv.reader(
-        chain(lines, [_END]), delimiter=delimiter, skipinitialspace=True, quoting=quoting
-    )
-    line = 1
-    try:
-        for cells in reader:
-            if cells and cells[-1].endswith(_END):
-                if cells == [_END]:
-                    return
-                break
-            if len(cells) > 1 or (cells and cells[0].strip()):
-                yield Record(line, cells)
-            line = reader.line_num + 1
-    except csv.Error:  # a cell past the parser's limit
-        pass
-    raise InputError(f"{name}, line {line}: a quote is never closed; the file may be cut off.")
+def _first_lines(data: bytes) -> list[str]:
+    """The first lines but for comments, with each quoted cell reduced to `0` or `q`."""
+    stream = io.BytesIO(data)
+    lines = (line for line in iter(lambda: stream.readline(1 << 20), b"") if line.strip())
+    plain = islice((line for line in lines if not _REMARK.match(line)), 100)
+    head = b"\n".join(line[:4000].rstrip(b"\n") for line in plain).decode(errors="ignore")
+    head = _QUOTED.sub(lambda cell: "0" if is_number(cell[1]) else "q", head)
+    return head.replace("::", DOUBLE_COLON).split("\n")
 
 
-def _is_number(cell: str) -> bool:
-    value = loose_number(cell)
-    return value is not None and not math.isnan(value)
+def _delimiter(lines: list[str], prose: bool) -> str:
+    """The separator that sets most numbers apart, or that splits most lines alike."""
+
+    def scored(delimiter: str) -> tuple[int, int]:
+        rows = [line.split(delimiter) for line in lines if delimiter in line]
+        alike = max(Counter(map(len, rows)).values(), default=0)
+        numbers = sum(is_number(cell) for row in rows for cell in row[:20])
+        return (alike, numbers) if prose else (numbers if 4 * alike > len(lines) else 0, alike)
+
+    best = max(_DELIMITERS, key=scored)
+    spaced = [row for line in lines if len(row := line.split()) > 1]
+    alike = max(Counter(map(len, spaced)).values(), default=0)
+    split = sum(best in line for line in lines)
+    if prose or 2 * split <= alike or not split:
+        return best if prose else " "
+    # Labels hold spaces, so against another separator a line with a word in it counts for little.
+    numbers = 0.0
+    for row in spaced:
+        words = [cell for cell in row[:20] if loose_number(cell) is None]
+        weight = 0.5 * (best == "," and "," not in "".join(words)) if words else 1
+        numbers += weight * sum(map(is_number, row[:20]))
+    return " " if numbers > scored(best)[0] else best
 
 
-def _delimiter(data: bytes) -> str:
-    """The separator that sets most numbers apart; of equals, the one that is rarest in text."""
-    head = islice(filter(bytes.strip, io.BytesIO(data)), _SNIFFED_LINES)
-    lines = [line[:_SNIFFED_CHARACTERS].decode(errors="ignore").strip("\n") for line in head]
-
-    def split(delimiter: str) -> list[list[str]]:
-        stand_in = {DOUBLE_COLON: "::", " ": "\t"}.get(delimiter, delimiter)
-        rows = (
-            next(csv.reader([line.replace(stand_in, delimiter)], delimiter=delimiter))
-            for line in lines
-        )
-        return [row for row in rows if len(row) > 1]
-
-    counts = {
-        delimiter: sum(sum(map(_is_number, row)) for row in split(delimiter))
-        for delimiter in DELIMITERS
-        if delimiter != " "
-    }
-    best = max(counts, key=lambda delimiter: counts[delimiter])
-    # Labels hold spaces, so against another separator only lines with no word in them count.
-    spaced = sum(
-        sum(map(_is_number, row))
-        for row in split(" ")
-        if not counts[best] or None not in map(loose_number, row)
-    )
-    return " " if spaced > counts[best] else best
-
-
-def delimited(decoded: text.Decoded, name: str, decimal: Decimal | None) -> Sheet:
-    """Text whose cells are set apart by any of `DELIMITERS`."""
-    data, guessed = decoded
-    if declared := re.match(rb'"?sep=([\t;,| ])"?\n', data):  # Excel's way to name it
-        data, delimiter = data[declared.end() - 1 :], declared[1].decode()
-    else:
-        delimiter = _delimiter(data)
+def _delimited(saved: text.Decoded, prose: bool) -> tuple[text.Decoded, str, str]:
+    """The text with one character between its cells, that character, and its name."""
+    data, lines = saved.data, _first_lines(saved.data)
+    declared = re.match(rb'"?sep=([\t;,| ])"?\n', data)  # Excel's way to name it
+    delimiter = declared[1].decode() if declared else _delimiter(lines, prose)
+    called = _DELIMITERS.get(delimiter, "spaces")
     if delimiter == DOUBLE_COLON:
         data = data.replace(b"::", DOUBLE_COLON.encode())
     elif delimiter == " ":
         data = data.replace(b"\t", b" ")
-    notes = [f"separated by {DELIMITERS[delimiter]}"]
-    if guessed:
-        notes.append(f"text taken as {guessed} (encoding= names another)")
-    return Sheet(
-        name, lambda: _records(data, delimiter, name), data, delimiter, decimal, tuple(notes)
-    )
+        spaces, widths = {line.count(" ") for line in lines}, [len(line.split()) for line in lines]
+        if len(spaces) == 1 and len(set(widths)) > 1 and 2 * max(widths) > max(spaces) + 1:
+            # Each space parts two cells, and a gap is empty, as pandas writes with sep=" ".
+            data, delimiter = re.sub(rb'("[^"]*")| ', lambda found: found[1] or b"\t", data), "\t"
+    return saved._replace(data=data), delimiter, called
 
 
-def _worksheets(path: Path, *, computed: bool) -> dict[str, list[list[Any]]]:
-    try:
-        import openpyxl
-    except ImportError:
-        raise InputError(f"{path.name} needs openpyxl: install the extra lrbench[files].") from None
-    with path.open("rb") as file:
-        book = openpyxl.load_workbook(file, read_only=True, data_only=computed)
-        found = {}
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # the size that a sheet declares is often wrong
-            found[sheet.title] = [list(row) for row in sheet.iter_rows(values_only=True)]
-        return found
-
-
-def _is_formula(value: Any) -> bool:
-    return hasattr(value, "ref") or (isinstance(value, str) and value.startswith("="))
-
-
-def _chosen(sheets: dict[str, list[list[Any]]], wanted: str | None, name: str) -> str:
-    if wanted is not None:
-        require(wanted in sheets, f"{name} has no sheet '{wanted}'. {suggestion(wanted, sheets)}")
-        return wanted
-    filled = [
-        title
-        for title, rows in sheets.items()
-        if len(list(islice((v for row in rows for v in row if _is_number(str(v))), 3))) == 3
-    ]
-    require(
-        len(filled) <= 1,
-        f"{name} has numbers on the sheets {', '.join(filled)}: choose one with sheet=NAME.",
-    )
-    return next(iter(filled or sheets))
-
-
-def read_workbook(path: Path, wanted: str | None, decimal: Decimal | None) -> Sheet:
-    """One sheet of an `.xlsx` file. A formula gives the value that was saved with it."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-        require(size <= text.MAX_BYTES, f"{path.name} unpacks to {size:,} bytes, past the limit.")
-        sheets = _worksheets(path, computed=False)
-        title = _chosen(sheets, wanted, path.name)
-        rows = sheets[title]
-        if any(_is_formula(value) for row in rows for value in row):
-            for row, saved in zip(rows, _worksheets(path, computed=True)[title], strict=True):
-                row[:] = [a if b is None else b for a, b in zip(row, saved, strict=True)]
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl has no one exception for a damaged file
-        raise InputError(f"{path.name} is not a sound .xlsx file ({describe(error)}).") from error
-
-    typed = (value for row in rows for value in row if isinstance(value, str))
-    decimal = decimal or decimal_mark(typed, "", path.name)
-
-    def spelled(value: Any) -> str:
-        if isinstance(value, float) and decimal == "comma":
-            return repr(value).replace(".", ",")
-        return "" if value is None else str(value).removesuffix(" 00:00:00")
-
-    cells = [[spelled(value) for value in row] for row in rows]
-    used = [k for k, row in enumerate(cells) if any(row)]
-    require(used, f"sheet '{title}' of {path.name} is empty.")
-    first = min(next(j for j, cell in enumerate(cells[k]) if cell) for k in used)
-    width = max(map(len, cells))
-    records = [
-        Record(k + 1, (cells[k] + [""] * (width - len(cells[k])))[first:])
-        for k in range(used[0], used[-1] + 1)
-    ]
-    return Sheet(path.name, lambda: iter(records), decimal=decimal, notes=(f"sheet '{title}'",))
+def open_sheet(
+    raw: bytes | text.Decoded, name: str, reading: Reading, *, prose: bool = False
+) -> Sheet:
+    """The sheet in a file's content. With `prose`, its cells hold sentences."""
+    gaps = GAPS | {marker.lower() for marker in reading.markers if isinstance(marker, str)}
+    if isinstance(raw, bytes) and raw.startswith(b"PAR1"):
+        saved = text.Decoded(workbooks.parquet_as_csv(raw, name))
+        return Sheet(name, saved, ",", ("Parquet",), True, gaps, reading.decimal, header=True)
+    if isinstance(raw, bytes) and workbooks.is_workbook(raw):
+        book, data, decimal = workbooks.sheet_as_csv(raw, name, reading.sheet, reading.decimal)
+        where = (f"sheet '{book.title}'",)
+        return Sheet(name, text.Decoded(data), ",", where, True, gaps, decimal, book=book)
+    saved = text.decode(raw, name, reading.encoding) if isinstance(raw, bytes) else raw
+    saved, delimiter, called = _delimited(saved, prose)
+    notes = [f"separated by {called}"]
+    if saved.guessed:
+        notes.append(f"text taken as {saved.encoding} (encoding= names another)")
+    quotes = delimiter != DOUBLE_COLON
+    if delimiter == "\t" and prose and _STRAY_QUOTE.search(saved.data):
+        # Many tab-separated files leave the quotes in their texts as they are.
+        tabs = [line.count(b"\t") for line in saved.data[: 1 << 20].split(b"\n")[:-1] if line]
+        quotes = len(set(tabs[next((k for k, count in enumerate(tabs) if count), 0) :])) > 1
+    return Sheet(name, saved, delimiter, tuple(notes), quotes, gaps, reading.decimal)

@@ -1,45 +1,69 @@
-"""From a file to its text, however it was saved. Every text reader starts here."""
+"""From a file to its text, however it was packed and encoded. Every text reader starts here."""
 
+import bz2
 import codecs
 import functools
 import gzip
+import lzma
+import re
+import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import IO, Any, NamedTuple, TypeVar, cast
+
+import psutil
 
 from lrbench.errors import InputError, require
 
 _Reader = TypeVar("_Reader", bound=Callable[..., Any])
 
-MAX_BYTES = 8 * 2**30  # of one file, after decompression
 MAX_SIDE = 10**8  # rows, columns or nodes
 MAX_ENTRIES = 10**9  # numbers in one matrix or array
+_GROWTH = 8  # bytes of memory that reading takes for each byte of text
+_HARMLESS_BYTES, _MOST_PACKING = 2**25, 200
 
+_PACKINGS: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_BESIDE_DATA = re.compile(r"(^|/)(\.|__MACOSX|readme|metadata|licen[cs]e)|/$", re.IGNORECASE)
+_FOREIGN = {
+    rb"\xd0\xcf\x11\xe0": "an .xls or a password-protected workbook",
+    rb"PK.{28}mimetype": "an OpenDocument file",
+    rb"PK\x03\x04": "an archive inside another",
+    rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|.{257}ustar": "a tar, 7z, rar or zstd archive",
+    rb"\x93NUMPY|MATLAB \d\.\d MAT": "a NumPy or MATLAB file, but packed or under another suffix",
+    rb"\x89HDF|CDF[\x01\x02]": "an HDF5 or NetCDF file",
+    rb"ARROW1": "a Feather file",
+    rb"SQLite format": "an SQLite database",
+    rb"\x80[\x02-\x05]": "a Python pickle",
+    rb"RD[XA]\d\n|X\n\0\0": "an R data file",
+    rb"<stata_dta>|\$FL[23]@|HEADER RECORD\*": "a Stata, SPSS or SAS file",
+    rb"%PDF|\x89PNG|\xff\xd8\xff": "a PDF file or a picture",
+    rb'\s*(\{\s*"|\[\s*[\[{])': "JSON",
+    rb"(?i)\s*<(!doctype|html|table|\?xml)": "HTML or XML",
+    rb"(?i)(%[^\n]*\n|\n)*@relation": "an ARFF file",
+}
 # UTF-32 comes first, as its little-endian mark begins like that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 
 
 class Decoded(NamedTuple):
-    """A file's text as UTF-8, with no byte-order mark and every line end a line feed.
+    """A file's text as UTF-8 whose lines end in line feeds, and how it was saved.
 
     Attributes:
-        guessed: The code page that was assumed, where the file is not Unicode; else empty.
+        mark: The byte-order mark, or nothing.
+        guessed: Whether `encoding` is a code page that was only assumed.
     """
 
     data: bytes
-    guessed: str
-
-
-def suffix_of(path: Path) -> str:
-    """The suffix in lower case, looking past `.gz`."""
-    return Path(path.name.lower().removesuffix(".gz")).suffix
+    encoding: str = "utf-8"
+    mark: str = ""
+    newline: str = "\n"
+    guessed: bool = False
 
 
 def check_file(path: Path) -> None:
@@ -54,80 +78,117 @@ def check_file(path: Path) -> None:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from error
 
 
+def check_memory(size: float, what: str) -> None:
+    """Refuse `what` if it needs more bytes than the machine, container or process has free."""
+    free, process = psutil.virtual_memory().available, psutil.Process()
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            free = min(free, int(Path("/sys/fs/cgroup", name).read_text()))
+    if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        free = min(free, limit - process.memory_info().vms)
+    require(
+        size <= free,
+        f"{what} needs at least {size / 2**30:.3g} GiB of memory, and {free / 2**30:.3g} GiB are "
+        "free: give a part of the data, or use a larger machine.",
+    )
+
+
+def check_unpacked(size: int, packed: int, name: str) -> None:
+    """Refuse content that is too large to read, or that is packed more tightly than data are."""
+    if size > _HARMLESS_BYTES:
+        require(
+            size <= _MOST_PACKING * packed,
+            f"{name} unpacks to more than {_MOST_PACKING} times its size, which is past the "
+            "limit: if it does hold data, unpack it first.",
+        )
+        check_memory(_GROWTH * size, f"reading {name}")
+
+
+def _unpacked(file: IO[bytes], name: str) -> IO[bytes]:
+    """The stream inside a compressed file or a zip of one file; else `file` itself."""
+    head = file.read(64)
+    file.seek(0)
+    if head.startswith(b"PK\3\4") and head[30:38] != b"mimetype":
+        archive = zipfile.ZipFile(file)
+        members = archive.namelist()
+        if "[Content_Types].xml" not in members:
+            data = [member for member in members if not _BESIDE_DATA.search(member)] or members
+            require(
+                len(data) == 1, f"{name} is a zip of {len(data)} files: unpack the one to read."
+            )
+            return archive.open(data[0])
+        file.seek(0)
+    return next((way(file) for magic, way in _PACKINGS.items() if re.match(magic, head)), file)
+
+
 def read_bytes(path: Path) -> bytes:
-    """The content of a file, decompressed if it is gzip, whatever its name."""
+    """The content of a file, unpacked if it is gzip, bz2, xz or a zip, whatever its name."""
     check_file(path)
-    too_large = f"{path.name} holds more than the limit of {MAX_BYTES / 2**30:g} GiB."
-    require(path.stat().st_size <= MAX_BYTES, too_large)
-    with path.open("rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-    if not zipped:
-        return path.read_bytes()
     parts, size = [], 0
     try:
-        with gzip.open(path) as stream:
-            while part := stream.read(1 << 24):
+        with path.open("rb") as file, _unpacked(file, path.name) as stream:
+            if stream is file:
+                check_unpacked(size := path.stat().st_size, size, path.name)
+                return file.read()
+            while part := stream.read(1 << 23):
                 parts.append(part)
-                size += len(part)
-                require(size <= MAX_BYTES, too_large)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path.name} is a cut-off or damaged gzip file ({error}).") from error
+                check_unpacked(size := size + len(part), file.tell(), path.name)
+    except InputError:
+        raise
+    except EOFError:
+        raise InputError(f"{path.name} is cut off: fetch or pack it again.") from None
+    except (OSError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.error) as error:
+        raise InputError(f"{path.name} cannot be unpacked ({error}): fetch it again.") from error
     return b"".join(parts)
 
 
-def _marked_encoding(raw: bytes) -> str | None:
-    """The Unicode form shown by a byte-order mark, or by the zero bytes of unmarked UTF-16."""
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
+def _encoding(raw: bytes, given: str | None) -> tuple[str, bool]:
+    """The encoding that a byte-order mark, the zero bytes or the user names; else a guess."""
+    for encoding in _MARKED:
+        if raw.startswith("\ufeff".encode(encoding)):
+            return encoding, False
     even, odd = raw[:4096:2], raw[1:4096:2]
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if 2 * high.count(0) > len(high) and 20 * low.count(0) < len(low):
-            return encoding
-    return None
+            return encoding, False
+    if given or raw.isascii():
+        return given or "utf-8", False
+    for encoding in ("utf-8", "cp1252"):
+        with suppress(UnicodeDecodeError):
+            raw.decode(encoding)
+            return encoding, encoding != "utf-8"
+    return "latin-1", True
 
 
-def _as_utf8(raw: bytes, encoding: str | None, name: str) -> Decoded:
-    if encoding := _marked_encoding(raw) or encoding:
-        try:
-            return Decoded(raw.decode(encoding).encode(), "")
-        except LookupError:
-            raise InputError(f"encoding={encoding} is unknown: give one such as cp1251.") from None
-        except UnicodeError as error:
-            raise InputError(f"{name} is cut off, or is not {encoding} text ({error}).") from error
+def decode(raw: bytes, name: str, encoding: str | None = None) -> Decoded:
+    """The text in `raw`. What is not Unicode is read as `encoding`, or else as Windows-1252."""
+    for magic, kind in _FOREIGN.items():
+        require(
+            not re.match(magic, raw[:4096].removeprefix(codecs.BOM_UTF8), re.DOTALL),
+            f"{name} is {kind}, which is not read: unpack it, or save its data as CSV.",
+        )
+    encoding, guessed = _encoding(raw, encoding)
     try:
-        if not raw.isascii():
-            raw.decode()
-    except UnicodeDecodeError:
-        try:
-            return Decoded(raw.decode("cp1252").encode(), "cp1252")
-        except UnicodeDecodeError:
-            return Decoded(raw.decode("latin-1").encode(), "latin-1")
-    return Decoded(raw, "")
-
-
-def decode(path: Path, encoding: str | None = None) -> Decoded:
-    """The text of a file. What is not Unicode is read as `encoding`, or else as Windows-1252."""
-    data, guessed = _as_utf8(read_bytes(path), encoding, path.name)
-    require(b"\0" not in data, f"{path.name} is not a text file: it holds zero bytes.")
-    data = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+        data = raw if encoding == "utf-8" and raw.isascii() else raw.decode(encoding).encode()
+    except LookupError:
+        raise InputError(f"encoding={encoding} is unknown: give one such as cp1251.") from None
+    except UnicodeError as error:
+        fault = "cut off" if re.search("truncated|end of data", str(error)) else f"not {encoding}"
+        raise InputError(f"{name} is {fault} ({error}).") from error
+    require(b"\0" not in data, f"{name} is not a text file: it holds zero bytes.")
+    mark, newline = "\ufeff" if data.startswith(codecs.BOM_UTF8) else "", "\n"
+    data = data.removeprefix(codecs.BOM_UTF8).removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
     if b"\r" in data:
         # CR CR LF is what a CRLF writer leaves in a text-mode file on Windows.
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    require(data and not data.isspace(), f"{path.name} is empty.")
-    return Decoded(data, guessed)
+        newline = "\r\n"
+    require(data and not data.isspace(), f"{name} is empty.")
+    return Decoded(data, encoding, mark, newline, guessed)
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
-    """The text of a file, with every line end a line feed."""
-    return decode(path, encoding).data.decode()
-
-
-def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
-    """Each line that is not blank, stripped, after its number as an editor shows it."""
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        if stripped := line.strip():
-            yield number, stripped
+def cut_off(data: bytes, line: int) -> str:
+    """A remark for a fault on `line`, if the text breaks off there."""
+    return " The file is cut off." if line > data.count(b"\n") else ""
 
 
 def file_stamp(path: Path) -> tuple[str, int, int, int]:
@@ -146,7 +207,10 @@ def cached_by_file(reader: _Reader) -> _Reader:
 
     @functools.lru_cache(maxsize=4)
     def stamped(stamp: object, path: Path, /, *args: Any, **kwargs: Any) -> Any:
-        return reader(path, *args, **kwargs)
+        try:
+            return reader(path, *args, **kwargs)
+        except MemoryError:
+            raise InputError(f"{path.name} does not fit in memory: give a part of it.") from None
 
     @functools.wraps(reader)
     def read(path: Path, *args: Any, **kwargs: Any) -> Any:

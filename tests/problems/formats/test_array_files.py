@@ -58,7 +58,7 @@ def test_matrix_market_keeps_zeros_and_merges_equal_duplicates(tmp_path):
     [
         ("2 2 3\n1 1 1\n2 2 2\n1 1 3\n", r"lines 4 and 6: entry \(1, 1\)"),
         ("2 2 2\n1 1 1\n2 2 2,5\n", "line 5"),
-        ("2 2 2\n1 1 inf\n2 2 2\n", "line 4.*infinite"),
+        ("2 2 2\n1 1 inf\n2 2 2\n", "line 4.*not a finite"),
         ("2 2 2\n1 1 1\n2 2", "line 5.*cut off"),
         ("2 2 3\n1 1 1\n2 2 2\n", "ends at line 5 with 2 entries.*cut off"),
         ("2 2 1\n", "with 0 entries"),
@@ -165,5 +165,5 @@ def test_damaged_and_infinite_arrays_are_refused(tmp_path):
     with pytest.raises(InputError, match=r"\(row 1, column 2\) is infinite"):
         read_matrix(path)
     (tmp_path / "b.mat").write_bytes(path.read_bytes()[:-20])
-    with pytest.raises(InputError, match="cut off"):
+    with pytest.raises(InputError, match="damaged or incomplete"):
         read_matrix(tmp_path / "b.mat")

@@ -120,11 +120,11 @@ def test_texts_without_a_label_or_words_are_reported(tmp_path):
     ("content", "message"),
     [
         (table(ROWS) + 'food,"cut o', "line 7: a quote"),
-        (table(ROWS) + "foo", "line 7: 1 cells"),
-        (table(ROWS) + "food,salt, pepper\n", "line 7: 3 cells"),
+        (table(ROWS) + "foo", "line 7 has 1 cell"),
+        (table(ROWS) + "food,salt, pepper\n", "line 7 has 3 cells"),
         ("__label__a x\n__label__a __label__b y\n", "line 2: it has 2 labels"),
         ("__label__a x\n__label__a y\n", "two classes"),
-        ("just\nsome\nwords\n", "not labelled text"),
+        ("just\nsome\nwords\n", "no table or list"),
         ("1,2\n2,3\n1,4\n2,5\n1,6\n", "no column of text"),
     ],
 )

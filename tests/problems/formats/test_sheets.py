@@ -10,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lrbench import InputError
-from lrbench_problems.formats import bulk, lists
 from lrbench_problems.formats.matrices import Reading, read_matrix
 
 QUICK = settings(derandomize=True, deadline=None, max_examples=25)
@@ -120,8 +119,8 @@ def test_a_multiplication_table_is_all_data_with_a_warning(read):
     table = np.outer(range(1, 8), range(1, 6))
     matrix = read("".join(",".join(map(str, row)) + "\n" for row in table))
     np.testing.assert_array_equal(matrix.dense(), table)
-    assert "header=true" in matrix.warnings[0]
-    assert "labels=1" in matrix.warnings[1]
+    assert "labels=1" in matrix.warnings[0]
+    assert "header=true" in matrix.warnings[1]
 
 
 @pytest.mark.parametrize(
@@ -138,12 +137,12 @@ def test_a_multiplication_table_is_all_data_with_a_warning(read):
         (BARE.replace("5.25", "5,25"), "line 2 has 5 cells"),
         (BARE.replace("1200.5\n", '"12'), "line 3: a quote is never closed"),
         (BARE.replace(",", ";").replace("5.25", "5,25"), "line 2.*decimal=comma"),
-        ('"1,500",2,3,4\n4,5,6,"7,250"\n', "decimal=point or decimal=comma"),
+        ('"1,500",2,3,4\n4,5,6,"7,250"\n', "1500 with decimal=point and 1.5 with decimal=comma"),
         (LIST + "1,8,3.5\n", r"lines 2 and 5: entry \(1, 8\).*duplicates="),
-        ("user,item,rating\nann,x,good\nann,y,3\nbob,y,2\n", "line 2: 'good'"),
-        ("ann,x,good\nann,y,3\nbob,y,2\nbob,x,1\n", "line 1: 'good'"),
+        ("user,item,rating\nann,x,good\nann,y,3\nbob,y,2\n", "line 2, column 'rating': 'good'"),
+        ("ann,x,good\nann,y,3\nbob,y,2\nbob,x,1\n", "line 1, column 3: 'good'"),
         ("user,item,rating\n" + LIST + "3,", "line 6 has 2 cells"),
-        ("user,item,rating\n" + LIST + "3,9,", "line 6 ends before its value"),
+        ("user,item,rating\n" + LIST + "3,9,", "line 6 is cut off before its value"),
         ("user,item,rating\n" + LIST + ",9,1\n", "line 6: an id is missing"),
         ("1,2,3\n1,5,6\n7,8,9\n", "layout=table or layout=list"),
         ("user,item,rating\n", "no table or list"),
@@ -214,38 +213,20 @@ IDS = st.text('ab07 ,;é"', min_size=1, max_size=20).map(str.strip).filter(bool)
 @QUICK
 @given(
     st.dictionaries(st.tuples(IDS, IDS), st.floats(-1e9, 1e9), min_size=2, max_size=30),
-    st.booleans(),
 )
-def test_lists_round_trip_on_both_paths(read, entries, in_bulk):
+def test_lists_round_trip(read, entries):
     file = io.StringIO()
     csv.writer(file).writerows([("user", "item", "value"), *((*k, v) for k, v in entries.items())])
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(lists, "BULK_BYTES", 0 if in_bulk else 2**60)
-        got = read(file.getvalue())
+    got = read(file.getvalue())
     triplets = zip(got.rows, got.cols, got.values, strict=True)
     assert {(got.row_labels[i], got.col_labels[j]): v for i, j, v in triplets} == entries
-
-
-def test_the_bulk_path_agrees_with_the_csv_module(monkeypatch):
-    monkeypatch.setattr(bulk, "CHUNK_LINES", 16)
-    rng = np.random.default_rng(0)
-    # Long ids that end alike, ids of just eight bytes, and leading zeros.
-    ids = [f"{k}-the-same-end" for k in range(99)] + [f"{k:0{k % 10}}" for k in range(300)]
-    lines = [f'{rng.choice(ids)}, "{rng.choice(ids)},x",t,{k % 5}' for k in range(2000)]
-    data = ("header\n" + "\n\n".join(lines)).encode()
-    columns = bulk.read_columns(data, 7, ",", 4, [3, 0, 1], quotes=True)
-    wanted = list(zip(*csv.reader(lines, skipinitialspace=True), strict=True))
-    for column, k in zip(columns, [3, 0, 1], strict=True):
-        assert tuple(column.texts[code] for code in column.codes) == wanted[k]
-        assert len(set(column.texts)) == len(column.texts)
 
 
 @pytest.mark.parametrize(
     ("last", "message"),
     [("3,9", "has 2 cells"), ("3,9,4,5", "has 4 cells"), ("3,9,x", "'x'"), ("1,7,1", "2 and 6")],
 )
-def test_the_bulk_path_refuses_the_same_faults(read, monkeypatch, last, message):
-    monkeypatch.setattr(lists, "BULK_BYTES", 0)
+def test_a_faulty_last_line_is_no_footnote(read, last, message):
     with pytest.raises(InputError, match=message):
         read(f"user,item,rating\n{LIST}{last}\n")
 

@@ -1,6 +1,12 @@
+import bz2
 import codecs
 import csv
 import gzip
+import io
+import lzma
+import pickle
+import zipfile
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given, settings
@@ -14,23 +20,54 @@ QUICK = settings(derandomize=True, deadline=None, max_examples=25)
 SAMPLE = "name,value\ncafé,1.5\n"
 
 
-@pytest.mark.parametrize("zipped", [False, True])
+def read_text(path):
+    return text.decode(text.read_bytes(path), path.name).data.decode()
+
+
+def zipped(members):
+    with zipfile.ZipFile(out := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+    return out.getvalue()
+
+
+PACKINGS = {
+    "gzip": gzip.compress,
+    "bz2": bz2.compress,
+    "xz": lambda raw: lzma.compress(raw, preset=0),
+    "zip": lambda raw: zipped({"a/": b"", "a/b.csv": raw, "readme.html": b"x", "__MACOSX/b": b"x"}),
+}
+
+
+@pytest.mark.parametrize("pack", PACKINGS)
+def test_packed_text_is_read_and_a_bomb_refused(tmp_path, monkeypatch, pack):
+    (path := tmp_path / "a").write_bytes(packed := PACKINGS[pack](SAMPLE.encode()))
+    assert read_text(path) == SAMPLE
+    path.write_bytes(packed[:-12])
+    with pytest.raises(InputError, match="again"):
+        read_text(path)
+    monkeypatch.setattr(text, "_HARMLESS_BYTES", 1000)
+    path.write_bytes(PACKINGS[pack](b"1" * 10**6))
+    with pytest.raises(InputError, match="200 times its size"):
+        read_text(path)
+
+
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r", "\r\r\n"])
 @pytest.mark.parametrize(
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 )
-def test_text_is_the_same_however_it_was_saved(tmp_path, encoding, end, zipped):
+def test_text_is_the_same_however_it_was_saved(tmp_path, encoding, end):
     raw = SAMPLE.replace("\n", end).encode(encoding)
-    (tmp_path / "a.csv").write_bytes(gzip.compress(raw) if zipped else raw)
-    assert text.read_text(tmp_path / "a.csv") == SAMPLE
+    (tmp_path / "a.csv").write_bytes(raw)
+    assert read_text(tmp_path / "a.csv") == SAMPLE
 
 
-def test_a_guessed_code_page_is_reported_and_can_be_overridden(tmp_path):
-    (path := tmp_path / "a.csv").write_bytes("Москва,1".encode("cp1251"))
-    assert text.decode(path).guessed == "cp1252"
-    assert text.decode(path, "cp1251") == ("Москва,1".encode(), "")
+def test_a_guessed_code_page_is_reported_and_can_be_overridden():
+    raw = "Москва,1".encode("cp1251")
+    assert text.decode(raw, "a").guessed and text.decode(raw, "a").encoding == "cp1252"
+    assert text.decode(raw, "a", "cp1251") == text.Decoded("Москва,1".encode(), "cp1251")
     with pytest.raises(InputError, match="unknown"):
-        text.decode(path, "klingon")
+        text.decode(raw, "a", "klingon")
 
 
 @pytest.mark.parametrize(
@@ -38,22 +75,37 @@ def test_a_guessed_code_page_is_reported_and_can_be_overridden(tmp_path):
     [
         (b"", "empty"),
         (codecs.BOM_UTF8 + b" \r\n", "empty"),
-        (gzip.compress(SAMPLE.encode() * 50, mtime=0)[:-12], "cut-off"),
+        (gzip.compress(SAMPLE.encode() * 50, mtime=0)[:-12], "cut off"),
         (SAMPLE.encode("utf-16")[:-1], "cut off"),
-        (b"\x89PNG\0\0\0\1" * 3, "not a text file"),
+        (b"\0\0\0\1" * 3, "not a text file"),
+        (b"\xd0\xcf\x11\xe0\0", "is an .xls"),
+        (pickle.dumps([1]), "is a Python pickle"),
+        (b'[{"a": 1, "b": 2}]', "is JSON"),
+        (b"<!DOCTYPE html>\n<p>404, not found", "is HTML"),
+        (zipped({"mimetype": "spreadsheet"}), "is an OpenDocument"),
+        (zipped({"a.csv": "1,2", "b.csv": "1,2"}), "a zip of 2 files"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_what_is_no_text_is_refused(tmp_path, raw, message):
     (tmp_path / "a.csv").write_bytes(raw)
     with pytest.raises(InputError, match=message):
-        text.read_text(tmp_path / "a.csv")
+        read_text(tmp_path / "a.csv")
 
 
-def test_the_size_limit_counts_decompressed_bytes(tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "MAX_BYTES", 1000)
-    (tmp_path / "a.gz").write_bytes(gzip.compress(b"1" * 1001))
-    with pytest.raises(InputError, match="limit"):
-        text.read_text(tmp_path / "a.gz")
+def test_the_limit_follows_the_free_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(text, "_HARMLESS_BYTES", 100)
+    (path := tmp_path / "a").write_bytes(b"1" * 1000)
+    assert len(read_text(path)) == 1000
+    monkeypatch.setattr(text.psutil, "virtual_memory", lambda: SimpleNamespace(available=2000))
+    with pytest.raises(InputError, match="GiB are free"):
+        read_text(path)
+
+
+def test_running_out_of_memory_is_bad_input(tmp_path):
+    (path := tmp_path / "a").write_text("1")
+    with pytest.raises(InputError, match="does not fit in memory"):
+        text.cached_by_file(lambda path: bytearray(2**60))(path)
 
 
 def test_the_cache_notices_a_changed_file(tmp_path):
@@ -70,9 +122,9 @@ def test_the_cache_notices_a_changed_file(tmp_path):
 def test_numbers_round_trip_under_both_marks(value, large):
     spelled = [repr(value), f"{large:,}.25"]
     wanted = [value, float(f"{large}.25")]
-    assert cells.numbers(spelled, "point", str).tolist() == wanted
+    assert [cells.number(cell, "point") for cell in spelled] == wanted
     swapped = [cell.translate(str.maketrans(".,", ",.")) for cell in spelled]
-    assert cells.numbers(swapped, "comma", str).tolist() == wanted
+    assert [cells.number(cell, "comma") for cell in swapped] == wanted
 
 
 @pytest.mark.parametrize("cell", ["=1+1", "+cmd", "-2+3", "@SUM(A1)", " =1", "\tx"])

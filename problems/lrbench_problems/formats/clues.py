@@ -1,0 +1,97 @@
+"""What the names and the first values of columns say about them."""
+
+import re
+
+import numpy as np
+
+from lrbench.arrays import Array
+
+_ID = "(id|idx|index|no|name|key)?s?"
+_ROWS = "user|customer|cust|member|reviewer|rater|person"
+_COLUMNS = "item|movie|film|product|book|song|anime|business"
+ROLES = (
+    re.compile(f"({_ROWS}|row|u|i){_ID}|uid"),
+    re.compile(f"({_COLUMNS}|column|col|j){_ID}|iid|asin|isbn"),
+    re.compile(r".*rating|ratings|stars?|score|overall|val|(obs|data)?values?|entry"),
+)
+SIDES = re.compile(f"({_ROWS}){_ID}"), re.compile(f"({_COLUMNS}){_ID}")
+RATING = re.compile(r".*rating|ratings|stars?")
+INDEX = re.compile(f"(row|i){_ID}")
+TIME = re.compile(r"(unix)?(year|date|day|time|timestamp|datetime|timeperiod|period|ts)")
+_THINGS = "sample|subject|respondent|record|patient|student|participant|case|gene|station|row|edge"
+_LABEL = re.compile(
+    rf"|(u|i|p|s|{_ROWS}|{_COLUMNS}|{_THINGS})?ids?|idx|index|unnamed\d+|no|nr|name|label|key"
+    rf"|code|row|user|item|sample|subject|respondent|{TIME.pattern}"
+)
+PADDED = re.compile(r"\s*0\d+\s*")
+_HEADING = re.compile(r"country(name)?|region|city|gene|station|product|geo|state|entity")
+
+
+def plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower())
+
+
+def names_an_id(name: str) -> bool:
+    """Whether a name ends in the word `id`, as `record_id` and `userId` do, but not `Madrid`."""
+    word = re.search(r"(^|[\W_])(?i:ids?|code)$|[a-z]I[dD]s?$", name)
+    return bool(word or (plain(name).endswith("id") and _LABEL.fullmatch(plain(name))))
+
+
+def names_a_label(name: str) -> bool:
+    """Whether a column of this name, or of none, would hold row labels."""
+    return bool(_LABEL.fullmatch(plain(name))) or names_an_id(name)
+
+
+def is_heading(name: str) -> bool:
+    """Whether `name` is a word such as `country` or `id`, and not one of the labels under it."""
+    return bool(name) and bool(_LABEL.fullmatch(plain(name)) or _HEADING.fullmatch(plain(name)))
+
+
+def whole(values: Array) -> bool:
+    return bool(np.isfinite(values).all() and (values == np.floor(values)).all())
+
+
+def fractional(values: Array, share: float = 0.5) -> bool:
+    """Whether more than `share` of the numbers among `values` are not whole."""
+    finite = values[np.isfinite(values)]
+    return bool((finite != np.floor(finite)).sum() > share * finite.size)
+
+
+def monotone(line: Array) -> bool:
+    rising, falling = (line[1:] > line[:-1]).all(), (line[1:] < line[:-1]).all()
+    return len(line) > 1 and bool(rising or falling)
+
+
+def distinct(line: Array) -> bool:
+    return whole(line) and len(np.unique(line)) == len(line)
+
+
+def even(line: Array) -> bool:
+    """Whether the numbers in `line` are whole and evenly spaced."""
+    line = line[np.isfinite(line)]
+    return monotone(line) and whole(line) and len(np.unique(np.diff(line))) == 1
+
+
+def counting(line: Array) -> bool:
+    """Whether `line` is 0, 1, 2, ... or 1, 2, 3, ..."""
+    return len(line) > 1 and line[0] in (0, 1) and bool((line[1:] == line[:-1] + 1).all())
+
+
+def numbers_them(line: Array, rest: Array) -> bool:
+    """Whether `line` holds years, or counts, and the lines of `rest` are nothing like it."""
+    known = rest[np.isfinite(rest)]
+    if len(line) < 2 or not known.size or not whole(line):
+        return False
+    unlike = np.mean([even(other) for other in rest[:50]]) < 0.5
+    if line.min() < 1500 or line.max() > 2200:
+        long = len(line) >= 5 and unlike
+        return counting(line) and (long or (len(line) >= 3 and fractional(known)))
+    steps = np.diff(np.unique(line))
+    if len(steps) > 1 and even(np.unique(line)) and steps[0] in (1, 2, 5, 10) and unlike:
+        return True
+    # Other numbers of that size count against it, above all if they fill a column, as in a list.
+    near = abs(rest - line.mean()) < 300
+    recent = line.min() >= 1900 and line.max() <= 2100 and len(steps) > 0
+    if near.mean(0).max() > 0.5 or near.sum() > 0.1 * known.size:
+        return bool(recent and monotone(line) and not (abs(known - line.mean()) < 50).any())
+    return bool(recent or (len(line) > 2 and monotone(line)))

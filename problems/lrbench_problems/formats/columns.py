@@ -1,0 +1,248 @@
+"""The body of a sheet as columns, from pandas' parser."""
+
+import csv
+import io
+import math
+import unicodedata
+import warnings
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import cached_property
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lrbench.arrays import Array
+from lrbench.errors import InputError
+from lrbench_problems.formats import cells
+from lrbench_problems.formats.outline import Outline, is_blank
+from lrbench_problems.formats.text import check_memory
+
+_CELL_BYTES, _MOST_SEEN = 40, 1000
+# From 3.1 pandas rounds correctly unasked.
+_EXACT = {"float_precision": "round_trip"} if pd.__version__.split(".") < ["3", "1"] else {}
+
+
+def uniform(text: str) -> str:
+    """A label without its outer spaces, and in one Unicode form."""
+    return unicodedata.normalize("NFC", text.strip())
+
+
+class Column:
+    """One column of a body, which pandas has parsed as numbers or left as text."""
+
+    def __init__(self, body: "Body", position: int, parsed: Any) -> None:
+        self.body, self.position, self.parsed = body, position, parsed
+        self.numeric = parsed.dtype.kind in "if"
+
+    @cached_property
+    def plain_integers(self) -> bool:
+        """Whether each cell is a whole number with no leading zero."""
+        return self.parsed.dtype.kind == "i" and not self.body.has_padding
+
+    @cached_property
+    def coded(self) -> tuple[Array, list[str]]:
+        """(codes, texts), such that cell k is texts[codes[k]]."""
+        if self.plain_integers:
+            codes, found = pd.factorize(self.parsed)
+            return codes, list(map(str, found.tolist()))
+        codes, found = pd.factorize(
+            self.body.as_text(self.position) if self.numeric else self.parsed
+        )
+        texts = [*map(uniform, found.tolist()), *([""] if codes.min() < 0 else [])]
+        if len(set(texts)) == len(texts):
+            return np.where(codes < 0, len(texts) - 1, codes), texts
+        merged, found = pd.factorize(np.array(texts, object))
+        return merged[codes], found.tolist()
+
+    @cached_property
+    def codes(self) -> Array:
+        """A number from 0 for each different cell."""
+        if self.numeric:
+            return np.asarray(pd.factorize(self.parsed, use_na_sentinel=False)[0])
+        return self.coded[0]
+
+    @cached_property
+    def count(self) -> int:
+        """The number of different cells."""
+        return int(self.codes.max()) + 1
+
+    def _loose(self, texts: Iterable[str]) -> list[float | None]:
+        return [cells.loose_number(text, self.body.outline.sheet.gaps) for text in texts]
+
+    @cached_property
+    def is_text(self) -> bool:
+        """Whether more of its different cells are words than numbers."""
+        seen = [] if self.numeric else self._loose(self.coded[1][:_MOST_SEEN])
+        return seen.count(None) > sum(not math.isnan(v) for v in seen if v is not None)
+
+    @cached_property
+    def values(self) -> Array:
+        """Each cell's number under either decimal mark, or NaN."""
+        if self.numeric:
+            return np.asarray(self.parsed, float)
+        return np.array(self._loose(self.coded[1]), float)[self.coded[0]]
+
+    def is_blank(self) -> Array:
+        if self.numeric:
+            return np.asarray(np.isnan(self.values))
+        return np.array([not text for text in self.coded[1]])[self.coded[0]]
+
+    def texts(self) -> list[str]:
+        codes, texts = self.coded
+        return [texts[code] for code in codes.tolist()]
+
+
+class Body(Sequence[Column]):
+    """The columns of a sheet's body. With `prose`, all are text, and quotes must be sound."""
+
+    def __init__(self, outline: Outline, *, prose: bool = False) -> None:
+        self.outline, self.prose, sheet = outline, prose, outline.sheet
+        self.data = sheet.data[outline.sample[0].start : outline.end]
+        self.delimiter, self.quotes = sheet.delimiter, sheet.quotes
+        self.kept: Any = slice(None)
+        self.has_blank_rows = True  # whether a line of nothing but separators is a row
+        lines = self.data.count(b"\n") + 1
+        check_memory(_CELL_BYTES * lines * outline.span, f"reading {sheet.name}")
+        rows = [record.cells for record in outline.sample if len(record.cells) == outline.span]
+        self.seen = list(zip(*rows, strict=True)) or [()] * outline.span
+        kinds = {cell: cells.loose_number(cell, sheet.gaps) for cell in set(chain(*rows))}
+        self.gaps = [cell for cell, value in kinds.items() if value and math.isnan(value)]
+        texts = [k for k, seen in enumerate(self.seen) if prose or None in map(kinds.get, seen)]
+        self.mark: cells.Decimal = "point"
+        with suppress(InputError):
+            self.mark = self.decimal([k for k in range(outline.span) if k not in texts], ())
+        self._read(texts)
+
+    def _read(self, texts: list[int]) -> None:
+        frame, span = None, self.outline.span
+        marks = (mark in self.data and b"\n" + mark in self.data for mark in (b"#", b"%", b"`"))
+        if not self.prose and not any(marks):
+            with suppress(ValueError):
+                frame = self._parse(texts)
+        if frame is None or frame.shape[1] != span or not self._is_regular(frame):
+            # Leave out comments, even out trailing separators, and refuse a faulty line by number.
+            out = io.StringIO()
+            rows = (record.cells for record in self.outline.body(prose=self.prose))
+            csv.writer(out, delimiter="\t", quoting=csv.QUOTE_ALL).writerows(rows)
+            self.data, self.delimiter, self.quotes = out.getvalue().encode(), "\t", True
+            frame = self._parse(texts) if self.data else pd.DataFrame([[""] * span])
+        parsed = {k: column.array for k, column in frame.items()}
+        odd = [k for k in parsed if k not in texts and not _are_numbers(parsed[k])]
+        if odd:
+            parsed |= {k: column.array for k, column in self._parse(odd, odd).items()}
+        self._keep([np.asarray(v) if v.dtype.kind in "if" else v for v in parsed.values()])
+        while len(self) > self.outline.width and self[-1].is_blank().all():
+            self.columns.pop()
+
+    def _keep(self, parsed: list[Any]) -> None:
+        self.columns = [Column(self, k, column) for k, column in enumerate(parsed)]
+        self.height = len(parsed[0])
+
+    def _parse(self, texts: list[int], only: list[int] | None = None) -> Any:
+        numeric = set(range(self.outline.span)) - set(texts)
+        with warnings.catch_warnings(action="ignore"):  # a column of mixed types is read again
+            return pd.read_csv(
+                io.BytesIO(self.data),
+                sep=r"\s+" if self.delimiter == " " else self.delimiter,
+                header=None,
+                usecols=only,
+                dtype=dict.fromkeys(texts, str),
+                keep_default_na=False,
+                na_values={k: ["", *self.gaps] for k in numeric} if texts else ["", *self.gaps],
+                decimal="," if self.mark == "comma" else ".",
+                quoting=csv.QUOTE_MINIMAL if self.quotes else csv.QUOTE_NONE,
+                skipinitialspace=self.delimiter != " " and b" " in self.data,
+                **_EXACT,
+            )
+
+    def _is_regular(self, frame: Any) -> bool:
+        """Whether no line is short. pandas refuses a long one, but pads a short one with gaps."""
+        last = frame.iloc[:, -1]
+        if not (last.isna() if last.dtype.kind in "if" else last.isna() | (last == "")).any():
+            return True
+        raw = np.frombuffer(self.data, np.uint8)
+        if self.delimiter == " ":
+            hits = np.r_[False, (raw[1:] > 32) & (raw[:-1] <= 32)]
+        else:
+            hits = raw == ord(self.delimiter)
+        if self.quotes and b'"' in self.data:
+            quotes = raw == ord('"')
+            hits &= quotes | ~np.logical_xor.accumulate(quotes)
+        ends = len(frame) - (raw[0] > 32) if self.delimiter == " " else 0
+        return bool(np.count_nonzero(hits) - ends == len(frame) * (frame.shape[1] - 1))
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def __getitem__(self, position: Any) -> Any:
+        return self.columns[position]
+
+    @cached_property
+    def has_padding(self) -> bool:
+        """Whether some cell begins like `007`."""
+        raw = np.frombuffer(b"\n" + self.data, np.uint8)
+        digit = raw - np.uint8(48) < 10
+        inside = digit | (raw == ord(".")) | (raw == ord("-"))
+        return bool(((raw[1:-1] == 48) & digit[2:] & ~inside[:-2]).any())
+
+    def as_text(self, position: int) -> Any:
+        return self._parse([position], [position])[position].array[self.kept]
+
+    def drop_blank_rows(self) -> None:
+        """Leave out the lines that hold nothing but separators."""
+        self.has_blank_rows = False
+        if all(column.is_blank().any() for column in self.columns):
+            self.kept = np.array(
+                [not is_blank(r.cells) for r in self.outline.body(prose=self.prose)]
+            )
+            self._keep([column.parsed[self.kept] for column in self.columns])
+
+    def lines(self) -> Iterable[int]:
+        """The line on which each row starts."""
+        every, records = self.has_blank_rows, self.outline.body(prose=self.prose)
+        return (record.line for record in records if every or not is_blank(record.cells))
+
+    def line(self, row: int) -> int:
+        return next(islice(self.lines(), row, None), 0)
+
+    def decimal(self, positions: list[int], more: Iterable[str]) -> cells.Decimal:
+        sheet, seen = self.outline.sheet, chain(*(self.seen[k] for k in positions), more)
+        return sheet.decimal or cells.decimal_mark(seen, sheet.delimiter, sheet.name)
+
+    def notes(self, positions: list[int], decimal: cells.Decimal) -> list[str]:
+        """How the numbers in these columns are written, for the summary."""
+        seen = [cell for k in positions if not self[k].numeric for cell in self.seen[k]]
+        found = {
+            "decimal commas": decimal == "comma",
+            "percentages and amounts taken as written": any(map(cells.UNIT.search, seen)),
+            "flags after numbers left out": any(map(cells.FLAG.search, seen)),
+        }
+        return [note for note in found if found[note]]
+
+    def numbers(self, positions: list[int]) -> tuple[list[Array], cells.Decimal]:
+        """The values in these columns, with NaN for gaps, and their decimal mark."""
+        sheet, columns = self.outline.sheet, [self.columns[k] for k in positions]
+        decimal = self.decimal(positions, chain(*(c.coded[1] for c in columns if not c.numeric)))
+        found = []
+        for column in columns:
+            if column.numeric and (decimal == self.mark or column.parsed.dtype.kind == "i"):
+                found.append(column.values)
+                continue
+            codes, texts = column.coded
+            values = [cells.number(text, decimal, sheet.gaps) for text in texts]
+            for code, value in enumerate(values):
+                if value is None or math.isinf(value):
+                    line = self.line(int(np.argmax(codes == code)))
+                    raise InputError(
+                        f"{sheet.at(line)}, column {self.outline.name_of(column.position)}: "
+                        f"{cells.fault(texts[code], decimal)}"
+                    )
+            found.append(np.array(values)[codes])
+        return found, decimal
+
+
+def _are_numbers(parsed: Any) -> bool:
+    return parsed.dtype.kind == "i" or (parsed.dtype.kind == "f" and not np.isinf(parsed).any())

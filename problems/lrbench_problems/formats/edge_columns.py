@@ -1,0 +1,123 @@
+"""Which columns of an edge list hold the nodes and the weights, and what the nodes are."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from lrbench.arrays import Array
+from lrbench.errors import InputError, require
+from lrbench_problems.formats import cells, clues
+from lrbench_problems.formats.columns import Body, Column
+from lrbench_problems.formats.matrix import counted
+
+_ENDS = "source target|source destination|src dst|src dest|from to|tail head|origin destination"
+_WEIGHT = re.compile(r"w|(edge)?weights?|value|cost")
+
+
+def named_ends(names: list[str]) -> list[int]:
+    """Where a header such as 'source,target' or 'node1,node2' puts the nodes; else nothing."""
+    words = [re.sub("node|id", "", clues.plain(name)) for name in names]
+    for pair in map(str.split, _ENDS.split("|")):
+        if set(pair) <= set(words):
+            return sorted(map(words.index, pair))
+    return []
+
+
+def edge_columns(body: Body, columns: str | None) -> list[int]:
+    """The positions of the two nodes and, if there are any, of the weights."""
+    outline, first, name = body.outline, body[0], body.outline.sheet.name
+    if columns is not None:
+        given = outline.positions(columns)
+        require(len(given) in (2, 3), "columns= names two nodes and perhaps a weight, as in 1+2+3.")
+        return given
+    names = [*outline.hints, *[""] * len(body)]
+    if body.height > 2 and len(body) - body.height in (0, 1):
+        square = np.array([column.values for column in body[-body.height :]])
+        require(
+            square.diagonal().any() or not (square == square.T).all(),
+            f"{name} is an adjacency matrix: list its edges, or save it as Matrix Market.",
+        )
+    indexed = len(body) > 2 and first.count == body.height
+    if indexed and not (
+        outline.index or re.fullmatch(r"unnamed0|index|edge(id)?", clues.plain(names[0]))
+    ):
+        indexed = body[1].is_text and body[2].is_text and not first.is_text
+        counts = body.height > 3 and clues.counting(first.values) and not named_ends(names)
+        path = (body[1].values == first.values + 1).mean() > 0.5
+        require(
+            indexed or not counts or path or body[2].count < 3 or not clues.whole(body[2].values),
+            f"the first column of {name} counts the lines: give columns=2+3 if it is a row index, "
+            "or columns=1+2+3 if it holds nodes and the third holds weights.",
+        )
+    ends = named_ends(outline.hints) or [int(indexed), int(indexed) + 1]
+    free = [k for k in range(int(indexed), len(body)) if k not in ends]
+    if weights := [k for k in free if _WEIGHT.fullmatch(clues.plain(names[k]))]:
+        return [*ends, weights[0]]
+    free = [k for k in free if not (names[k] and clues.names_a_label(names[k]))]
+    free = [k for k in free if not (body[k].is_text and body.height > 1) and not _is_time(body[k])]
+    require(
+        len(free) < (2 if outline.names else 3),
+        f"{outline.sheet.at(body.line(0))} has {len(body)} fields, where an edge has two nodes and "
+        f"perhaps a weight: choose, as in columns={'+'.join(str(k + 1) for k in ends + free[:1])}.",
+    )
+    return ends + free[:1]
+
+
+def _is_time(column: Column) -> bool:
+    """Whether the cells are Unix times from 1985 to 2065, in seconds or thousandths of them."""
+    low, high = column.values.min(), column.values.max()
+    return any(5e8 * unit < low <= high < 3e9 * unit for unit in (1, 1e3, 1e6, 1e9))
+
+
+def _whole(cell: str) -> int | None:
+    """The number that a cell spells, if it is whole; a leading zero makes it a name."""
+    if re.fullmatch(r"0|-?[1-9][0-9]{0,17}", cell):
+        return int(cell)
+    if re.fullmatch(
+        r"[0-9]{1,15}[.,]0{1,2}|[0-9]{1,15}\.0{4,}|[0-9](\.[0-9]+)?[eE]\+(0?[0-9]|1[0-7])", cell
+    ):
+        value = float(cell.replace(",", "."))
+        return int(value) if value.is_integer() else None
+    return None
+
+
+def node_ids(ends: list[Column], named: bool) -> tuple[Array, list[str] | None]:
+    """The two nodes of each edge: their numbers, or their places in a sorted list of names."""
+    if not named and all(column.plain_integers for column in ends):
+        return np.column_stack([column.parsed for column in ends]), None
+    body, labels = ends[0].body, sorted({*ends[0].coded[1], *ends[1].coded[1]})
+    index = pd.Index(labels, dtype=object)
+    pairs = np.column_stack([index.get_indexer(c.coded[1])[c.coded[0]] for c in ends])
+
+    def where(label: str) -> str:
+        return body.outline.sheet.at(
+            body.line(int(np.argmax((pairs == index.get_loc(label)).any(1))))
+        )
+
+    if labels[0] == "":
+        raise InputError(f"{where('')}: a node is missing.")
+    if named:
+        return pairs, labels
+    odd = [
+        label
+        for label in labels
+        if not (label.isdecimal() and label.isascii())
+        and (label[0] not in "-0123456789" or _whole(label) is None)
+    ]
+    if odd and (len(odd) <= len(labels) / 4 or all(cells.loose_number(c) is not None for c in odd)):
+        raise InputError(
+            f"{where(odd[0])}: '{odd[0][:40]}' is not a node's number: correct it, or give "
+            "named=true if it is a name."
+        )
+    numbers = [None] if odd else list(map(_whole, labels))
+    return (pairs, labels) if None in numbers else (np.array(numbers)[pairs], None)
+
+
+def numbered(ids: Array, notes: list[str]) -> tuple[Array, list[str]]:
+    """(places, labels) for the nodes that are called by these numbers."""
+    places, found = pd.factorize(ids.ravel(), sort=True)
+    gaps = found[-1] - found[0] + 1 - len(found)
+    unused = f", with {counted(gaps, 'unused number')} left out" if gaps else ""
+    notes.append(f"nodes numbered from {found[0]}{unused}")
+    return places.reshape(ids.shape), list(map(str, found.tolist()))
