@@ -8,6 +8,7 @@ import pandas as pd
 from lrbench.errors import InputError, require, suggestion
 from lrbench.results import accuracy, cost, counts, overall, samples, timing
 from lrbench.results.cells import Cell, cells_of
+from lrbench.results.published import among_published, published_runs
 from lrbench.results.runs import Results, Runs, open_runs
 from lrbench.results.tables import Table
 
@@ -16,12 +17,13 @@ MEASURES = {
     "time": "runs from `lrbench run`",
     "overall": "runs of problems with a truth or a reference",
     "accuracy": "runs of a problem that has a floor, such as -p completion:noise=0.01",
-    "counts": "runs of problems with a truth or a reference",
+    "counts": "runs from `lrbench run`",
     "success": "a sweep such as -p completion:oversampling=2,3,4",
     "threshold": "runs from `lrbench phase`",
     "cost": "runs from `lrbench run`",
     "scaling": "a sweep such as -p completion:n=200,400,800",
 }
+_TIMED = ("time", "overall", "cost", "scaling")
 
 
 class Board:
@@ -35,15 +37,16 @@ class Board:
 
     def __init__(self, runs: Runs) -> None:
         self.runs = runs
+        self.has_published = bool(runs.frame.published.any())
         self._made: dict[str, list[Table]] = {}
 
     @cached_property
     def cells(self) -> list[Cell]:
-        return cells_of(self.runs)
+        return cells_of(self.runs, pooled=self.has_published)
 
     @cached_property
     def pooled_cells(self) -> list[Cell]:
-        alone = self.runs.frame.machine.nunique() == 1
+        alone = self.has_published or self.runs.frame.machine.nunique() == 1
         return self.cells if alone else cells_of(self.runs, pooled=True)
 
     @cached_property
@@ -51,6 +54,11 @@ class Board:
         return cells_of(self.runs, searches=True, pooled=True)
 
     def _make(self, measure: str) -> list[Table]:
+        require(
+            not (self.has_published and measure in _TIMED),
+            "times do not carry from the published machine to yours. With --published, give the "
+            "measure counts, accuracy, success or threshold.",
+        )
         match measure:
             case "time":
                 return [timing.cell_table(self.runs, cell) for cell in self.cells]
@@ -59,8 +67,7 @@ class Board:
             case "accuracy":
                 return [accuracy.accuracy_table(c) for c in self.pooled_cells if c.has_floor]
             case "counts":
-                cells = (cell for cell in self.pooled_cells if cell.first.has_error)
-                return [counts.counts_table(self.runs, cell) for cell in cells]
+                return [counts.counts_table(self.runs, cell) for cell in self.pooled_cells]
             case "success":
                 return samples.success_tables(self.pooled_cells)
             case "threshold":
@@ -78,13 +85,17 @@ class Board:
 
     def only(self, measure: str | None) -> list[Table]:
         """One measure's tables, refused if there are none; by default time, or else thresholds."""
-        measure = measure or ("time" if self.cells else "threshold")
+        ranking = "counts" if self.has_published else "time"
+        measure = measure or (ranking if self.cells else "threshold")
         tables = self.tables(measure)
         require(tables, f"these runs give no {measure} table: it needs {MEASURES[measure]}.")
         return tables
 
     def usual(self) -> list[Table]:
         """What a reader expects: no pooling of a single case, and costs for a single case only."""
+        if self.has_published:
+            measures = ["counts", "accuracy", "success", "threshold"]
+            return [table for measure in measures for table in self.tables(measure)]
         measures = ["time", "accuracy", "success", "threshold", "scaling"]
         if len(self.pooled_cells) < len(self.cells):  # some case was run on several machines
             measures.insert(1, "counts")
@@ -100,10 +111,17 @@ def board_of(
     algorithms: Sequence[str] = (),
     tol: float | None = None,
     near: float | None = None,
+    *,
+    published: bool = False,
 ) -> Board:
     listed = ([specs] if isinstance(specs, str) else specs for specs in (problems, algorithms))
-    runs = open_runs(results).matching(*listed)
-    runs = runs if tol is None else runs.at_tolerance(tol)
+    if published:
+        sides = open_runs(results), published_runs()
+        own, theirs = (side if tol is None else side.at_tolerance(tol) for side in sides)
+        runs = among_published(own, theirs).matching(*listed)
+    else:
+        runs = open_runs(results).matching(*listed)
+        runs = runs if tol is None else runs.at_tolerance(tol)
     return Board(runs if near is None else runs.near_best_within(near))
 
 
@@ -115,6 +133,7 @@ def leaderboard(
     algorithms: Sequence[str] = (),
     tol: float | None = None,
     near: float | None = None,
+    published: bool = False,
 ) -> pd.DataFrame:
     """One measure's tables, as `lrbench leaderboard --format csv` gives them.
 
@@ -127,6 +146,7 @@ def leaderboard(
         algorithms: Likewise.
         tol: An absolute tolerance, looser than the runs had. Runs to a floor take any.
         near: With no truth, the share of the best score that counts as near it; 0.01 by default.
+        published: Whether to rank these runs among the published ones, by `counts` unless told.
 
     Returns:
         A row for each method in each table. Its `warning` says why not to trust a comparison.
@@ -136,5 +156,5 @@ def leaderboard(
         >>> leaderboard("results").solved.tolist()
         [2]
     """
-    tables = board_of(results, problems, algorithms, tol, near).only(measure)
+    tables = board_of(results, problems, algorithms, tol, near, published=published).only(measure)
     return pd.DataFrame([record for table in tables for record in table.records()])

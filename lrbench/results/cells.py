@@ -17,6 +17,11 @@ SAMPLE_AXES = ("m", "oversampling")
 _DEFAULT_MAX_ITER = 100_000
 
 
+def label_without(label: str, *names: str) -> str:
+    """A case's label, less these parameters."""
+    return re.sub(rf":({'|'.join(names)})=[^:]*", "", label) if names else label
+
+
 @dataclass(frozen=True)
 class Cell:
     """The runs of one case, under one target, budget, seed, thread count and machine.
@@ -40,8 +45,7 @@ class Cell:
         return [run for runs in self.entries.values() for run in runs]
 
     def label_without(self, *names: str) -> str:
-        label: str = self.first.problem_label
-        return re.sub(rf":({'|'.join(names)})=[^:]*", "", label) if names else label
+        return label_without(self.first.problem_label, *names)
 
     def value_of(self, name: str) -> Any:
         """A parameter as given, or else as the problem worked it out."""
@@ -93,6 +97,8 @@ class Cell:
         }
         if self.first.to_floor:
             context["tol"] = math.nan
+        if not self.first.has_error:
+            context |= {"score_name": self.first.score_name, "maximize": self.first.maximize}
         if self.pooled:
             context["machine"] = " ".join(sorted({run.machine for run in self.runs}))
         return context | {"target": self.target}
@@ -113,9 +119,11 @@ def method_names(runs: Runs) -> list[str]:
     columns = frame.algorithm, frame.algorithm_label, frame.algorithm_revision, frame.tuned
     return [
         label
-        + ("" if newest.get(name, revision) == revision else f"@{revision[:6]}")
+        + ("" if published or newest.get(name, revision) == revision else f"@{revision[:6]}")
         + (" (tuned)" if tuned else "")
-        for name, label, revision, tuned in zip(*(c.tolist() for c in columns), strict=True)
+        for name, label, revision, tuned, published in zip(
+            *(column.tolist() for column in (*columns, frame.published)), strict=True
+        )
     ]
 
 
@@ -151,10 +159,10 @@ def _marked(cells: Sequence[Cell], *, pooled: bool) -> list[Cell]:
 
 def _once_each(runs: list[Run]) -> list[Run]:
     """One run for each instance, the latest: to repeat an instance adds no evidence."""
-    if len({(run.case_key, run.trial) for run in runs}) == len(runs):
+    if len({(run.problem_label, run.trial) for run in runs}) == len(runs):
         return runs
     by_worth = sorted(runs, key=lambda run: (run.status != "skipped", run.finished))
-    return list({(run.case_key, run.trial): run for run in by_worth}.values())
+    return list({(run.problem_label, run.trial): run for run in by_worth}.values())
 
 
 def _without_picking(runs: list[Run]) -> list[Run]:
@@ -169,6 +177,20 @@ def _without_picking(runs: list[Run]) -> list[Run]:
     ]
 
 
+def _any_machine(run: Run) -> tuple[Any, ...]:
+    return run.phase_search or run.case_key, run.measuring_revision, limits_of(run)
+
+
+def _one_machine(run: Run) -> tuple[Any, ...]:
+    return _any_machine(run), run.machine
+
+
+def _by_label(run: Run) -> tuple[Any, ...]:
+    """The same instances and target, under any budget and any release."""
+    target = run.tol if run.has_error and not run.to_floor else None
+    return run.phase_search or run.problem_label, run.data_digest, run.seed, target
+
+
 def cells_of(runs: Runs, *, searches: bool = False, pooled: bool = False) -> list[Cell]:
     """The cells of the ordinary runs; or, with `searches`, one for each threshold search.
 
@@ -177,10 +199,9 @@ def cells_of(runs: Runs, *, searches: bool = False, pooled: bool = False) -> lis
     groups: dict[Any, dict[tuple[str, str], list[Run]]] = defaultdict(lambda: defaultdict(list))
     runs = runs.where((runs.frame.phase_search != "") == searches)
     rows = as_counted(runs).astype(object).itertuples(index=False)
-    shared = limits_of if pooled else setting_of
+    key_of = _by_label if runs.frame.published.any() else _any_machine if pooled else _one_machine
     for run, name in zip(rows, method_names(runs), strict=True):
-        key = run.phase_search or run.case_key, run.measuring_revision, shared(run)
-        groups[key][name, run.chosen].append(run)
+        groups[key_of(run)][name, run.chosen].append(run)
     cells, in_use = [], runs.store.current("case")
     for group in groups.values():
         repeats, entries = Counter(name for name, _ in group), {}
@@ -189,7 +210,8 @@ def cells_of(runs: Runs, *, searches: bool = False, pooled: bool = False) -> lis
             label = name if repeats[name] == 1 else f"{name} {chosen}"
             entries[label] = own if searches else _without_picking(own)
         # A skipped or lost run knows less about its problem than the others do.
-        first = max((own[0] for own in group.values()), key=lambda run: len(run.extras))
+        firsts = (own[0] for own in group.values())
+        first = max(firsts, key=lambda run: (not run.published, len(run.extras)))
         current = in_use.get(first.problem_label, first.case_key) == first.case_key
         cells.append(Cell(entries, first, current=current, pooled=pooled))
     axes = SAMPLE_AXES if searches else ()

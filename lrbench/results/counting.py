@@ -14,7 +14,7 @@ def as_counted(runs: Runs) -> pd.DataFrame:
 
     The column `late` says which runs had a later one.
     """
-    frame = runs.frame.copy()
+    frame = runs.frame.assign(beside_published=runs.frame.published.any())
     frame[_TIMES] = frame[_TIMES].where(frame[_TIMES] > 0)
     frame["peak_memory"] = frame.peak_memory.where(frame.peak_memory >= 0)
     # A method that counted its start's operator applications, and then none, did not count.

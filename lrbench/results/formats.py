@@ -63,7 +63,7 @@ def markdown(tables: Sequence[Table]) -> str:
     return "\n".join([*lines, "\n\n".join(map(_markdown_text, legends(tables)))]) + "\n"
 
 
-def _latex_char(char: str) -> str:
+def latex_char(char: str) -> str:
     if char in _LATEX or char.isascii():
         return _LATEX.get(char, char)
     base, *marks = list(unicodedata.normalize("NFD", char))
@@ -72,9 +72,9 @@ def _latex_char(char: str) -> str:
     return f"U+{ord(char):04X}"  # pdflatex would stop at it
 
 
-def _latex_text(text: str) -> str:
+def latex_text(text: str) -> str:
     unjoined = re.split(r"(?<=-)(?=-)", one_line(text))  # or TeX makes a dash of two hyphens
-    return "{}".join("".join(map(_latex_char, part)) for part in unjoined)
+    return "{}".join("".join(map(latex_char, part)) for part in unjoined)
 
 
 def latex(tables: Sequence[Table]) -> str:
@@ -82,7 +82,7 @@ def latex(tables: Sequence[Table]) -> str:
     for number, table in enumerate(tables, 1):
         columns, rows = table.grid()
         header, *body = (
-            " & ".join(map(_latex_text, row)) + r" \\"
+            " & ".join(map(latex_text, row)) + r" \\"
             for row in [[column.header for column in columns], *rows]
         )
         notes = [*table.notes, *([] if table.legend in explained else [table.legend])]
@@ -90,10 +90,10 @@ def latex(tables: Sequence[Table]) -> str:
         lines += [
             r"\begin{table}[htbp]",
             r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
-            rf"\caption{{{_latex_text(f'{table.title} ({table.conditions})')}}}",
+            rf"\caption{{{latex_text(f'{table.title} ({table.conditions})')}}}",
             rf"\begin{{tabular}}{{{''.join('l' if c.text else 'r' for c in columns)}}}",
             *(r"\toprule", header, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"),
-            *(rf"\par\smallskip\raggedright {_latex_text(note)}" for note in notes),
+            *(rf"\par\smallskip\raggedright {latex_text(note)}" for note in notes),
             r"\end{table}",
         ]
         if number % 10 == 0:  # LaTeX can hold back only so many floats

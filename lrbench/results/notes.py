@@ -131,6 +131,13 @@ def count_warnings(runs: Sequence[Run]) -> list[str]:
     """Notes for a table that holds no times, and so may pool machines."""
     runs = attempted(runs)
     notes = [WARNING + text for text in _shared_warnings(runs)]
+    budgets = {(run.published, run.timeout, run.max_iter) for run in runs}
+    if len({budget[1:] for budget in budgets}) > 1:
+        listed = "; ".join(
+            f"{'published' if published else 'yours'}, {seconds:g} s and {steps} iterations"
+            for published, seconds, steps in sorted(budgets)
+        )
+        notes.append(f"{WARNING}the budgets differ: {listed}.")
     if (machines := len({run.machine for run in runs})) > 1:
         notes.insert(0, f"Pooled over {machines} machines; an instance counts once for a method.")
         if out_of_time := sum(run.seconds >= run.timeout for run in runs):

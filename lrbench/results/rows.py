@@ -22,7 +22,7 @@ def identity_of(name: str, runs: Sequence[Run]) -> Row:
         "algorithm_revision": run.algorithm_revision,
         "tuned": run.tuned,
         "uses_rank": run.uses_rank,
-    }
+    } | ({"published": run.published} if run.beside_published else {})
 
 
 def last_figure(runs: Sequence[Run], figure: str, worst: float) -> float:

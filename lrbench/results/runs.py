@@ -16,7 +16,7 @@ from lrbench.arrays import Array
 from lrbench.errors import InputError, require, suggestion
 from lrbench.results.outcome import FIGURES
 from lrbench.results.store import Store
-from lrbench.results.stores import STRIDE, StoreGroup
+from lrbench.results.stores import STRIDE, StoreGroup, open_store
 from lrbench.results.tolerance import at_tolerance
 from lrbench.settings import Setting, spell
 
@@ -132,7 +132,8 @@ class Runs:
             stores += part.stores
         frame = pd.concat(frames, ignore_index=True)
         by_worth = frame.assign(ran=frame.status != "skipped").sort_values(["ran", "finished"])
-        repeated = by_worth.duplicated(["run_key", "machine"], keep="last").sort_index()
+        same = ["run_key", "machine", "case_key", "algorithm_label", "published"]
+        repeated = by_worth.duplicated(same, keep="last").sort_index()
         return Runs(StoreGroup(stores), frame).where(~repeated)
 
     @property
@@ -153,7 +154,7 @@ class Runs:
         """Algorithm → the revision of its source that the latest command to run it had."""
         newest = self.store.current("algorithm")
         # Where these runs hold one revision only, nothing needs telling apart.
-        held = self.frame.groupby("algorithm").algorithm_revision.unique()
+        held = self.frame[~self.frame.published].groupby("algorithm").algorithm_revision.unique()
         return newest | {
             name: revisions[0] for name, revisions in held.items() if len(revisions) == 1
         }
@@ -217,7 +218,7 @@ def _runs_in(table: pd.DataFrame) -> list[Runs]:
     if "results_directory" not in table:
         table = table.assign(results_directory=table.attrs["directory"])
     ids = table.groupby("results_directory", sort=False).run_id
-    return [Runs.of(Store(directory), own.tolist()) for directory, own in ids]
+    return [Runs.of(open_store(directory), own.tolist()) for directory, own in ids]
 
 
 def open_runs(results: Results) -> Runs:
@@ -226,5 +227,7 @@ def open_runs(results: Results) -> Runs:
     require(len(sources), "give at least one results directory.")
     parts = []
     for source in sources:
-        parts += _runs_in(source) if isinstance(source, pd.DataFrame) else [Runs.of(Store(source))]
+        parts += (
+            _runs_in(source) if isinstance(source, pd.DataFrame) else [Runs.of(open_store(source))]
+        )
     return Runs.joined(parts)

@@ -24,7 +24,7 @@ def score_column(cell: Cell, optional: int) -> Column:
     return Column("score", cell.first.score_name, lambda v: tables.number(v, 6), optional)
 
 
-def _time_near(runs: Runs, run: Run, best: float) -> float:
+def time_near(runs: Runs, run: Run, best: float) -> float:
     """The time after which a run's score stayed near `best`."""
     if is_broken(run) or not len(trace := runs.trace(run.run_id)):
         return math.inf
@@ -47,7 +47,7 @@ def score_table(runs: Runs, cell: Cell) -> Table:
     rows = []
     for name, every in cell.entries.items():
         own = attempted(every)
-        times = [_time_near(runs, run, best.get(run.trial, math.nan)) for run in own]
+        times = [time_near(runs, run, best.get(run.trial, math.nan)) for run in own]
         figures = {
             "score": last_figure(own, "score", sign * math.inf),
             "solved": sum(map(math.isfinite, times)),

@@ -1,13 +1,37 @@
-"""Several results directories, read as one."""
+"""Opening results to read them: a packed file, and several stores as one."""
 
+import lzma
+import shutil
+import tempfile
+import weakref
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from lrbench.arrays import Array
-from lrbench.results.store import Store
+from lrbench.errors import InputError
+from lrbench.results.store import FILE_NAME, Store
 
 # A run's id in a group is its id in its own store, plus this much for each store before that one.
 STRIDE = 2**40
+PACKED = ".sqlite.xz"
+
+
+def open_store(path: str | Path) -> Store:
+    """The store of a results directory, or the one in a file from `lrbench publish`."""
+    if not (str(path).endswith(PACKED) and Path(path).is_file()):
+        return Store(path)
+    folder = tempfile.mkdtemp(prefix="lrbench-")
+    try:
+        with lzma.open(path) as packed, (Path(folder) / FILE_NAME).open("wb") as unpacked:
+            shutil.copyfileobj(packed, unpacked)
+        store = Store(folder)
+    except (lzma.LZMAError, EOFError, InputError) as error:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise InputError(f"cannot read {path}: {error}".replace(folder, "its copy")) from error
+    weakref.finalize(store, shutil.rmtree, folder, ignore_errors=True)
+    store.directory = Path(path)
+    return store
 
 
 class StoreGroup:

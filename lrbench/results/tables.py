@@ -131,7 +131,8 @@ def solved_of(row: Row) -> str:
 
 
 def name_of(row: Row) -> str:
-    return str(row["method"]) + ("" if row.get("uses_rank", True) else " †")
+    name = str(row["method"]) + ("" if row.get("uses_rank", True) else " †")
+    return name if row.get("published", True) else f"{name} (yours)"
 
 
 def starred_ratio(row: Row) -> str:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import chain, repeat
 
 from lrbench.results.board import Board
+from lrbench.results.counts import places_table
 from lrbench.results.formats import legends, one_line
 from lrbench.results.notes import NOT_TOLD_THE_RANK
 from lrbench.results.outcome import BROKEN, FLOOR_MARGIN
@@ -56,7 +57,7 @@ def _pivoted(table: Table) -> Table:
     rows: dict[str, Row] = defaultdict(lambda: dict.fromkeys(map(str, levels), "") | {"sum": 0})
     for row in table.rows:
         own = rows[row["method"]]
-        own |= {"method": row["method"], "uses_rank": row["uses_rank"]}
+        own |= {key: row[key] for key in ("method", "uses_rank", "published") if key in row}
         own[str(row["samples"])] = f"{row['solved']}/{row['trials']}"
         own["sum"] += row["rate"]
     return replace(
@@ -148,8 +149,19 @@ def _summary(board: Board, width: int) -> str:
     return f"{render(tables, width)}\n{footer}\n"
 
 
+def _beside_published(board: Board, width: int, *, everything: bool) -> str:
+    text = render(_compact(board.usual()), width)
+    if everything or text.count("\n") <= SCREENS or not board.cells:
+        return text
+    summary = [places_table(board.tables("counts")), *board.tables("threshold")]
+    footer = wrapped("This is a summary. For every table, add --all (or -p PROBLEM).", width)
+    return render(summary, width) + "\n".join(["", *footer, ""])
+
+
 def overview(board: Board, width: int, *, everything: bool = False) -> str:
     """The usual tables; or a summary, where they would fill more than two screens."""
+    if board.has_published:
+        return _beside_published(board, width, everything=everything)
     few = len(board.cells) + len(board.searches) <= 2
     if everything or few or sum(len(cell.entries) + 5 for cell in board.cells) <= SCREENS:
         text = render(_compact(board.usual()), width)

@@ -1,12 +1,14 @@
 """The commands that read stored runs."""
 
+import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option, Typer
+from typer import Argument, Exit, Option, Typer
 
 from lrbench.cli import options
+from lrbench.errors import require
 
 app = Typer()
 
@@ -14,6 +16,12 @@ Format = StrEnum("Format", ["table", "markdown", "latex", "csv", "json"])
 Measure = StrEnum(
     "Measure", ["time", "overall", "accuracy", "counts", "success", "threshold", "cost", "scaling"]
 )
+ProblemFilter = Annotated[
+    list[str] | None, Option("--problem", "-p", metavar="SPEC", help="Keep only these.")
+]
+AlgorithmFilter = Annotated[
+    list[str] | None, Option("--algorithm", "-a", metavar="SPEC", help="Keep only these.")
+]
 
 
 @app.command()
@@ -26,12 +34,8 @@ def leaderboard(
     measure: Annotated[
         Measure | None, Option(help="One kind of table. [default: the usual; csv and json: time]")
     ] = None,
-    problems: Annotated[
-        list[str] | None, Option("--problem", "-p", metavar="SPEC", help="Keep only these.")
-    ] = None,
-    algorithms: Annotated[
-        list[str] | None, Option("--algorithm", "-a", metavar="SPEC", help="Keep only these.")
-    ] = None,
+    problems: ProblemFilter = None,
+    algorithms: AlgorithmFilter = None,
     tol: Annotated[
         float | None, Option(help="An absolute tolerance, looser than the runs had.")
     ] = None,
@@ -40,29 +44,104 @@ def leaderboard(
         Option(help="With no truth, the share of the best score that is near it. [default: 0.01]"),
     ] = None,
     everything: Annotated[bool, Option("--all", help="Every table, never a summary.")] = False,
+    published: Annotated[
+        bool, Option("--published", help="Show these methods' places among the published ones.")
+    ] = False,
+    caption: Annotated[str | None, Option(help="The LaTeX table's caption, as plain text.")] = None,
+    label: Annotated[str | None, Option(help="The LaTeX table's label.")] = None,
     failures: Annotated[
         bool, Option("--tracebacks", help="Print the failed runs' tracebacks, and no table.")
     ] = False,
 ) -> None:
     """Print tables from stored runs."""
     from lrbench.cli.console import width
-    from lrbench.results import formats, terminal
+    from lrbench.results import formats, paper, terminal
     from lrbench.results.board import board_of
     from lrbench.results.tracebacks import tracebacks
 
-    board = board_of(directories or [options.OUT], problems or (), algorithms or (), tol, near)
+    sources = directories or [options.OUT]
+    board = board_of(sources, problems or (), algorithms or (), tol, near, published=published)
+    one_table = format == "latex" and not everything and (measure or "time") in paper.FIGURES
+    require(
+        one_table or (caption is None and label is None),
+        "--caption and --label are for the one table of --format latex, without --all, of the "
+        "measure time, accuracy, counts or threshold.",
+    )
     if failures:
-        print(tracebacks(board.runs), end="")
-        return
-    tables = board.only(measure) if measure or format in ("csv", "json") else None
-    if format != "table":
-        text = formats.WRITERS[format](tables or board.usual())
-    elif tables:
-        text = terminal.render(tables, width())
+        text = tracebacks(board.runs)
+    elif one_table:
+        text = paper.paper_table(board.only(measure), caption, label)
+    elif format != "table":
+        single = measure or format in ("csv", "json")
+        text = formats.WRITERS[format](board.only(measure) if single else board.usual())
+    elif measure:
+        text = terminal.render(board.only(measure), width())
     else:
         everything = everything or bool(problems or algorithms)
         text = terminal.overview(board, width(), everything=everything)
     print(text, end="")
+
+
+@app.command()
+def compare(
+    old: Annotated[Path, Argument(help="The results before a change.")],
+    new: Annotated[Path, Argument(help="The results of the same command after it.")],
+    format: Annotated[Format, Option("--format", "-f")] = Format.table,
+    problems: ProblemFilter = None,
+    algorithms: AlgorithmFilter = None,
+) -> None:
+    """Say what got faster, slower or less reliable; exit with 1 on a regression."""
+    from lrbench.cli.console import width
+    from lrbench.results import comparing, formats, terminal
+    from lrbench.results.board import board_of
+
+    boards = (board_of(side, problems or (), algorithms or ()) for side in (old, new))
+    tables, summary = comparing.compare(*boards)
+    plain = format == "table"
+    print(terminal.render(tables, width()) if plain else formats.WRITERS[format](tables), end="")
+    lines = [line for sentence in summary for line in terminal.wrapped(sentence, width())]
+    print("", *lines, sep="\n", file=sys.stdout if plain else sys.stderr)
+    raise Exit(int(any(row["regression"] for table in tables for row in table.rows)))
+
+
+@app.command()
+def merge(
+    out: Annotated[Path, Argument(help="The directory to make, or to add to.")],
+    directories: Annotated[list[Path], Argument(metavar="DIR...", help="These are only read.")],
+) -> None:
+    """Make one results directory from several."""
+    from lrbench.results import merging
+
+    added, repeated = merging.merge(out, directories)
+    print(f"Added {added} runs to {out}" + (f"; {repeated} were repeats." if repeated else "."))
+
+
+@app.command()
+def publish(
+    directory: options.Directory,
+    file: Annotated[Path, Argument(help="Ending in .sqlite.xz.")],
+) -> None:
+    """Pack results into one small file, without host names or paths."""
+    from lrbench.results import publishing
+
+    count = publishing.publish(directory, file)
+    print(f"Wrote {count} runs to {file} ({file.stat().st_size / 1e3:.0f} kB)")
+
+
+@app.command()
+def cite(
+    names: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[NAME]...",
+            help="Algorithms, problems, claims, or a results directory. [default: lrbench]",
+        ),
+    ] = None,
+) -> None:
+    """Print BibTeX for methods and problems."""
+    from lrbench.results.citing import bibtex
+
+    print(bibtex(names or []), end="")
 
 
 @app.command()

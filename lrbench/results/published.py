@@ -1,0 +1,58 @@
+"""A user's runs among the published ones."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from lrbench.errors import require
+from lrbench.results.cells import SAMPLE_AXES, label_without
+from lrbench.results.runs import Runs, open_runs
+
+FILE = Path(__file__).with_name("published") / "standard.sqlite.xz"
+
+
+def published_runs() -> Runs:
+    require(
+        FILE.is_file(),
+        "this copy of lrbench holds no published results. Make the rows to compare with yourself: "
+        "lrbench run standard.",
+    )
+    return open_runs(FILE)
+
+
+def _cases(runs: Runs) -> pd.Series:
+    """What makes each run's instances and target: labels and seeds, and no revision of code."""
+    frame = runs.frame
+    axes = {key: runs.store.search(key)["axis"] for key in frame.phase_search.unique() if key}
+    labels = [
+        (label_without(label, *SAMPLE_AXES), axes[search]) if search else label
+        for label, search in zip(frame.problem_label, frame.phase_search, strict=True)
+    ]
+    targets = frame.tol.mask(frame.to_floor | ~frame.has_error, -1)
+    return pd.Series(list(zip(labels, frame.data_digest, frame.seed, targets, strict=True)))
+
+
+def among_published(own: Runs, published: Runs) -> Runs:
+    """These runs, and the published ones, on the cases that both have."""
+    ours, theirs = _cases(own), _cases(published)
+    shared = set(ours) & set(theirs)
+    require(
+        shared,
+        "none of these cases was published with this seed and target. Run your method on the "
+        "published ones: lrbench run standard -a mine.py, with no --seed and no --tol.",
+    )
+    searches = dict(zip(ours, own.frame.phase_search, strict=True))
+    labels = published.frame.algorithm_label
+    frame = published.frame.assign(
+        published=True,
+        phase_search=[searches.get(case, "") for case in theirs],
+        algorithm_label=labels.mask(
+            labels.isin(own.frame.algorithm_label), labels + " (published)"
+        ),
+    )
+    return Runs.joined(
+        [
+            own.where([case in shared for case in ours]),
+            Runs(published.store, frame).where([case in shared for case in theirs]),
+        ]
+    )
