@@ -7,7 +7,8 @@ import pandas as pd
 
 from lrbench.errors import InputError, require, suggestion
 from lrbench.results import accuracy, cost, counts, overall, samples, timing
-from lrbench.results.cells import Cell, cells_of
+from lrbench.results.cells import Cell
+from lrbench.results.grouping import cells_of
 from lrbench.results.published import among_published, published_runs
 from lrbench.results.runs import Results, Runs, open_runs
 from lrbench.results.tables import Table
@@ -33,10 +34,12 @@ class Board:
         cells: One for each case, setting and machine, in the order of the `time` tables.
         pooled_cells: The same with all machines together, for the measures that hold no time.
         searches: One for each threshold search, in the order of the `threshold` tables.
+        has_published: Whether published runs are among them, so that no times can be compared.
+        unpublished: The cases that were left out, since they were not published.
     """
 
-    def __init__(self, runs: Runs) -> None:
-        self.runs = runs
+    def __init__(self, runs: Runs, unpublished: Sequence[str] = ()) -> None:
+        self.runs, self.unpublished = runs, unpublished
         self.has_published = bool(runs.frame.published.any())
         self._made: dict[str, list[Table]] = {}
 
@@ -67,7 +70,7 @@ class Board:
             case "accuracy":
                 return [accuracy.accuracy_table(c) for c in self.pooled_cells if c.has_floor]
             case "counts":
-                return [counts.counts_table(self.runs, cell) for cell in self.pooled_cells]
+                return [counts.counts_table(cell) for cell in self.pooled_cells]
             case "success":
                 return samples.success_tables(self.pooled_cells)
             case "threshold":
@@ -115,14 +118,16 @@ def board_of(
     published: bool = False,
 ) -> Board:
     listed = ([specs] if isinstance(specs, str) else specs for specs in (problems, algorithms))
+    unpublished: list[str] = []
     if published:
         sides = open_runs(results), published_runs()
         own, theirs = (side if tol is None else side.at_tolerance(tol) for side in sides)
-        runs = among_published(own, theirs).matching(*listed)
+        runs, unpublished = among_published(own, theirs)
+        runs = runs.matching(*listed)
     else:
         runs = open_runs(results).matching(*listed)
         runs = runs if tol is None else runs.at_tolerance(tol)
-    return Board(runs if near is None else runs.near_best_within(near))
+    return Board(runs if near is None else runs.near_best_within(near), unpublished)
 
 
 def leaderboard(

@@ -1,26 +1,26 @@
 """What changed between two sets of runs, instance by instance."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import Any
 
 from lrbench.errors import require
 from lrbench.results import statistics, tables
-from lrbench.results.accuracy import accuracy_of
 from lrbench.results.board import Board
-from lrbench.results.cells import Cell, Run, attempted, is_broken, limits_of, time_to_tolerance
-from lrbench.results.counts import applications_to_target
-from lrbench.results.notes import rank_note, timing_warnings, version_conflicts
-from lrbench.results.rows import by_trial, identity_of, paired
-from lrbench.results.runs import Runs
-from lrbench.results.scores import time_near
+from lrbench.results.cells import Cell, Run, attempted, limits_of
+from lrbench.results.changes import (
+    Change,
+    Side,
+    cost_change,
+    quality_change,
+    reliability_change,
+    succeeded,
+)
+from lrbench.results.notes import rank_note, timing_warnings
+from lrbench.results.rows import identity_of
 from lrbench.results.tables import METHOD, WARNING, Column, Row, Table
 
-# The same code's time drifts from one session to the next, and all trials drift together, so
-# that a test alone would raise false alarms. A change must also pass these margins.
-_TIME_MARGIN, _SAME_CODE_MARGIN, _SHORTEST_CHANGE = 1.25, 2.0, 1e-3
-_COUNT_MARGIN, _ERROR_MARGIN, _SCORE_MARGIN = 1.1, 1.05, 1.01
 _WORDS = {
     "time": ("faster", "slower"),
     "applications": ("fewer applications", "more applications"),
@@ -36,23 +36,9 @@ _LEGEND = (
 )
 
 
-class _Side(NamedTuple):
-    board: Board
-    cell: Cell
-    runs: list[Run]
-
-
-class _Change(NamedTuple):
-    """A figure's paired log ratios, new ÷ old, and the ratio within which they do not matter."""
-
-    figure: str
-    gaps: list[float]
-    margin: float
-
-
-def _sides(board: Board) -> dict[Any, dict[str, _Side]]:
+def _sides(board: Board) -> dict[Any, dict[str, Side]]:
     """Each method on each case, at the source last used, by machine."""
-    found: dict[Any, dict[str, _Side]] = {}
+    found: dict[Any, dict[str, Side]] = {}
     newest = board.runs.newest_revisions
     for cell in sorted(board.cells, key=lambda cell: (cell.current, cell.first.finished)):
         entries = [own for every in cell.entries.values() if (own := attempted(every))]
@@ -60,105 +46,19 @@ def _sides(board: Board) -> dict[Any, dict[str, _Side]]:
         for own in entries:
             run = own[0]
             key = run.problem_label, run.data_digest, limits_of(run), run.algorithm_label, run.tuned
-            found.setdefault(key, {})[run.machine] = _Side(board, cell, own)
+            found.setdefault(key, {})[run.machine] = Side(board, cell, own)
     return found
 
 
-def _gaps(old: _Side, new: _Side, figure: Callable[[Runs, Run], float]) -> list[float]:
-    before = by_trial(old.runs, lambda run: figure(old.board.runs, run))
-    return paired(by_trial(new.runs, lambda run: figure(new.board.runs, run)), before)[0]
-
-
-def _seconds(runs: Runs, run: Run) -> float:
-    return time_to_tolerance(run) if run.has_error else time_near(runs, run, run.score)
-
-
-def _time_margin(old: _Side, new: _Side) -> float:
-    before, after = old.runs[0], new.runs[0]
-    sources = [(r.algorithm_revision, r.problem_revision, r.options) for r in (before, after)]
-    if sources[0] != sources[1] or version_conflicts([before, after]):
-        return _TIME_MARGIN
-    # Where the same code also used the same CPU time, it most likely waited for a busy machine.
-    cpu = _gaps(old, new, lambda _, run: run.cpu_seconds)
-    busy = cpu and abs(fmean(cpu)) < math.log(_SAME_CODE_MARGIN)
-    return math.inf if busy and not _sleeps(old, new) else _SAME_CODE_MARGIN
-
-
-def _sleeps(old: _Side, new: _Side) -> bool:
-    """Whether either side mostly waited, so that its CPU time says little of its work."""
-    shares = ([r.cpu_seconds / r.seconds for r in s.runs if r.seconds > 0] for s in (old, new))
-    return any(statistics.median(share) < 0.1 for share in shares)
-
-
-def _cost(old: _Side, new: _Side) -> _Change:
-    if old.runs[0].machine == new.runs[0].machine:
-        typical = statistics.median([_seconds(old.board.runs, run) for run in old.runs])
-        noticeable = 1 + _SHORTEST_CHANGE / typical if typical > 0 else 1
-        return _Change("time", _gaps(old, new, _seconds), max(_time_margin(old, new), noticeable))
-    if gaps := _gaps(old, new, applications_to_target):
-        return _Change("applications", gaps, _COUNT_MARGIN)
-    gaps = _gaps(old, new, lambda _, run: run.iterations if run.status == "solved" else math.inf)
-    return _Change("iterations", gaps, _COUNT_MARGIN)
-
-
-def _quality(old: _Side, new: _Side, pairs: Sequence[tuple[Run, Run]]) -> _Change:
-    """The final error under noise, or the final score. Both depend on speed if time ran out."""
-    first = new.cell.first
-    cut_short = any(_out_of_time(a) and _out_of_time(b) for a, b in pairs)
-    if first.has_error:
-        gaps = _gaps(old, new, lambda _, run: accuracy_of(run)) if first.to_floor else []
-        return _Change("error", gaps, math.inf if cut_short else _ERROR_MARGIN)
-    sign = -1 if first.maximize else 1
-    gaps = [
-        math.copysign(math.log1p(abs(b.score - a.score) / abs(a.score)), sign * (b.score - a.score))
-        for a, b in pairs
-        if not (is_broken(a) or is_broken(b)) and abs(a.score) > 0 and math.isfinite(b.score)
-    ]
-    return _Change("score", gaps, math.inf if cut_short else _SCORE_MARGIN)
-
-
-def _out_of_time(run: Run) -> bool:
-    return bool(run.status == "killed" or run.seconds >= run.timeout)
-
-
-def _succeeded(run: Run) -> bool:
-    return bool(run.status == "solved" if run.has_error else not is_broken(run))
-
-
-def _losses(pairs: Sequence[tuple[Run, Run]], margin: float) -> list[Run]:
-    """The second runs that failed where the first succeeded, unless drift alone explains it."""
-    return [
-        after
-        for before, after in pairs
-        if _succeeded(before)
-        and not _succeeded(after)
-        and not (_out_of_time(after) and margin * before.seconds > after.timeout)
-    ]
-
-
-def _reliability(pairs: Sequence[tuple[Run, Run]], margin: float) -> tuple[str, bool]:
-    """A word for a change in what was solved, and whether it is a regression."""
-    lost, won = _losses(pairs, margin), _losses([(b, a) for a, b in pairs], margin)
-    if len(lost) == len(won):
-        return "", False
-    fewer, more = sorted((lost, won), key=len)
-    # The instances are the same, so losses that all go one way are no accident of sampling.
-    one_way = not fewer and (len(more) >= min(2, len(pairs)) or any(map(is_broken, more)))
-    sure = one_way or statistics.sign_p_value(len(won), len(lost)) <= 0.05
-    word = "less reliable" if more is lost else "more reliable"
-    return word if sure else f"perhaps {word}", sure and more is lost
-
-
-def _row(old: _Side, new: _Side) -> tuple[Row, list[_Change]]:
+def _row(old: Side, new: Side) -> tuple[Row, list[Change]]:
     before = {run.trial: run for run in old.runs}
     pairs = [(before[run.trial], run) for run in new.runs if run.trial in before]
-    first, changes = new.runs[0], [_cost(old, new), _quality(old, new, pairs)]
-    drift = max(changes[0].margin, _SAME_CODE_MARGIN) if changes[0].figure == "time" else math.inf
-    word, worse = _reliability(pairs, drift)
+    first, changes = new.runs[0], [cost_change(old, new), quality_change(old, new, pairs)]
+    word, worse = reliability_change(pairs, changes[0])
     row = identity_of(first.algorithm_label + (" (tuned)" if first.tuned else ""), new.runs) | {
         "trials": len(pairs),
-        "old_solved": sum(_succeeded(run) for run, _ in pairs),
-        "new_solved": sum(_succeeded(run) for _, run in pairs),
+        "old_solved": sum(succeeded(run) for run, _ in pairs),
+        "new_solved": sum(succeeded(run) for _, run in pairs),
         "cost": changes[0].figure,
     }
     for key, change in zip(("ratio", "quality_ratio"), changes, strict=True):
@@ -167,7 +67,7 @@ def _row(old: _Side, new: _Side) -> tuple[Row, list[_Change]]:
     return row | {"verdict": word, "regression": worse}, changes
 
 
-def _judge(found: Sequence[tuple[Row, list[_Change]]]) -> None:
+def _judge(found: Sequence[tuple[Row, list[Change]]]) -> None:
     """Add to each row's verdict the changes that pass both their margin and their test."""
     tests = [(row, change) for row, changes in found for change in changes if change.gaps]
     p_values = [statistics.paired_p_value(change.gaps) for _, change in tests]

@@ -8,7 +8,6 @@ from lrbench.results.accuracy import accuracy_of
 from lrbench.results.cells import Cell, Run, attempted, solved_count
 from lrbench.results.notes import count_warnings, notes_on
 from lrbench.results.rows import identity_of, last_figure
-from lrbench.results.runs import Runs
 from lrbench.results.scores import score_column
 from lrbench.results.statistics import median, wilson_interval
 from lrbench.results.tables import METHOD, SOLVED, Column, Row, Table, rounded
@@ -21,20 +20,14 @@ _LEGEND = (
 )
 
 
-def applications_to_target(runs: Runs, run: Run) -> float:
+def applications_to_target(run: Run) -> float:
     """The operator applications that a run needed: infinite if it failed, NaN if not counted."""
-    if run.status != "solved":
-        return math.inf
-    if run.to_floor and not math.isnan(run.applications):  # it went on after it got there
-        trace = runs.trace(run.run_id)
-        if len(there := trace[trace[:, 0] >= run.iterations]):
-            return float(there[0, 4])
-    return float(run.applications)
+    return float(run.applications) if run.status == "solved" else math.inf
 
 
-def _row(runs: Runs, name: str, every: Sequence[Run], *, has_floor: bool) -> Row:
+def _row(name: str, every: Sequence[Run], *, has_floor: bool) -> Row:
     own = attempted(every)
-    solved, needed = solved_count(own), [applications_to_target(runs, run) for run in own]
+    solved, needed = solved_count(own), [applications_to_target(run) for run in own]
     low, high = wilson_interval(solved, len(own)) if own else (math.nan, math.nan)
     return identity_of(name, every) | {
         "solved": solved,
@@ -72,11 +65,11 @@ def _by_score(cell: Cell) -> Table:
     return Table("score", title, conditions, columns, rows, cell.context, notes)
 
 
-def counts_table(runs: Runs, cell: Cell) -> Table:
+def counts_table(cell: Cell) -> Table:
     if not cell.first.has_error:
         return _by_score(cell)
     has_floor = cell.has_floor
-    rows = [_row(runs, name, own, has_floor=has_floor) for name, own in cell.entries.items()]
+    rows = [_row(name, own, has_floor=has_floor) for name, own in cell.entries.items()]
     rows = _placed(rows, _standing)
     columns = [
         METHOD,

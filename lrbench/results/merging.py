@@ -22,6 +22,7 @@ def _copy(source: Store, target: Store, runs: Sequence[dict[str, Any]]) -> None:
     objects = {row["id"]: row for row in rows_of(source, "objects")}
     searches = {run["search"] for run in runs}
     wanted = {run[link] for run in runs for link in LINKS}
+    require(wanted <= objects.keys(), f"{source.path} is damaged: restore it from a copy.")
     new_ids = {
         old: object_id(target, row["key"], row["json"])
         for old, row in objects.items()

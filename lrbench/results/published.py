@@ -32,8 +32,8 @@ def _cases(runs: Runs) -> pd.Series:
     return pd.Series(list(zip(labels, frame.data_digest, frame.seed, targets, strict=True)))
 
 
-def among_published(own: Runs, published: Runs) -> Runs:
-    """These runs, and the published ones, on the cases that both have."""
+def among_published(own: Runs, published: Runs) -> tuple[Runs, list[str]]:
+    """Both sets of runs on the cases that both have, and the labels of `own`'s other cases."""
     ours, theirs = _cases(own), _cases(published)
     shared = set(ours) & set(theirs)
     require(
@@ -50,9 +50,9 @@ def among_published(own: Runs, published: Runs) -> Runs:
             labels.isin(own.frame.algorithm_label), labels + " (published)"
         ),
     )
-    return Runs.joined(
-        [
-            own.where([case in shared for case in ours]),
-            Runs(published.store, frame).where([case in shared for case in theirs]),
-        ]
-    )
+    parts = [
+        own.where([case in shared for case in ours]),
+        Runs(published.store, frame).where([case in shared for case in theirs]),
+    ]
+    others = (case[0] for case in dict.fromkeys(ours) if case not in shared)
+    return Runs.joined(parts), [label if isinstance(label, str) else label[0] for label in others]

@@ -38,12 +38,17 @@ def _shortened(values: Any) -> Array:
     return np.asarray(np.ldexp(np.round(fraction * 2**21) / 2**21, exponent))
 
 
-def _anonymous(value: Any, hosts: re.Pattern[str]) -> Any:
+def _without_folders(text: str) -> str:
+    return _FOLDERS.sub("", text)
+
+
+def _rewritten(value: Any, change: Callable[[str], str]) -> Any:
+    """A JSON value with each of its strings changed."""
     if isinstance(value, dict):
-        return {key: _anonymous(inner, hosts) for key, inner in value.items()}
+        return {key: _rewritten(inner, change) for key, inner in value.items()}
     if isinstance(value, list):
-        return [_anonymous(inner, hosts) for inner in value]
-    return hosts.sub("host", _FOLDERS.sub("", value)) if isinstance(value, str) else value
+        return [_rewritten(inner, change) for inner in value]
+    return change(value) if isinstance(value, str) else value
 
 
 def _thinned(trace: Array, iterations: float, rows: int) -> Array:
@@ -72,14 +77,14 @@ def _current(runs: Runs) -> Runs:
 
 
 def _fill(
-    target: Store, source: Store, ids: set[int], clean: Callable[[Any], Any], rows: int
+    target: Store, source: Store, ids: set[int], clean: Callable[[str], str], rows: int
 ) -> None:
     objects, new_ids = {row["id"]: row for row in rows_of(source, "objects")}, {}
     runs = [run for run in rows_of(source, "runs") if run["id"] in ids]
     for old in sorted({run[link] for run in runs for link in LINKS}):
         content = json.loads(objects[old]["json"])
         content |= {key: "" for key in ("host", "command") if key in content}
-        text = json.dumps(_anonymous(content, re.compile("(?!)")))
+        text = json.dumps(_rewritten(content, _without_folders))
         new_ids[old] = object_id(target, text, text)
     for search in sorted({run["search"] for run in runs} - {""}):
         object_id(target, search, json.dumps(source.search(search)))
@@ -91,7 +96,7 @@ def _fill(
             if name not in _EXACT and run[name] is not None
         }
         row |= {name: clean(run[name]) for name in ("message", "caveat")}
-        row |= {"extras": json.dumps(clean(json.loads(run["extras"]))), "traceback": ""}
+        row |= {"extras": json.dumps(_rewritten(json.loads(run["extras"]), clean)), "traceback": ""}
         row |= {"key": f"published {run['id']}", "objective": None}
         insert(target, "runs", row | {"finished": round(run["finished"])})
         if len(trace := source.trace(run["id"])):
@@ -115,7 +120,13 @@ def publish(directory: Path, file: Path, limit: int = LIMIT) -> int:
         for rows in _TRACE_ROWS:
             with tempfile.TemporaryDirectory() as folder:
                 with Store(folder, write=True) as target, all_or_nothing(target):
-                    _fill(target, source, ids, lambda value: _anonymous(value, hosts), rows)
+                    _fill(
+                        target,
+                        source,
+                        ids,
+                        lambda text: hosts.sub("host", _without_folders(text)),
+                        rows,
+                    )
                 packed = lzma.compress((Path(folder) / FILE_NAME).read_bytes())
             if len(packed) < limit:
                 with replacing(file) as temporary:

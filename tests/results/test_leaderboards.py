@@ -19,11 +19,7 @@ NASTY = [
 ]
 
 
-def rows(directory, measure=None, **filters):
-    return lrbench.leaderboard(directory, measure, **filters).set_index("method")
-
-
-def test_time_table_by_hand(tmp_path):
+def test_time_table_by_hand(tmp_path, rows):
     times = {
         "best": [1.0, 2.0, 3.0, 4.0, 5.0],
         "twin": [1.1, 1.9, 3.1, 3.9, 5.1],
@@ -41,7 +37,7 @@ def test_time_table_by_hand(tmp_path):
     assert table.tied_with_best[["best", "twin", "double", "never"]].tolist() == [1, 1, 0, 0]
 
 
-def test_all_failed_and_single_trial_cells(tmp_path, cli):
+def test_all_failed_and_single_trial_cells(tmp_path, cli, rows):
     store_times(tmp_path, {"a": [-1.0, -2.0], "b": [-1.0, -1.0]}, problem="hard")
     store_times(tmp_path, {"a": [1.0], "b": [2.0]}, problem="once")
     assert not rows(tmp_path, problems=["hard"]).tied_with_best.any()
@@ -51,7 +47,7 @@ def test_all_failed_and_single_trial_cells(tmp_path, cli):
         assert (result.status, "nan" in result.out.lower()) == (0, False)
 
 
-def test_overall_table_by_hand(tmp_path):
+def test_overall_table_by_hand(tmp_path, rows):
     store_times(tmp_path, {"a": [0.99, 0.99], "b": [3.99, -1.0]}, problem="one")
     store_times(tmp_path, {"a": [3.99, 3.99]}, problem="two")
     table = rows(tmp_path, "overall")
@@ -61,7 +57,7 @@ def test_overall_table_by_hand(tmp_path):
     assert table.ratio["b"] == pytest.approx(table.mean_seconds["b"] / 0.99)
 
 
-def test_machines_are_never_ranked_together(tmp_path, cli):
+def test_machines_are_never_ranked_together(tmp_path, cli, rows):
     store_times(tmp_path, {"a": [1.0, 1.0]}, machine="first")
     store_times(tmp_path, {"a": [5.0, 5.0], "b": [9.0, 9.0]}, machine="second")
     for measure in ("time", "overall"):
@@ -69,7 +65,7 @@ def test_machines_are_never_ranked_together(tmp_path, cli):
     assert "machine second" in cli("leaderboard", tmp_path).out
 
 
-def test_success_and_scaling_over_sweeps(tmp_path):
+def test_success_and_scaling_over_sweeps(tmp_path, rows):
     for m, times in ((10, [-1.0, -1.0]), (20, [4.0, -4.0]), (40, [16.0, 16.0])):
         store_times(tmp_path, {"a": times}, parameters={"m": m}, timeout=99.0)
     assert rows(tmp_path, "success").rate.tolist() == [0, 0.5, 1]
@@ -78,7 +74,7 @@ def test_success_and_scaling_over_sweeps(tmp_path):
 
 
 @pytest.mark.parametrize("tol", [1e-2, 3e-4])
-def test_a_looser_tolerance_equals_a_rerun(tmp_path, tol):
+def test_a_looser_tolerance_equals_a_rerun(tmp_path, tol, rows):
     lrbench.run(TINY, ["gd", "altmin"], trials=3, out=tmp_path)
     rerun = rows(lrbench.run(TINY, ["gd", "altmin"], trials=3, tol=tol))
     assert rows(tmp_path, tol=tol).iterations.to_dict() == rerun.iterations.to_dict()
@@ -86,7 +82,7 @@ def test_a_looser_tolerance_equals_a_rerun(tmp_path, tol):
         rows(tmp_path, tol=1e-9)
 
 
-def test_a_crashed_run_keeps_its_trace(tmp_path):
+def test_a_crashed_run_keeps_its_trace(tmp_path, rows):
     def crashes_late(task, rng):
         import os
 
@@ -97,7 +93,7 @@ def test_a_crashed_run_keeps_its_trace(tmp_path):
     assert rows(tmp_path, tol=1e-3).iterations.tolist() == [3]
 
 
-def test_with_no_error_the_last_score_ranks(tmp_path, cli):
+def test_with_no_error_the_last_score_ranks(tmp_path, cli, rows):
     @lrbench.problem
     def scored(rng):
         return lrbench.Instance(Toy(1, 0), score=float, maximize=True, score_name="accuracy")
@@ -151,8 +147,9 @@ def test_text_stays_text(nasty, cli):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-def test_latex_compiles(nasty, cli):
-    tables = cli("leaderboard --format latex", nasty).out
+@pytest.mark.parametrize("flag", ["", "--all"])
+def test_latex_compiles(nasty, cli, flag):
+    tables = cli(f"leaderboard --format latex {flag}", nasty).out
     preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
     (nasty / "paper.tex").write_text(preamble + tables + r"\end{document}")
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
@@ -161,13 +158,13 @@ def test_latex_compiles(nasty, cli):
     assert r"a\_b \& 50\%" in tables
 
 
-def test_failing_does_not_make_a_method_tie_with_the_best(tmp_path):
+def test_failing_does_not_make_a_method_tie_with_the_best(tmp_path, rows):
     times = {"best": [1.0, 1.1, 0.9, 1.0, 1.05], "flaky": [2.8, 3.0, 2.5, -9.0, -9.0]}
     times["rare"] = [1.0, 1.1, -9.0, -9.0, -9.0]
     assert rows(store_times(tmp_path, times)).tied_with_best.tolist() == [True, False, False]
 
 
-def test_exact_fits_are_all_near_the_best(tmp_path):
+def test_exact_fits_are_all_near_the_best(tmp_path, rows):
     scored = lrbench.problem(lambda rng: lrbench.Instance(Toy(1, 0), score=float))
     methods = [scripted(lambda task, rng, *, to=1e-16: iter([1.0, to]))]
     lrbench.run(scored, methods, trials=1, out=tmp_path)

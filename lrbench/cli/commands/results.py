@@ -67,6 +67,9 @@ def leaderboard(
         "--caption and --label are for the one table of --format latex, without --all, of the "
         "measure time, accuracy, counts or threshold.",
     )
+    if board.unpublished:
+        labels = formats.one_line(", ".join(board.unpublished))
+        print(f"Not published with this seed and target, so left out: {labels}", file=sys.stderr)
     if failures:
         text = tracebacks(board.runs)
     elif one_table:
