@@ -27,7 +27,7 @@ LIMIT = 2_000_000  # bytes
 _TRACE_ROWS = (24, 12, 6, 0)  # tried in turn, until the file is small enough
 # An absolute path, up to its last name. Folders may hold spaces, but none just before a slash.
 _FOLDERS = re.compile(
-    r"""(?<![\w./\\])(?:~?/|[A-Za-z]:\\)(?:[^\s/\\'"](?:[^/\\'":,\n]*[^\s/\\'"])?[/\\])+"""
+    r"""(?<![\w./\\])(?:~?/|[A-Za-z]:\\)(?:[^\s/\\'"](?:[^/\\'":,\n]*[^\s/\\'":])?[/\\])+"""
 )
 _EXACT = ("iterations", "applications", "score", "target_error")
 
@@ -68,11 +68,13 @@ def _thinned(trace: Array, iterations: float, rows: int) -> Array:
 def _current(runs: Runs) -> Runs:
     """The runs of each case's and each algorithm's latest source."""
     frame, cases = runs.frame, runs.store.current("case")
-    newest = frame.algorithm.map(runs.newest_revisions).fillna(frame.algorithm_revision)
-    in_use = frame.problem_label.map(cases).fillna(frame.case_key)
-    searched = frame.phase_search != ""
+    newest = runs.newest_revisions
     return runs.where(
-        (frame.algorithm_revision == newest) & (searched | (frame.case_key == in_use))
+        [
+            newest.get(run.algorithm, run.algorithm_revision) == run.algorithm_revision
+            and bool(run.phase_search or cases.get(run.problem_label, run.case_key) == run.case_key)
+            for run in frame.itertuples()
+        ]
     )
 
 
