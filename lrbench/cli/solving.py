@@ -12,9 +12,8 @@ from lrbench.atomic import check_writable, replacing
 from lrbench.cli.console import Terminal, warn
 from lrbench.errors import InputError, Skip, describe, require
 from lrbench.filling import Fill, Filling
-from lrbench.harness import plan
 from lrbench.harness.measuring.measure import make_instance
-from lrbench.harness.planning import specs
+from lrbench.harness.planning import drafts, specs
 from lrbench.harness.planning.jobs import Case, Limits, derived_seed
 from lrbench.harness.planning.suite import Block
 from lrbench.instance import Instance
@@ -37,7 +36,7 @@ class Files(NamedTuple):
 
 
 def _case(problem: str, data: Path | None) -> Case:
-    choices = plan.problems_of(Block(problems=[problem], data=data), warn)
+    choices = drafts.problems_of(Block(problems=[problem], data=data), warn)
     points = [(choice, point) for choice in choices for point in choice.points()]
     require(len(points) == 1, "solve takes one problem, with one value for each parameter.")
     choice, point = points[0]

@@ -9,7 +9,7 @@ from lrbench.estimates import Factors
 
 COVERAGE = 0.9
 _PRIOR_CELLS = 20  # the weight of all the columns' errors in the estimate of one column's
-_CHUNK = 2**22  # numbers
+_CHUNK = 2**17  # numbers
 
 
 class HeldOut(NamedTuple):
@@ -79,8 +79,9 @@ def entries_at(matrix: Factors, rows: Array, cols: Array) -> Array:
     (n1, width), n2 = matrix.left.shape, len(matrix.right)
     if width > 16 and n1 * n2 <= min(30 * len(rows), 10**8):
         return np.asarray(matrix.dense()[rows, cols])
-    right, out = matrix.right.conj(), np.empty(len(rows), np.result_type(*matrix))
-    for first in range(0, len(rows), step := max(_CHUNK // width, 1)):
+    left, right = np.ascontiguousarray(matrix.left), np.ascontiguousarray(matrix.right.conj())
+    out = np.empty(len(rows), np.result_type(left, right))
+    for first in range(0, len(rows), step := _CHUNK // (width + 1) + 1):
         part = slice(first, first + step)
-        out[part] = np.einsum("ij,ij->i", matrix.left[rows[part]], right[cols[part]])
+        out[part] = np.einsum("ij,ij->i", left.take(rows[part], 0), right.take(cols[part], 0))
     return out

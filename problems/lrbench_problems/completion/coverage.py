@@ -1,11 +1,11 @@
-"""Warnings on what the observed entries cannot determine."""
+"""Warnings on wild entries, and on what the observed ones cannot determine."""
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from lrbench.arrays import Array
-from lrbench_problems.completion.pilot import Sample
+from lrbench_problems.completion.sample import Sample
 from lrbench_problems.formats.matrix import Matrix, counted, some
 
 _SIDES = ("row", "column")
@@ -37,7 +37,7 @@ def unknowable(matrix: Matrix, sample: Sample) -> list[str]:
     return found
 
 
-def underdetermined(matrix: Matrix, training: Sample, rank: int, steady: bool) -> list[str]:
+def underdetermined(matrix: Matrix, training: Sample, rank: int) -> list[str]:
     """Lines with too few entries to fix their factors, which matters where there is no ridge."""
     thin = [
         _lines(matrix, side, which)
@@ -46,8 +46,24 @@ def underdetermined(matrix: Matrix, training: Sample, rank: int, steady: bool) -
     ]
     if not thin:
         return []
-    remedy = "an answer borrows them from the other lines" if steady else "give ridge=auto"
     return [
         f"fewer entries to fit than the rank {rank} in {' and '.join(thin)}: their gaps are not "
-        f"determined; {remedy}."
+        "determined; give ridge=auto."
+    ]
+
+
+def wild_cells(matrix: Matrix, wild: Sample, *, left_out: bool) -> list[str]:
+    """The cells that lie far beyond the rest of their columns."""
+    if not len(wild):
+        return []
+    rows, cols, shown = matrix.labels(0), matrix.labels(1), wild[np.arange(min(len(wild), 5))]
+    cells = "; ".join(
+        f"{value:g} in row {some([rows[i]])}, column {some([cols[j]])}"
+        for i, j, value in zip(shown.rows, shown.cols, shown.values, strict=True)
+    )
+    levels, counts = np.unique(wild.values, return_counts=True)
+    fate = "Kept in the answer, but not fitted" if left_out else "Fitted like any other"
+    return [
+        f"{counted(len(wild), 'cell')} far beyond the rest of the column ({cells}). {fate}; if "
+        f"that value marks a gap, give missing={levels[counts.argmax()]:g}."
     ]

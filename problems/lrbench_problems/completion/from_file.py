@@ -1,6 +1,7 @@
 """Completion of a user's own matrix."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -8,22 +9,26 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors, Instance
-from lrbench.arrays import Rng
+from lrbench.arrays import Array, Rng
 from lrbench.errors import require
+from lrbench.filling import Filling
 from lrbench.tasks import Completion
+from lrbench.tasks.columns import Units, wild_entries
 from lrbench_problems import planting
 from lrbench_problems.completion import coverage
-from lrbench_problems.completion.answers import Answer
-from lrbench_problems.completion.generated import entries_of
-from lrbench_problems.completion.pilot import Sample, rms, without
-from lrbench_problems.completion.selection import Model, choose_model
+from lrbench_problems.completion.answers import Answer, check_size, parse_bounds
+from lrbench_problems.completion.posing import Posed, is_table, pose
+from lrbench_problems.completion.sample import Biases, Sample, rms, without
+from lrbench_problems.completion.self_check import checked
 from lrbench_problems.formats.cells import Decimal
 from lrbench_problems.formats.matrices import Matrix, Reading, read_matrix
 from lrbench_problems.formats.matrix import Duplicates, Layout
+from lrbench_problems.formats.pairs import Pairs, read_pairs
 from lrbench_problems.formats.text import MAX_ENTRIES, cached_by_file
 
 _SMALLEST, _LARGEST = 1e-60, 1e60  # solvers form up to fourth powers of the values
-_MOST_MODELS = 100
+_MOST_KEPT = 10**7  # entries of the splits that are remembered
+_MIXED = 5  # the ratio of two columns' standard deviations that suggests two units
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,7 @@ class _Source:
     matrix: Matrix
     observed: Sample
     warnings: list[str]
-    models: dict[object, Model] = field(default_factory=dict)
+    models: dict[object, Posed] = field(default_factory=dict)
 
 
 @cached_by_file
@@ -62,11 +67,43 @@ def split(observed: Sample, holdout: float, seed: int) -> tuple[Sample, Sample]:
     return observed[~held], observed[held]
 
 
-def _described(model: Model, *, rank_chosen: bool, ridge_chosen: bool) -> str:
-    chosen = " (chosen on held-out training entries)"
-    ridge = f"ridge {model.ridge:.3g}{chosen * ridge_chosen}" if model.ridge else "no ridge"
-    biases = "no biases" if model.biases is None else "biases"
-    return f"rank {model.rank}{chosen * rank_chosen}, {biases}, {ridge}"
+def _tested(test: Path, matrix: Matrix, reading: Reading) -> Sample:
+    """The entries of a test file, in its order, with −1 for an id that `matrix` lacks."""
+    pairs = read_pairs(test, matrix, reading)
+    values = np.full(len(pairs.rows), np.nan) if pairs.values is None else pairs.values
+    scored = Sample(matrix.shape, pairs.rows, pairs.cols, values)[~np.isnan(values)]
+    require(len(scored), f"{test.name} has no values to score: list row, column and value.")
+    return scored
+
+
+def _score_units(source: _Source, posed: Posed, units: str | None) -> Array | None:
+    """Each column's standard deviation, if errors are to be divided by it."""
+    observed, count = source.observed, source.matrix.shape[1]
+    if units == "same" or observed.values.dtype.kind == "c":
+        return None
+    if units is None and not is_table(source.matrix):
+        return None
+    # All the entries set the unit, so that every trial has the same; wild ones set none.
+    usual = observed[~wild_entries(observed.shape, observed.rows, observed.cols, observed.values)]
+    found = Units.of(usual.cols, usual.values, count)
+    varying = found.deviation[(found.deviation > 0) & (usual.counts[1] >= 5)]
+    if units is None and not (len(varying) and varying.max() > _MIXED * varying.min()):
+        return None
+    return np.append(
+        np.where(found.deviation > 0, found.deviation, posed.scale), usual.values.std()
+    )
+
+
+def _described(posed: Posed, *, rank_chosen: bool, ridge_chosen: bool) -> str:
+    model, chosen = posed.model, " (chosen on held-out training entries)"
+    rank = f"rank {model.rank}{chosen if rank_chosen else ''}"
+    ridge = (
+        f"ridge {model.ridge:.3g}{chosen if ridge_chosen else ''}" if model.ridge else "no ridge"
+    )
+    if posed.free and not posed.exact:
+        given = "standardised columns" if posed.kind == "table" else "biases"
+        return f"methods that need them get rank {model.rank}, ridge {model.ridge:.3g} and {given}"
+    return f"{rank}, {'no biases' if model.biases is None else 'biases'}, {ridge}"
 
 
 @lrbench.problem(makes=Completion, family="completion")
@@ -79,12 +116,15 @@ def completion_file(
     biases: bool | None = None,
     ridge: float | Literal["auto"] | None = None,
     reference: float | None = None,
+    test: Path | None = None,
+    bounds: str | None = None,
+    units: Literal["same", "mixed"] | None = None,
     layout: Layout | None = None,
     header: bool | None = None,
     labels: int | None = None,
     columns: str | None = None,
     duplicates: Duplicates = "refuse",
-    missing: float | None = None,
+    missing: float | str | None = None,
     decimal: Decimal | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -93,14 +133,19 @@ def completion_file(
 ) -> Instance:
     """Complete the matrix in a file: a table with gaps, or a list of row, column and value.
 
-    It reads delimited text, `.xlsx`, Matrix Market, `.mat`, `.npy` and `.npz`. The score is the
-    RMSE on a share `holdout` of the entries, or with holdout=0 the RMS over all of them. With
-    `reference`, a best known RMS, the error is the relative gap down to it.
+    It reads delimited text, `.xlsx`, Parquet, Matrix Market, `.mat`, `.npy` and `.npz`, also in
+    zip, gzip, bz2 or xz. The score is the RMSE on a share `holdout` of the entries, or on the list
+    in the file `test`; with holdout=0 it is the RMS over all entries. Where a table's columns
+    differ much in spread, or with units=mixed, held-out errors are in their standard deviations.
+    With `reference`, a best known RMS, the error is the relative gap down to it.
 
-    A rating list gets row and column `biases` and a `ridge`; any other matrix gets them only with
-    biases=true and ridge=auto or a number. These, and `rank` unless given, are chosen on the
-    training entries alone. The task holds the values less the biases. Where neither rank nor ridge
-    is given, the answer written draws lines of few entries towards the others.
+    With no `rank`, `ridge` or `biases`, a table's columns are standardised and `auto` runs
+    `table-blend`; on ratings it runs `bpmf`. Other methods get a rank and a ridge that were chosen
+    on the training entries. Answers keep to the sign or the scale of the data, or else to `bounds`:
+    1..5, 0.., ..100 or off.
+
+    With any of the three, `auto` gives the least-squares fit. Ratings then get row and column
+    `biases` and a `ridge`; any other matrix only with biases=true, and ridge=auto or a number.
 
     The rest settle what a file leaves open:
       layout      table or list
@@ -108,7 +153,7 @@ def completion_file(
       labels      how many leading columns of a table hold labels
       columns     a list's row, column and value, by name or number: user+item+rating, 2+1+3
       duplicates  which of an entry's unequal values to keep: first, last or mean
-      missing     a number that marks a gap, such as 0 or -999
+      missing     a number or text that marks a gap, such as 0, -999 or x; several as -999+x
       decimal     point or comma
       encoding    the code page of text that is not Unicode, such as cp1251
       sheet       the sheet of a workbook
@@ -118,9 +163,11 @@ def completion_file(
     require(ridge is None or ridge == "auto" or ridge >= 0, f"ridge={ridge} is negative.")
     require(reference is None or reference > 0, f"reference={reference} must be above 0.")
     require(
-        reference is None or holdout == 0,
-        "reference= would let the held-out entries pick the iterate to stop at: give holdout=0.",
+        reference is None or (holdout == 0 and test is None),
+        "reference= would let the held-out entries pick the iterate to stop at: give holdout=0, "
+        "and no test=.",
     )
+    limits = None if bounds is None else parse_bounds(bounds)
     reading = Reading(
         layout,
         header,
@@ -143,47 +190,61 @@ def completion_file(
             f"factors of rank {rank} for {shape[0]} × {shape[1]} are past the limit of "
             f"{MAX_ENTRIES:,} numbers: give a lower rank.",
         )
-    require(not biases or matrix.values.dtype.kind == "f", "biases=true needs real values.")
+    real = matrix.values.dtype.kind == "f"
+    require(real or not (biases or limits), "biases=true and bounds= need real values.")
 
+    holdout = 0 if test else holdout
     seed = int(rng.integers(2**63)) if holdout else 0
     training, scored = split(observed, holdout, seed) if holdout else (observed, observed)
+    scored = _tested(test, matrix, reading) if test else scored
     if (key := (holdout, seed, rank, ridge, biases)) not in source.models:
-        if len(source.models) >= _MOST_MODELS:
+        if len(source.models) * len(observed) > _MOST_KEPT:
             source.models.clear()
-        source.models[key] = choose_model(training, rank, ridge, biases, ratings=matrix.ratings)
-    model = source.models[key]
-    values, wanted = without(model.biases, training), without(model.biases, scored)
-    task = Completion(shape, model.rank, training.rows, training.cols, values, ridge=model.ridge)
-    steady = rank is None and ridge is None and not model.ridge and model.biases is None
-    answer = Answer(matrix, observed, training, model.biases, steady)
-
-    # An entry in a line with nothing to fit is predicted by the biases alone, or by 0.
-    reached = (training.counts[0][scored.rows] > 0) & (training.counts[1][scored.cols] > 0)
-    unreached, (rows, cols) = wanted[~reached], (scored.rows[reached], scored.cols[reached])
-    wanted = wanted[reached]
+        source.models[key] = pose(matrix, training, rank, ridge, biases)
+    posed, held_out = source.models[key], bool(holdout or test)
+    model, task, answer = posed.model, posed.task(), Answer(matrix, observed, posed, limits)
+    unit = _score_units(source, posed, units)
+    scale = unit[scored.cols] if unit is not None and held_out else 1.0
 
     def score(estimate: Factors) -> float:
-        if not holdout:
-            return float((2 * task.loss(estimate) / len(values)) ** 0.5)
-        return rms(np.concatenate([wanted - entries_of(estimate, rows, cols), unreached]))
+        if not (held_out or posed.free or limits):
+            return float((2 * task.loss(estimate) / len(task.values)) ** 0.5)
+        return rms((answer.at(estimate, scored.rows, scored.cols) - scored.values) / scale)
 
     def error(estimate: Factors) -> float:
         return float(np.maximum(score(estimate) / (reference or 1) - 1, 0))
 
+    def pairs_in(listed: Path) -> Pairs:
+        return read_pairs(listed, matrix, reading)
+
     facts = planting.sample_facts(planting.degrees_of_freedom(shape, model.rank), len(training))
     facts |= {"n": shape[0], "n2": shape[1], "fit_rank": model.rank, "fit_ridge": model.ridge}
-    if model.biases_only is not None:
-        facts["biases_only_score"] = rms(without(model.biases_only, scored))
-    fitted = _described(model, rank_chosen=rank is None, ridge_chosen=ridge in (None, "auto"))
-    thin = [] if model.ridge else coverage.underdetermined(matrix, training, model.rank, steady)
-    return Instance(
+    if (alone := model.biases_only) is not None:
+        alone = Biases(alone.mean, np.append(alone.of_rows, 0), np.append(alone.of_cols, 0))
+        facts["biases_only_score"] = rms(without(alone, scored) / scale)
+    name, notes = "held-out RMSE" if held_out else "fit RMS", [matrix.summary]
+    if held_out:
+        notes.append(
+            f"scored on {len(scored)} in {test.name}" if test else f"{len(scored)} held out"
+        )
+    if held_out and unit is not None:
+        name += " in standard deviations"
+        notes.append("mixed units, so errors are in each column's standard deviations")
+    notes.append(_described(posed, rank_chosen=rank is None, ridge_chosen=ridge in (None, "auto")))
+    warnings = source.warnings + coverage.wild_cells(matrix, posed.wild, left_out=posed.free)
+    if not model.ridge and (posed.exact or not posed.free):
+        warnings += coverage.underdetermined(matrix, posed.training, model.rank)
+    return Filling(
         task,
         error=None if reference is None else error,
         score=score,
-        score_name="held-out RMSE" if holdout else "fit RMS",
-        held_out=holdout > 0,
+        score_name=name,
+        held_out=held_out,
         facts=facts,
-        summary=f"{matrix.summary}; {f'{len(scored)} held out; ' if holdout else ''}{fitted}",
-        warnings=source.warnings + thin,
+        summary="; ".join(notes),
+        warnings=warnings,
         writers=answer.writers,
+        check=partial(checked, answer, unit),
+        check_size=partial(check_size, matrix),
+        read_pairs=pairs_in,
     )

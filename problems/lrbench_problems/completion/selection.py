@@ -1,19 +1,20 @@
 """Rank, ridge and biases for a file, chosen by validation within its training entries."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from lrbench.arrays import Array
-from lrbench_problems.completion.pilot import Biases, Pilot, Sample, fit_biases, rms, without
+from lrbench_problems.completion.pilot import Pilot
+from lrbench_problems.completion.sample import Biases, Sample, fit_biases, rms, without
 
 Ridge: TypeAlias = float | Literal["auto"]
 
 _RANKS = (*range(1, 21), 25, 30, 40, 50)
 _RIDGED_RANKS = (1, 2, 3, 4, 5, 6, 8, 10, 15, 20, 30, 50)
 _SHRINKAGES = (0.01, 0.3, 1.0, 2.0, 3.5, 6.0, 10.0, 20.0, 50.0)
-_MOST_ENTRIES = 10**6  # that validation uses
+_MOST_ENTRIES, _MOST_OF_A_TABLE = 10**6, 10**5  # that validation uses
 _MOST_FOLDS, _WANTED_HELD = 5, 2000
 _EXACT = 1e-6  # a residual this small, relative to the values, is rounding
 _WORTH = 0.998  # a larger model must cut the error by this factor
@@ -26,19 +27,31 @@ class Model:
     Attributes:
         biases: What to subtract from the values, if anything.
         biases_only: The best fit by biases alone, for comparison.
+        shrinkage: The penalty on the biases, if there are any.
     """
 
     rank: int
     ridge: float
     biases: Biases | None = None
     biases_only: Biases | None = None
+    shrinkage: float | None = None
+
+    def refitted(self, sample: Sample) -> "Model":
+        """With biases fitted along with factors, which leaves those what they explain better."""
+        if self.shrinkage is None:
+            return self
+        pilot = Pilot(sample, self.shrinkage)
+        if self.ridge:
+            pilot.grow(min(self.rank, _RANKS[-1]))
+            pilot.sweep(self.ridge, max(3, min(12, 10**7 // len(sample))))
+        return replace(self, biases=pilot.biases)
 
 
-def _thinned(sample: Sample) -> Sample:
-    """Whole lines of the longer side, at random, with about `_MOST_ENTRIES` entries in all."""
-    if len(sample) > _MOST_ENTRIES:
+def _thinned(sample: Sample, most: int) -> Sample:
+    """Whole lines of the longer side, at random, with about `most` entries in all."""
+    if len(sample) > most:
         side = int(sample.shape[1] > sample.shape[0])
-        kept = np.random.default_rng(0).random(sample.shape[side]) < _MOST_ENTRIES / len(sample)
+        kept = np.random.default_rng(0).random(sample.shape[side]) < most / len(sample)
         if (chosen := kept[(sample.rows, sample.cols)[side]]).any():
             sample = sample[chosen]
     rows, cols = (np.cumsum(counts > 0, dtype=np.int32) for counts in sample.counts)
@@ -49,8 +62,8 @@ def _thinned(sample: Sample) -> Sample:
 class _Validation:
     """Pilot fits that each leave out a tenth of the entries: one, or several for a small sample."""
 
-    def __init__(self, sample: Sample) -> None:
-        self.sample = sample = _thinned(sample)
+    def __init__(self, sample: Sample, most: int) -> None:
+        self.sample = sample = _thinned(sample, most)
         tenth = np.random.default_rng(0).permutation(len(sample)) % 10
         count = min(_MOST_FOLDS, len(sample), -(-10 * _WANTED_HELD // len(sample)))
         self.folds = [(sample[tenth != k], sample[tenth == k]) for k in range(count)]
@@ -121,15 +134,6 @@ class _Validation:
         return best
 
 
-def _joint_biases(sample: Sample, rank: int, ridge: float, shrinkage: float) -> Biases | None:
-    """Biases fitted along with factors, which leaves the factors what they explain better."""
-    pilot = Pilot(sample, shrinkage)
-    if ridge:
-        pilot.grow(min(rank, _RANKS[-1]))
-        pilot.sweep(ridge, max(3, min(12, 10**7 // len(sample))))
-    return pilot.biases
-
-
 def choose_model(
     sample: Sample, rank: int | None, ridge: Ridge | None, biases: bool | None, *, ratings: bool
 ) -> Model:
@@ -141,7 +145,7 @@ def choose_model(
         return Model(rank, ridge)
     if len(sample) < 2 or not sample.values.any():
         return Model(rank or 1, 0.0 if ridge == "auto" else ridge)
-    validation = _Validation(sample)
+    validation = _Validation(sample, _MOST_ENTRIES)
     shrinkage = validation.shrinkage() if biases else None
     biases_only = None if shrinkage is None else fit_biases(sample, shrinkage)
 
@@ -154,10 +158,27 @@ def choose_model(
         rank = validation.rank(chosen, shrinkage, _RANKS[-1])[0]
         if ridge == "auto" and rank != 10:
             chosen = validation.ridge(rank, shrinkage)[0]
-    joint = None if shrinkage is None else _joint_biases(sample, rank, chosen, shrinkage)
-    return Model(rank, chosen, joint, biases_only)
+    return Model(rank, chosen, None, biases_only, shrinkage).refitted(sample)
 
 
 def _may_be_exact(validation: _Validation, ridge: float) -> bool:
     """Whether to look for a plain fit without error: it is cheap, or little ridge is wanted."""
     return len(validation.sample) < 5000 or ridge < 0.1 * validation.size
+
+
+def choose_for_table(standardised: Sample, scaled: Sample) -> Model:
+    """No ridge if the `scaled` table has exactly low rank; else a ridge for `standardised`."""
+    if len(standardised) < 2 or not standardised.values.any():
+        return Model(1, 1.0)
+    # Thinning keeps ten lines or more for each unit of the greatest rank.
+    most = int(np.clip(10 * _RANKS[-1] * min(scaled.shape), _MOST_OF_A_TABLE, _MOST_ENTRIES // 2))
+    validation = _Validation(standardised, most)
+    ridge, error = validation.ridge(10, None)
+    rank, least = validation.rank(ridge, None, _RANKS[-1])
+    if len(scaled) < 1000 or min(error, least) < 0.3 or ridge < 1:
+        plain = _Validation(scaled, most)
+        plain.size = 1.0  # the columns' deviation, which a large mean must not pass for
+        exact, error = plain.rank(0.0, None, _RANKS[-1] if rank > 10 else 20)
+        if error == 0:
+            return Model(exact, 0.0)
+    return Model(rank, ridge)

@@ -43,6 +43,12 @@ ORIGINS = {
         "raw_graphs/karate/karate.edges",
         "9b9d27dc0882b2ed3c1db3d11d9ea13db5088335250343f366cc223dc3131d6c",
     ),
+    "ptychography/blood_aberration.mat": Origin(
+        "SmartImagingLabUConn/Fourier-Ptychography",
+        "22968f29d796beb2eabceb532ce7240764a4cd0d",
+        "Data/blood_aberration.mat",
+        "4843ca588d9ca90f308cb9567380e9ddb56ef69a0355063cc40daf90b16f85fb",
+    ),
     "ptychography/bloodsmear_green.mat": Origin(
         "SmartImagingLabUConn/Fourier-Ptychography",
         "22968f29d796beb2eabceb532ce7240764a4cd0d",

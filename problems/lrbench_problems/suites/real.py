@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from lrbench.errors import Skip
+from lrbench_problems.suites import tables
 from lrbench_problems.suites.downloads import DataFolder
 from lrbench_problems.suites.origins import ORIGINS
 
@@ -17,6 +18,7 @@ _MOVIELENS = (
 )
 _SDPLIB = f"SDPLIB (Borchers 1999). {_OWN_TERMS}"
 _GSET = f"Gset (Helmberg and Rendl; Ye). {_OWN_TERMS}"
+_SMEAR = "A blood smear: Song and Zheng, University of Connecticut, under the GPL 2.0."
 _VIDEO = f"Video from LRSLibrary (Sobral et al.). {_OWN_TERMS}"
 
 
@@ -52,13 +54,14 @@ _CASES = (
     _tracks("giraffe", 6, 0.322795),
     _Case(
         "ratings/movielens-small.csv",
-        "completion-file:rank=10:holdout=0.2",
+        "completion-file:holdout=0.2",
         _MOVIELENS,
+        {"timeout": 30},
         terms="ratings/movielens-small.terms.txt",
     ),
     _Case(
         "ratings/movietweetings-10k.dat",
-        "completion-file:rank=2:holdout=0.2",
+        "completion-file:holdout=0.2",
         "MovieTweetings (Dooms et al.), under the MIT licence.",
     ),
     _program("mcp100", 226.1574),
@@ -81,12 +84,8 @@ _CASES = (
     ),
     _Case("video/demo.mat", "robust-pca-file", _VIDEO),
     _Case("video/demo.avi", "robust-pca-file", _VIDEO),
-    _Case(
-        "ptychography/bloodsmear_green.mat",
-        "ptychography-file",
-        "A blood smear: Song and Zheng, University of Connecticut, under the GPL 2.0.",
-        {"timeout": 30},
-    ),
+    _Case("ptychography/bloodsmear_green.mat", "ptychography-file", _SMEAR, {"timeout": 30}),
+    _Case("ptychography/blood_aberration.mat", "ptychography-file", _SMEAR, {"timeout": 30}),
 )
 
 
@@ -101,11 +100,21 @@ def _block(case: _Case, downloads: DataFolder) -> dict[str, Any]:
         return block | {"data": case.file, "note": note, "skip": str(reason)}
 
 
+def _table_block(name: str) -> dict[str, Any]:
+    file = f"tables/{name}.csv"
+    block = {"problems": ["completion-file:holdout=0.2"], "note": f"{file}: {tables.CREDITS[name]}"}
+    try:
+        return block | {"data": str(tables.fetch(name))}
+    except Skip as reason:
+        return block | {"data": file, "skip": str(reason)}
+
+
 def real() -> dict[str, Any]:
-    """Public data: ratings, point tracks, programs, graphs, text, video and microscopy.
+    """Public data: tables, ratings, point tracks, programs, graphs, text, video and microscopy.
 
     The files are read from the folder in LRBENCH_DATA, or else downloaded once and checked by
-    hash. The rows of a file that cannot be had are skipped.
+    hash. Tables come with scikit-learn. The rows of a file that cannot be had are skipped.
     """
     downloads = DataFolder(ORIGINS)
-    return {"trials": 1, "timeout": 10, "block": [_block(case, downloads) for case in _CASES]}
+    blocks = [_block(case, downloads) for case in _CASES]
+    return {"trials": 1, "timeout": 10, "block": [*blocks, *map(_table_block, tables.available())]}

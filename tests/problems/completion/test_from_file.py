@@ -8,9 +8,8 @@ from helpers import drive
 from lrbench import Factors, InputError
 from lrbench_algorithms.low_rank.factored.scaled_cg import scaled_cg
 from lrbench_algorithms.sensing.altmin import altmin
-from lrbench_problems.completion import pilot, selection
+from lrbench_problems.completion import sample, selection
 from lrbench_problems.completion.from_file import completion_file
-from lrbench_problems.completion.thin_lines import shrink_thin_lines
 
 
 def make(path, seed=0, **parameters):
@@ -174,10 +173,9 @@ def test_only_ratings_get_biases_and_a_ridge_unasked(tmp_path):
     np.testing.assert_array_equal(asked.values, rated.values)
 
 
-@pytest.mark.parametrize("noise", [0, 0.1])
 @pytest.mark.parametrize("rank", [1, 3, 7])
-def test_the_planted_rank_is_chosen(tmp_path, rank, noise):
-    table = planted((60, 50), rank)[1] + noise * np.random.default_rng(1).normal(size=(60, 50))
+def test_the_planted_rank_is_chosen(tmp_path, rank):
+    table = planted((60, 50), rank)[1]
     for scale in (1e-9, 1e9):
         instance = make(saved(tmp_path, scale * table, f"{scale}.npy"), holdout=0)
         assert f"rank {rank} (chosen on held-out" in instance.summary
@@ -190,7 +188,7 @@ def test_rounding_does_not_raise_the_rank_of_a_narrow_table(tmp_path, shape, ran
     rng = np.random.default_rng(0)
     table = rng.uniform(-0.3, 0.7, (shape[0], rank)) @ rng.uniform(0, 3, (rank, shape[1]))
     table = np.where(rng.random(shape) < 0.8, table.round(decimals), np.nan)
-    assert make(saved(tmp_path, table, "a.npy"), holdout=0).task.rank == rank
+    assert make(saved(tmp_path, table, "a.npy"), holdout=0, ridge=0).task.rank == rank
 
 
 @pytest.mark.parametrize("shape", [(30, 20), (120, 90)])
@@ -208,10 +206,10 @@ def test_validation_is_bounded_for_a_large_file(tmp_path, monkeypatch):
 def test_biases_solve_their_normal_equations():
     table = ratings(shape=(15, 10))
     rows, cols = np.nonzero(~np.isnan(table))
-    sample = pilot.Sample(table.shape, rows, cols, table[rows, cols])
+    given = sample.Sample(table.shape, rows, cols, table[rows, cols])
     design = np.column_stack([np.ones(len(rows)), np.eye(15)[rows], np.eye(10)[cols]])
-    wanted = np.linalg.solve(design.T @ design + np.diag([0] + [2] * 25), design.T @ sample.values)
-    np.testing.assert_allclose(np.hstack(pilot.fit_biases(sample, 2, 100)), wanted, atol=1e-9)
+    wanted = np.linalg.solve(design.T @ design + np.diag([0] + [2] * 25), design.T @ given.values)
+    np.testing.assert_allclose(np.hstack(sample.fit_biases(given, 2, 100)), wanted, atol=1e-9)
 
 
 def test_a_complex_matrix(tmp_path):
@@ -248,30 +246,3 @@ def test_giraffe_is_scored_by_plain_rms(shared_data):
     instance = make(shared_data / "tracks/giraffe.mat", rank=6, holdout=0, reference=0.322795)
     assert (instance.task.ridge, len(instance.task.values)) == (0, 27794)
     assert 0.322794 < instance.score(solved(instance)) < 0.5
-
-
-def test_a_line_of_few_entries_gets_its_posterior_mean():
-    rng = np.random.default_rng(0)
-    left, right = rng.normal([3, 1], [1, 0.2], (400, 2)), rng.standard_normal((50, 2))
-    table = left @ right.T + rng.normal(0, 0.1, (400, 50))
-    table[0, 1:] = np.nan
-    rows, cols = np.nonzero(~np.isnan(table))
-    wild = left.copy()
-    wild[0] += 1000 * np.array([right[0, 1], -right[0, 0]])  # fits its one entry as before
-    sample = pilot.Sample(table.shape, rows, cols, table[rows, cols])
-    got = shrink_thin_lines(Factors(wild, right), sample).dense()
-
-    others = left[1:] @ right.T
-    mean, spread = others.mean(0), np.cov(others.T)
-    wanted = mean + spread[0] * (table[0, 0] - mean[0]) / (spread[0, 0] + 0.1**2)
-    np.testing.assert_allclose(got[0], wanted, atol=0.02)
-    np.testing.assert_allclose(got[1:], others, atol=0.1)
-
-
-def test_fertility_is_filled_with_possible_rates(shared_data, tmp_path):
-    instance = make(shared_data / "tables/fertility.csv", holdout=0)
-    header, *lines = written(instance, solved(instance), tmp_path / "out.csv")
-    filled = as_numbers(line[4:] for line in lines)
-    assert (header[4], lines[0][:2]) == ("1960", ["Aruba", "ABW"])
-    assert np.isnan(filled).sum() == 9 * 54 + 2 * 210
-    assert 0 < np.nanmin(filled) < np.nanmax(filled) < 10

@@ -5,9 +5,12 @@ from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from lrbench import Skip
+from lrbench_problems.suites import tables
 from lrbench_problems.suites.downloads import DataFolder
 from lrbench_problems.suites.origins import ORIGINS, Origin
 from lrbench_problems.suites.real import real
@@ -70,7 +73,7 @@ def test_a_bad_download_is_not_kept_and_stops_no_other(requests_served, tmp_path
 
 def test_offline_every_block_is_skipped_with_the_reason():
     pytest.importorskip("pooch")
-    blocks = real()["block"]
+    blocks = [block for block in real()["block"] if "tables/" not in block["data"]]
     assert len(blocks) == len(ORIGINS) - 1  # one file holds terms
     assert all("cannot be reached" in block["skip"] for block in blocks)
 
@@ -91,3 +94,11 @@ def test_the_suite_covers_every_public_file(shared_data, monkeypatch):
     assert not [block["skip"] for block in blocks if "skip" in block]
     used = {Path(block["data"]).relative_to(shared_data.absolute()).as_posix() for block in blocks}
     assert set(ORIGINS) - used == {"ratings/movielens-small.terms.txt"}
+    assert len([name for name in used if name.startswith("tables/")]) == 7
+
+
+def test_tables_come_from_scikit_learn_without_a_download():
+    pytest.importorskip("pooch")
+    datasets = pytest.importorskip("sklearn.datasets")
+    assert tables.available() == ["wine", "cancer", "digits"]
+    np.testing.assert_allclose(pd.read_csv(tables.fetch("wine")), datasets.load_wine().data)

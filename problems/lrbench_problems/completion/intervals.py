@@ -1,0 +1,103 @@
+"""Predictions with 90% intervals, whose widths come from the errors on held-out entries."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lrbench import Factors
+from lrbench.arrays import Array
+from lrbench.tasks.prediction import COVERAGE, HeldOut, entries_at
+from lrbench_problems.completion.answers import Answer, check_size
+from lrbench_problems.completion.posing import is_table
+from lrbench_problems.formats.output import write_rows
+from lrbench_problems.formats.pairs import Pairs
+
+_NAMES = ("prediction", "low", "high")
+
+
+def spreads(answer: Answer, estimate: Factors, rows: Array, cols: Array) -> Array:
+    """The estimate's own measure of doubt in these cells; or else their columns' deviation."""
+    usual = answer.units.deviation[cols]
+    if not is_table(answer.matrix):
+        usual = np.full(len(cols), answer.posed.training.values.std())
+    if (spread := getattr(estimate, "spread", None)) is None:
+        return usual
+    own = entries_at(spread, rows, cols) * answer.posed.scale[cols]
+    return own if answer.use_means is None else np.where(answer.use_means[cols], usual, own)
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedAnswer:
+    """An estimate with its validation: the `Fill` of `lrbench.filling`."""
+
+    answer: Answer
+    estimate: Factors
+    held: HeldOut
+    report: str
+    warnings: list[str]
+
+    @property
+    def writers(self) -> dict[str, Callable[[Factors, Path], None]]:
+        return self.answer.writers
+
+    @cached_property
+    def _factors(self) -> Array:
+        matrix = self.answer.matrix
+        factors = self.held.interval_factors(matrix.shape[1], by_column=is_table(matrix))
+        lone = is_table(matrix) & (self.answer.posed.training.counts[1] < 2)
+        return np.where(lone, np.nan, factors)  # one entry says nothing of a column's spread
+
+    def _unknown_widths(self, cols: Array) -> Array:
+        """Half widths in a row or a column without entries, from the values' own spread."""
+        training, mean = self.answer.posed.training, self.answer.units.mean
+        overall = np.quantile(abs(training.values - training.values.mean()), COVERAGE)
+        if not is_table(self.answer.matrix):
+            return np.full(len(cols), overall)
+        scores = abs(training.values - mean[training.cols]) / self.answer.units.scale[training.cols]
+        return np.append(np.quantile(scores, COVERAGE) * self.answer.units.deviation, overall)[cols]
+
+    def _bounded(self, rows: Array, cols: Array, middle: Array) -> list[list[float]]:
+        """The columns prediction, low and high."""
+        answer, counts = self.answer, self.answer.posed.training.counts
+        half = self._factors[cols] * spreads(answer, self.estimate, rows, cols)
+        unknown = (rows < 0) | (cols < 0)
+        if answer.posed.kind != "ratings":
+            unknown |= (counts[0][rows] == 0) | (counts[1][cols] == 0)
+        if unknown.any():
+            half[unknown] = self._unknown_widths(cols[unknown])
+        low, high = (answer.clipped(self.estimate, middle + way * half, cols) for way in (-1, 1))
+        return [
+            each.tolist() for each in (middle, np.minimum(low, middle), np.maximum(high, middle))
+        ]
+
+    def _write(self, path: Path, suffix: str, names: tuple[str, str], lines: Iterator[Any]) -> None:
+        write_rows(path, suffix, chain([(*names, *_NAMES)], lines), like=self.answer.matrix.form)
+
+    def write_predictions(self, pairs: Pairs, path: Path, suffix: str) -> None:
+        middle = self.answer.at(self.estimate, pairs.rows, pairs.cols)
+        columns = self._bounded(pairs.rows, pairs.cols, middle)
+        self._write(
+            path, suffix, pairs.names, zip(pairs.row_ids, pairs.col_ids, *columns, strict=True)
+        )
+
+    def write_intervals(self, path: Path, suffix: str) -> None:
+        check_size(self.answer.matrix)
+        self._write(path, suffix, ("row", "column"), self._filled_cells())
+
+    def _filled_cells(self) -> Iterator[Any]:
+        observed, labels = self.answer.observed, [self.answer.matrix.labels(k) for k in (0, 1)]
+        for first, block in self.answer.blocks(self.estimate):
+            last = first + len(block)
+            gaps = np.outer(observed.counts[0][first:last] > 0, observed.counts[1] > 0)
+            given = slice(
+                *np.searchsorted(observed.rows, np.array([first, last], observed.rows.dtype))
+            )
+            gaps[observed.rows[given] - first, observed.cols[given]] = False
+            rows, cols = np.nonzero(gaps)
+            names = labels[0][rows + first].tolist(), labels[1][cols].tolist()
+            yield from zip(*names, *self._bounded(rows + first, cols, block[gaps]), strict=True)

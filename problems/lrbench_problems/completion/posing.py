@@ -1,0 +1,120 @@
+"""The task that a file's entries become, and the way from its estimates back to the file."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from lrbench import Factors
+from lrbench.arrays import Array
+from lrbench.tasks import Completion, Ratings, Table
+from lrbench.tasks.columns import Units, on_one_scale, wild_entries
+from lrbench.tasks.prediction import Prediction
+from lrbench_problems.completion.sample import Biases, Sample, without
+from lrbench_problems.completion.selection import Model, Ridge, choose_for_table, choose_model
+from lrbench_problems.formats.matrix import Matrix
+
+_MOST_CELLS = 5 * 10**7  # of a matrix that is modelled as a table
+
+
+def is_table(matrix: Matrix) -> bool:
+    """Whether its columns are variables with units of their own, and not items that were rated."""
+    cells = matrix.shape[0] * matrix.shape[1]
+    if matrix.ratings or cells > _MOST_CELLS:
+        return False
+    if len(matrix.values) >= 0.3 * cells:
+        return True
+    least = 0.1 if matrix.form.layout == "list" else 0.03
+    return len(matrix.values) >= least * cells and not on_one_scale(matrix.values)
+
+
+@dataclass(frozen=True, eq=False)
+class Posed:
+    """A task in the making: it holds (value − biases)/scale for each entry of `training`.
+
+    Attributes:
+        kind: Which class of task it is.
+        scale: A number for each column.
+        wild: The entries that lie far beyond the rest of their columns.
+        free: Whether the user left the model open.
+    """
+
+    kind: Literal["plain", "table", "ratings"]
+    model: Model
+    training: Sample
+    scale: Array
+    wild: Sample
+    free: bool
+
+    @property
+    def exact(self) -> bool:
+        """Whether the entries were found to have exactly low rank."""
+        return self.free and self.kind == "plain"
+
+    def on(self, sample: Sample) -> "Posed":
+        """The same rank and ridge for some of the entries, with biases from those alone."""
+        if self.kind == "table":
+            means = Units.of(sample.cols, sample.values, sample.shape[1]).mean
+            model = replace(self.model, biases=Biases(0.0, np.zeros(sample.shape[0]), means))
+        else:
+            model = self.model.refitted(sample)
+        return replace(self, model=model, training=sample)
+
+    def task(self) -> Completion:
+        model, sample = self.model, self.training
+        values = without(model.biases, sample) / self.scale[sample.cols]
+        given = sample.shape, model.rank, sample.rows, sample.cols, values
+        task: Completion
+        if self.kind == "ratings":
+            empty = Factors(*(np.zeros((n, 0)) for n in sample.shape))
+            biases = model.biases and model.biases.added_to(empty)
+            task = Ratings(*given, ridge=model.ridge, biases=biases, prescribed=not self.free)
+        else:
+            task = (Table if self.kind == "table" else Completion)(*given, ridge=model.ridge)
+        task.fixed_rank = True
+        return task
+
+    def restored(self, estimate: Factors) -> Factors:
+        """An estimate for the task, in the file's units."""
+        if not isinstance(estimate, Prediction):
+            # In lines without data, a solver may have left its start.
+            pairs = zip(estimate, self.training.counts, strict=True)
+            estimate = Factors(*(np.where(counts[:, None] > 0, own, 0) for own, counts in pairs))
+        scaled = Factors(estimate.left, estimate.right * self.scale[:, None])
+        return scaled if self.model.biases is None else self.model.biases.added_to(scaled)
+
+
+def _as_table(training: Sample, wild: Array) -> Posed:
+    (n1, n2), usual = training.shape, training[~wild] if wild.any() else training
+    units = Units.of(usual.cols, usual.values, n2)
+    scale = np.where(units.deviation > 0, units.deviation, abs(units.mean) + (units.mean == 0))
+    standardised = usual.with_values(units.standardised(usual.cols, usual.values))
+    model = choose_for_table(standardised, usual.with_values(usual.values / scale[usual.cols]))
+    thin = any(((counts > 0) & (counts < model.rank)).any() for counts in usual.counts)
+    if not model.ridge and not thin and not wild.any():
+        return Posed("plain", model, usual, scale, training[wild], True)
+    means = Biases(0.0, np.zeros(n1), units.mean)
+    rank = model.rank if model.ridge else min(model.rank + 1, n1, n2)  # the means take one more
+    model = Model(rank, model.ridge, means)
+    return Posed("table", model, usual, scale, training[wild], True)
+
+
+def pose(
+    matrix: Matrix, training: Sample, rank: int | None, ridge: Ridge | None, biases: bool | None
+) -> Posed:
+    """Choose the kind of task, and whatever of its model is None or `auto`."""
+    real, table = training.values.dtype.kind == "f", is_table(matrix)
+    free = real and rank is None and ridge is None and biases is None
+    wild = np.zeros(len(training), bool)
+    if real and table:
+        wild = wild_entries(training.shape, training.rows, training.cols, training.values)
+    elif real:  # all the values are on one scale, as those of one column are
+        places = np.arange(len(training), dtype=np.int32)
+        wild = wild_entries((len(training), 1), places, np.zeros_like(places), training.values)
+    if free and table:
+        return _as_table(training, wild)
+    usual, ratings = training[~wild] if free and wild.any() else training, matrix.ratings or free
+    model = choose_model(usual, rank, ridge, biases, ratings=ratings)
+    exact = free and not model.ridge and model.biases_only is not None
+    kind: Literal["plain", "ratings"] = "ratings" if ratings and not exact else "plain"
+    return Posed(kind, model, usual, np.ones(training.shape[1]), training[wild], free)

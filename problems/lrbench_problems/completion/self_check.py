@@ -1,0 +1,121 @@
+"""An answer's error on entries that it was not shown, beside that of the column means."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from lrbench import Factors
+from lrbench.arrays import Array
+from lrbench.tasks import Task
+from lrbench.tasks.gaps import HIDDEN_SHARE, validation_gaps
+from lrbench.tasks.prediction import HeldOut, Prediction, entries_at
+from lrbench_problems.completion.answers import Answer
+from lrbench_problems.completion.intervals import CheckedAnswer, spreads
+from lrbench_problems.completion.posing import Posed, is_table
+from lrbench_problems.completion.sample import Sample, rms, without
+from lrbench_problems.formats.matrix import counted, some
+
+_WANTED_CELLS, _MOST_FOLDS = 1500, 5
+_NAMED_FROM, _REPLACED_FROM = 10, 30  # held-out cells in a column
+_NO_BETTER = 0.97  # of the means' error
+
+
+def _hidden_entries(posed: Posed) -> Iterator[Array]:
+    training, rng = posed.training, np.random.default_rng(0)
+    if posed.kind == "table":
+        observed = np.zeros(training.shape, bool)
+        observed[training.rows, training.cols] = True
+        yield from (mask[training.rows, training.cols] for mask in validation_gaps(observed, rng))
+    tenths = rng.permutation(len(training)) % round(1 / HIDDEN_SHARE)
+    yield from (tenths == k for k in range(_MOST_FOLDS))
+
+
+def _by_refitting(answer: Answer, refit: Callable[[Task], Factors]) -> HeldOut:
+    """The algorithm's predictions after runs that each lack a tenth of the entries."""
+    posed, parts = answer.posed, [HeldOut(*np.zeros((2, 0), int), *np.zeros((3, 0)))]
+    folds = min(_MOST_FOLDS, int(_WANTED_CELLS / (HIDDEN_SHARE * len(posed.training))) + 1)
+    for hidden in islice(_hidden_entries(posed), folds):
+        kept, held = posed.training[~hidden], posed.training[hidden]
+        # What is left must reach a cell, and fix it if the answer claims to be exact.
+        least = posed.model.rank if posed.exact else 0 if posed.kind == "ratings" else 1
+        held = held[np.minimum(kept.counts[0][held.rows], kept.counts[1][held.cols]) >= least]
+        if len(kept) and len(held):
+            fold = posed.on(kept)
+            estimate = refit(fold.task())
+            predicted = entries_at(fold.restored(estimate), held.rows, held.cols)
+            spread = spreads(answer, estimate, held.rows, held.cols)
+            parts.append(HeldOut(held.rows, held.cols, held.values, predicted, spread))
+    return HeldOut(*(np.concatenate(each) for each in zip(*parts, strict=True)))
+
+
+def _held_out(answer: Answer, estimate: Factors, refit: Callable[[Task], Factors]) -> HeldOut:
+    """In the file's units: the algorithm's own validation, or else one by running it again."""
+    if not isinstance(estimate, Prediction) or (held := estimate.held_out) is None:
+        return _by_refitting(answer, refit)
+    posed, scale = answer.posed, answer.posed.scale[held.cols]
+    zeros = Sample(posed.training.shape, held.rows, held.cols, np.zeros(len(scale)))
+    offset = -without(posed.model.biases, zeros)
+    values, predicted = (offset + scale * each for each in (held.values, held.predicted))
+    return HeldOut(held.rows, held.cols, values, predicted, scale * held.spread)
+
+
+def _means_without(answer: Answer, held: HeldOut) -> Array:
+    """For each held-out entry, the mean of the others in its column, or else of all."""
+    training, mean = answer.posed.training, answer.units.mean[held.cols]
+    others = training.counts[1][held.cols] - 1
+    return np.where(
+        others, mean + (mean - held.values) / np.maximum(others, 1), training.values.mean()
+    )
+
+
+def checked(
+    answer: Answer, unit: Array | None, estimate: Factors, refit: Callable[[Task], Factors]
+) -> CheckedAnswer:
+    """Validate an estimate. Unless the user chose the model, means replace what they beat.
+
+    Errors are divided by their columns' `unit`, if there is one.
+    """
+    held, posed, columns = _held_out(answer, estimate, refit), answer.posed, answer.matrix.shape[1]
+    if not len(held.rows):
+        return CheckedAnswer(answer, estimate, held, "too few entries to hold any out", [])
+    held = held._replace(predicted=answer.clipped(estimate, held.predicted, held.cols))
+    means = answer.clipped(estimate, _means_without(answer, held), held.cols)
+    scale = 1.0 if unit is None else unit[held.cols]
+    ours, theirs = (abs(each - held.values) / scale for each in (held.predicted, means))
+    report = (
+        f"held-out RMSE {rms(ours):.4g}, against {rms(theirs):.4g} for column means "
+        f"({counted(len(ours), 'entry')}{'' if unit is None else ', in standard deviations'})"
+    )
+    counts = np.bincount(held.cols, minlength=columns)
+    own, other = (np.sqrt(np.bincount(held.cols, each**2, columns)) for each in (ours, theirs))
+    warnings, replaceable = [], posed.free and not posed.exact
+    use_means = np.zeros(columns, bool)
+    if is_table(answer.matrix):
+        poor = (counts >= _NAMED_FROM) & (own >= _NO_BETTER * other) & (answer.units.deviation > 0)
+        use_means = poor & (own > other) & (counts >= _REPLACED_FROM) & replaceable
+        if poor.any():
+            names = some(answer.matrix.labels(1)[poor])
+            warnings.append(
+                f"no better than the column's mean in {counted(poor.sum(), 'column')} ({names})."
+            )
+    # What is written must not depend on the units, so a table's columns count alike here.
+    weights = posed.scale[held.cols] / scale if replaceable else 1.0
+    if not rms(ours / weights) <= rms(theirs / weights) * (1 + 1e-9) + 1e-12 * rms(
+        held.values / scale / weights
+    ):
+        use_means[:] = replaceable
+        remedy = (
+            "they are written instead" if replaceable else "leave out rank=, ridge= and biases="
+        )
+        if not posed.exact:
+            warnings.append(f"the fit validates worse than column means: {remedy}.")
+    elif use_means.any():
+        warnings[-1] += " Where it is worse, the mean is written."
+    answer, replaced = replace(answer, use_means=use_means), use_means[held.cols]
+    held = held._replace(
+        predicted=np.where(replaced, means, held.predicted),
+        spread=np.where(replaced, spreads(answer, estimate, held.rows, held.cols), held.spread),
+    )
+    return CheckedAnswer(answer, estimate, held, report, warnings)

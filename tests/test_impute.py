@@ -1,0 +1,62 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+pytest.importorskip("sklearn")
+
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import check_estimator
+
+from lrbench.impute import LowRankImputer
+
+
+def people(seed, count=400):
+    """(truth, the same with gaps)."""
+    rng = np.random.default_rng(seed)
+    values = rng.normal(size=(count, 1)) + 0.3 * rng.normal(size=(count, 4))
+    truth = pd.DataFrame(values * [10, 1e-3, 1e4, 1] + [170, 0, 0, 0], columns=list("abcd"))
+    truth.index += 1000
+    return truth, truth.mask(rng.random(truth.shape) < 0.2)
+
+
+@pytest.fixture(scope="module")
+def imputer():
+    return LowRankImputer().fit(people(0)[1].astype("Float64"))
+
+
+def test_unseen_rows_are_filled_and_their_intervals_cover(imputer):
+    truth, table = people(1, 1500)
+    filled, gaps = pickle.loads(pickle.dumps(imputer)).transform(table), table.isna()
+    pd.testing.assert_frame_equal(filled.mask(gaps), table)
+    assert (np.sqrt(((filled - truth)[gaps] ** 2).mean()) < 0.45 * truth.std()).all()
+    low, high = imputer.intervals(table)
+    assert 0.86 < ((low <= truth) & (truth <= high)).to_numpy()[gaps].mean() < 0.94
+
+
+def test_a_wild_cell_in_a_new_row_is_kept_but_not_used(imputer):
+    rows = pd.DataFrame(
+        [[-999, 0.001, np.nan, 1], [np.nan, 0.001, np.nan, 1]], columns=list("abcd")
+    )
+    filled = imputer.transform(rows)
+    assert filled["a"][0] == -999
+    assert filled["c"][0] == pytest.approx(filled["c"][1])
+
+
+def test_in_a_pipeline_with_bounds_and_a_mask():
+    truth, table = people(2, 100)
+    masked = np.ma.array(table.fillna(1e9), mask=table.isna())
+    imputer = LowRankImputer(bounds=([165, -1, -1e9, -9], None))
+    pipeline = make_pipeline(imputer, LinearRegression()).fit(masked, truth["d"])
+    assert pipeline.score(masked, truth["d"]) > 0.9
+    assert imputer.transform(masked)[table["a"].isna(), 0].min() == 165
+    with pytest.raises(ValueError, match="low first"):
+        LowRankImputer(bounds=(2, 1)).fit(table)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+def test_scikit_learns_own_checks():
+    results = check_estimator(LowRankImputer())
+    assert sum(result["status"] == "passed" for result in results) > 30
