@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from lrbench.claims.claim import Estimate
+from lrbench.claims.claim import UNKNOWN, Estimate
 from lrbench.results import statistics
 from lrbench.results.board import leaderboard
-
-UNKNOWN = Estimate(math.nan, -math.inf, math.inf)
 
 
 def of(runs: pd.DataFrame, method: str) -> pd.DataFrame:
@@ -60,6 +58,34 @@ def cost_ratio(top: pd.DataFrame, bottom: pd.DataFrame, cost: str = "seconds") -
     if found is UNKNOWN or not (over or under):
         return found
     return Estimate(math.nan, 0.0 if under else found.low, math.inf if over else found.high)
+
+
+def best_setting(runs: pd.DataFrame, algorithm: str) -> pd.DataFrame:
+    """On each instance, the algorithm's fastest run that solved it; or else its longest."""
+    own = runs[(runs.algorithm == algorithm) & (runs.status != "skipped")]
+    order = own.seconds.where(own.status == "solved", 1e9 - own.seconds.fillna(0))
+    return own.loc[order.sort_values().index].drop_duplicates("trial").set_index("trial")
+
+
+def best_of_starts(runs: pd.DataFrame, by: str, figure: str) -> np.ndarray:
+    """`figure` of the run with the least `by`; then the same for 2,000 resamplings of the runs."""
+    figures = runs.sort_values(by)[figure].to_numpy(float)
+    if not len(figures):
+        return np.full(2001, np.nan)
+    rng = np.random.default_rng(list(runs.algorithm.iloc[0].encode()))
+    return np.asarray(figures[[0, *rng.integers(len(runs), size=(2000, len(runs))).min(axis=1)]])
+
+
+def bootstrapped(values: np.ndarray) -> Estimate:
+    """From a figure followed by its resamplings."""
+    if not np.isfinite(values).all():
+        return UNKNOWN
+    return Estimate(float(values[0]), *np.quantile(values[1:], [0.025, 0.975]).tolist())
+
+
+def exactly(value: float) -> Estimate:
+    """A count, which has no interval."""
+    return Estimate(value, value, value) if math.isfinite(value) else UNKNOWN
 
 
 def success_rate(runs: pd.DataFrame) -> Estimate:

@@ -1,6 +1,6 @@
 """Where a claim's experiments run: the ordinary harness, and a results directory of their own."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,7 +17,7 @@ from lrbench.results.runs import Runs
 from lrbench.results.store import Store
 
 _Size = TypeVar("_Size")
-_TUNING_RUNS = 12  # at full size, where runs are long and instances differ little
+_TUNING_RUNS = 12
 
 
 def variant(problem: Problem, **sweeps: Sequence[Any]) -> Choice:
@@ -40,8 +40,7 @@ class Lab:
 
     def _table(self, verb: Callable[[Campaign], list[int]], given: dict[str, Any]) -> pd.DataFrame:
         blocks = blocks_of(None, {"jobs": self.jobs, **given})
-        if self.full:
-            blocks = [replace(block, tuning_runs=_TUNING_RUNS) for block in blocks]
+        blocks = [replace(block, tuning_runs=_TUNING_RUNS) for block in blocks]
         ids = verb(Campaign(blocks, self.out, self.listener, self.command))
         with Store(self.out) as store:
             return Runs.of(store, ids).table()
@@ -57,18 +56,10 @@ class Lab:
         given = {"problems": problem, "algorithms": algorithms, **settings}
         return self._table(Campaign.phase, given)
 
-    def both_ways(
-        self, problem: str, papers: Sequence[str], tuned_timeout: float = 0.0, **settings: Any
-    ) -> Iterator[tuple[str, pd.DataFrame]]:
-        """The runs with the paper's settings; then of the same methods, tuned on one budget.
-
-        Tuning makes many runs, and faster ones, so it may have a `tuned_timeout` of its own.
-        """
-        yield "paper's settings", self.run(problem, papers, **settings)
-        names = [spec.partition(":")[0] for spec in papers]
-        if tuned_timeout:
-            settings["timeout"] = tuned_timeout
-        yield "equal tuning", self.run(problem, names, tune=True, **settings)
+    def tuned(self, problem: str | Choice, papers: Sequence[str], **settings: Any) -> pd.DataFrame:
+        """The runs of the same methods without the paper's settings, tuned on one budget."""
+        names = list(dict.fromkeys(spec.partition(":")[0] for spec in papers))
+        return self.run(problem, names, tune=True, **settings)
 
     def plot(self, runs: pd.DataFrame, x: str, y: str) -> None:
         """Draw one column against another, where none of the report's figures is the paper's."""

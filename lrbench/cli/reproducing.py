@@ -1,13 +1,15 @@
 """`lrbench reproduce`."""
 
+import json
 import os
 import shlex
 import sys
 from pathlib import Path
+from typing import Any
 
 from lrbench import registry
 from lrbench.atomic import replacing
-from lrbench.claims.claim import Claim, Finding, overall
+from lrbench.claims.claim import Claim, Finding, explained, overall
 from lrbench.claims.lab import Lab
 from lrbench.cli.console import Terminal, width
 from lrbench.results import formats, terminal
@@ -17,35 +19,52 @@ _COLUMNS = [
     Column(key, key, text=True) for key in ("figure", "paper", "criterion", "ours", "verdict")
 ]
 _LEGEND = (
-    "A figure holds if its whole 95% interval meets the criterion, does not hold if none of it "
-    "does, and is otherwise inconclusive."
+    "A figure is reproduced if its whole 95% interval meets the criterion. It is not reproduced "
+    "here if none of it does in the paper's own setting, and is otherwise inconclusive. Context "
+    "has no say in the verdict."
 )
 
 
-def _table(name: str, claim: Claim, findings: list[Finding], full: bool) -> Table:
-    rows = [
-        {
-            "figure": f.what,
-            "paper": f.paper,
-            "criterion": f.criterion,
-            "ours": f.ours,
-            "verdict": f.verdict,
-        }
-        for f in findings
-    ]
-    size = "The paper's sizes" if full else "REDUCED SIZE"
-    conditions = f"{claim.source}. {size}. {' '.join(claim.description.split())}"
-    return Table(
-        "claim", f"{name}: {overall(findings)}", conditions, _COLUMNS, rows, legend=_LEGEND
+def _row(finding: Finding) -> dict[str, str]:
+    aside = (
+        " (missed, but not in the paper's setting)" if finding.stand_in and finding.missed else ""
     )
+    return {
+        "figure": finding.what,
+        "paper": finding.paper,
+        "criterion": "" if finding.criterion is None else str(finding.criterion),
+        "ours": str(finding.ours) if finding.testable else "",
+        "verdict": finding.verdict + aside,
+    }
+
+
+def _record(name: str, claim: Claim, findings: list[Finding], full: bool) -> dict[str, Any]:
+    statement, _, setting = claim.description.partition("\n\n")
+    return {
+        "claim": name,
+        "source": claim.source,
+        "reduced": claim.reduced and not full,
+        "statement": " ".join(statement.split()),
+        "setting": " ".join(setting.split()),
+        "verdict": overall(findings),
+        "parts": explained(findings),
+        "figures": [_row(finding) for finding in findings],
+    }
+
+
+def _table(record: dict[str, Any]) -> Table:
+    size = "REDUCED SIZE. " if record["reduced"] else ""
+    conditions = "{source}. {0}{statement} {setting} {parts}".format(size, **record).strip()
+    title = "{claim}: {verdict}".format(**record)
+    return Table("claim", title, conditions, _COLUMNS, record["figures"], legend=_LEGEND)
 
 
 def _print(table: Table) -> None:
     lines = [table.title, *terminal.wrapped(table.conditions, width())]
     for row in table.rows:
-        lines += terminal.wrapped(f"{row['figure']}: {row['verdict'].upper()}", width(), "  ")
-        detail = f"paper {row['paper']}; criterion {row['criterion']}; ours {row['ours']}"
-        lines += terminal.wrapped(detail, width(), "      ")
+        lines += terminal.wrapped(f"{row['figure']}: {row['verdict']}", width(), "  ")
+        detail = [f"{key} {row[key]}" for key in ("paper", "criterion", "ours") if row[key]]
+        lines += terminal.wrapped("; ".join(detail), width(), "      ") if detail else []
     print(*lines, "", sep="\n", flush=True)
 
 
@@ -57,12 +76,15 @@ def reproduce(name: str | None, full: bool, jobs: int | None, out: Path, no_repo
     for each, claim in claims.items():
         with Terminal() as listener:
             lab = Lab(full, home / each, jobs, listener, f"lrbench {shlex.join(sys.argv[1:])}")
-            findings = list(claim.experiment(lab))
-        tables.append(_table(each, claim, findings, full))
+            findings = claim.findings(lab)
+        record = _record(each, claim, findings, full)
+        tables.append(_table(record))
         _print(tables[-1])
         if lab.out.is_dir():
             with replacing(lab.out / "verdict.md") as temporary:
                 temporary.write_text(formats.markdown(tables[-1:]), encoding="utf-8")
+            with replacing(lab.out / "verdict.json") as temporary:
+                temporary.write_text(json.dumps(record, indent=1), encoding="utf-8")
             if not no_report:
                 from lrbench.report.page import write_report
 

@@ -1,4 +1,6 @@
+import json
 import math
+import os
 
 import pandas as pd
 import pytest
@@ -6,26 +8,68 @@ from scipy import stats
 
 from lrbench import registry
 from lrbench.claims import estimates
-from lrbench.claims.claim import Between, Estimate, Finding, overall
+from lrbench.claims.claim import (
+    Between,
+    Claim,
+    Estimate,
+    Finding,
+    context,
+    explained,
+    not_testable,
+    overall,
+)
 from lrbench.claims.lab import Lab
 from lrbench.harness.session import Listener
 from lrbench_problems.claims.hsieh_bounds import worst_share
 
 
+def figure(low, high, **more):
+    return Finding(f"{low}", "", Between(low=1), Estimate(low, low, high), **more)
+
+
+MET, MISSED, OPEN = figure(1.1, math.inf), figure(0.5, 0.9), figure(0.9, 5)
+UNPUBLISHED, ASIDE = not_testable("a race", "no step"), context("aside", MISSED.ours)
+
+
 @pytest.mark.parametrize(
-    ("low", "high", "verdict"),
+    ("findings", "verdict"),
     [
-        (1.1, 2, "holds"),
-        (0.5, 0.9, "does not hold"),
-        (0.9, 5, "inconclusive"),
-        (3, math.inf, "holds"),
+        ([MET, ASIDE], "reproduced"),
+        ([MISSED, OPEN], "not reproduced here"),
+        ([OPEN], "inconclusive"),
+        ([figure(0.5, 0.9, stand_in=True)], "inconclusive"),
+        ([UNPUBLISHED, ASIDE], "not testable"),
+        ([MET, MISSED], "reproduced in part"),
+        ([MET, UNPUBLISHED], "reproduced in part"),
+        ([figure(2, 3, part="one"), figure(0, 0.5, part="one")], "not reproduced here"),
     ],
 )
-def test_verdicts(low, high, verdict):
-    finding = Finding("", "", Between(low=1), Estimate(low, low, high))
-    assert (
-        finding.verdict == overall([finding, Finding("", "", Between(), finding.ours)]) == verdict
+def test_verdicts(findings, verdict):
+    assert overall(findings) == verdict
+
+
+def test_a_verdict_in_part_says_which():
+    assert explained([MET, MISSED, UNPUBLISHED, ASIDE]) == (
+        "Reproduced: 1.1. Not testable: a race. Not reproduced here: 0.5."
     )
+
+
+@pytest.mark.parametrize(
+    ("full", "verdict"), [(False, "inconclusive"), (True, "not reproduced here")]
+)
+def test_only_the_papers_size_can_tell_against_it(full, verdict, tmp_path):
+    missing = Claim("", lambda lab: iter([MISSED]))
+    assert overall(missing.findings(Lab(full, tmp_path, 1, Listener(), ""))) == verdict
+
+
+def test_the_best_setting_is_the_fastest_that_solves():
+    table = runs(3, -1, 2, -4, -5).assign(algorithm="a", trial=[0, 0, 0, 1, 1])
+    assert estimates.best_setting(table, "a").seconds.to_dict() == {0: 2, 1: 5}
+
+
+def test_the_best_start_is_picked_by_its_fit_and_not_by_its_figure():
+    table = pd.DataFrame({"algorithm": "a", "loss": [2, 1, 3], "figure": [9.0, 5.0, 7.0]})
+    assert estimates.bootstrapped(estimates.best_of_starts(table, "loss", "figure")).value == 5
 
 
 def runs(*seconds):
@@ -59,10 +103,10 @@ def test_a_path_that_stands_still_breaks_the_bounds(theorem):
 def test_the_command(cli, tmp_path):
     result = cli("reproduce hsieh-bounds")
     assert result.status == 0
-    assert "hsieh-bounds: holds" in result.out
-    assert "REDUCED SIZE" in result.out
+    assert "hsieh-bounds: reproduced" in result.out
     home = tmp_path / "lrbench-results/claims-reduced/hsieh-bounds"
     assert (home / "verdict.md").exists()
+    assert len(json.loads((home / "verdict.json").read_text())["figures"]) == 3
     assert list(home.glob("figures/*.pdf"))
 
 
@@ -77,7 +121,8 @@ class Brief(Lab):
 
 
 @pytest.mark.parametrize("name", registry.installed("claim"))
-def test_each_claim_runs(name, tmp_path):
+def test_each_claim_runs(name, tmp_path, monkeypatch):
+    monkeypatch.setenv("LRBENCH_DATA", os.environ.get("LRBENCH_DATA") or str(tmp_path))
     claim = registry.load("claim", registry.find("claim", name))
     findings = list(claim.experiment(Brief(False, tmp_path, 1, Listener(), "")))
     assert len(findings) > 0

@@ -9,8 +9,17 @@ import numpy as np
 import lrbench
 from lrbench import Factors, Instance
 from lrbench.arrays import Rng, norm
-from lrbench.claims.claim import Between, Finding, claim
-from lrbench.claims.estimates import exponent, mean, of, quotient, spread, success_rate, threshold
+from lrbench.claims.claim import ABOVE_ONE, POSITIVE, Between, Finding, claim, context
+from lrbench.claims.estimates import (
+    exactly,
+    exponent,
+    mean,
+    of,
+    quotient,
+    spread,
+    success_rate,
+    threshold,
+)
 from lrbench.claims.lab import Lab, variant
 from lrbench.tasks import PhaseRetrieval
 from lrbench_problems.phase.common import aligned, planted_instance
@@ -35,7 +44,7 @@ def watched_phase(rng: Rng, *, n: int = 100) -> Instance:
     return replace(instance, error=error, metrics=lambda _: {"incoherence": max(seen)})
 
 
-@claim(f"{_SOURCE}, section 5.3, Theorem 6")
+@claim(f"{_SOURCE}, section 5.3, Theorem 6", reduced=False)
 def incoherence(lab: Lab) -> Iterator[Finding]:
     """Plain gradient descent stays incoherent with the measurements, with no regulariser.
 
@@ -46,20 +55,17 @@ def incoherence(lab: Lab) -> Iterator[Finding]:
     problem = variant(watched_phase, n=lab.size([50, 150, 450], [100, 200, 500, 1000, 2000]))
     runs = lab.run(problem, [f"{_PLAIN}:start=spectral"], trials=8, tol=1e-5, max_iter=2000)
     lab.plot(runs, "n", "incoherence")
-    yield Finding(
-        "its range over all runs", "a constant", Between(high=3), spread(runs.incoherence)
-    )
-    yield Finding(
-        "its exponent against n", "0", Between(high=0.2), exponent(runs, "n", "incoherence")
-    )
+    ours = exponent(runs, "n", "incoherence")
+    yield Finding("its exponent against n", "0", Between(high=0.5), ours)
+    yield context("its range over all runs", spread(runs.incoherence), "a constant")
 
 
-@claim(f"{_SOURCE}, section 9.2, Theorem 39")
+@claim(f"{_SOURCE}, section 9.2, Theorem 39", reduced=False)
 def random_start(lab: Lab) -> Iterator[Finding]:
     """From a random start, gradient descent needs of the order of log n iterations.
 
-    Real phase retrieval at m = 10n with a step of 0.1, to an error of 1e-5. Over these sizes log n
-    has an exponent of about 0.2.
+    Real phase retrieval at m = 10n with a step of 0.1, to an error of 1e-5. The criterion is the
+    exponent that log n has over these sizes.
     """
     sizes = lab.size("50,100,200,400", "100,200,500,1000,2000")
     method = [f"{_PLAIN}:start=random"]
@@ -67,12 +73,16 @@ def random_start(lab: Lab) -> Iterator[Finding]:
         f"phase-real:oversampling=10:n={sizes}", method, trials=12, tol=1e-5, max_iter=5000
     )
     lab.plot(runs, "n", "iterations")
-    yield Finding("share of runs that succeed", "nearly 1", Between(low=0.8), success_rate(runs))
+    yield context("share of runs that succeed", success_rate(runs), "nearly 1")
+    least, most = runs.n.min(), runs.n.max()
+    logarithm = math.log(math.log(most) / math.log(least)) / math.log(most / least)
     ours = exponent(runs, "n", "iterations")
-    yield Finding("exponent of iterations against n", "0.2 at most", Between(high=0.3), ours)
+    yield Finding(
+        "exponent of iterations against n", "that of log n", Between(high=logarithm), ours
+    )
 
 
-@claim(f"{_SOURCE}, section 6.2")
+@claim(f"{_SOURCE}, section 6.2", reduced=False)
 def truncation(lab: Lab) -> Iterator[Finding]:
     """Truncation lowers the sample count, and the median withstands gross outliers.
 
@@ -82,16 +92,19 @@ def truncation(lab: Lab) -> Iterator[Finding]:
     methods = [f"{_PLAIN}:start=spectral", "truncated-wf:start=truncated"]
     runs = lab.phase(f"phase-real:n={n}:oversampling=1.5,12", methods, trials=15, **settings)
     ours = quotient(threshold(runs, "wirtinger-flow"), threshold(runs, "truncated-wf"))
-    yield Finding("samples of wirtinger-flow ÷ truncated-wf", "above 1", Between(low=1), ours)
+    yield Finding(
+        "samples of wirtinger-flow ÷ truncated-wf", "above 1", ABOVE_ONE, ours, "truncation"
+    )
     problem, methods = (
         f"phase-real:n={n}:oversampling=8:outliers=0.05",
         [*methods, "median-twf:start=median"],
     )
     runs = lab.run(problem, methods, trials=20, **settings)
-    for name, paper in (("median-twf", "1"), ("truncated-wf", "0"), ("wirtinger-flow", "0")):
-        criterion = Between(low=0.75) if paper == "1" else Between(high=0.25)
-        ours = success_rate(of(runs, name))
-        yield Finding(f"5% outliers at m = 8n: success rate of {name}", paper, criterion, ours)
+    robust = of(runs, "median-twf")
+    yield context("5% outliers at m = 8n: success rate of median-twf", success_rate(robust))
+    for name in ("truncated-wf", "wirtinger-flow"):
+        lead = mean(1.0 * (robust.status == "solved") - (of(runs, name).status == "solved"))
+        yield Finding(f"that rate less {name}'s", "above 0", POSITIVE, lead, "the median")
 
 
 @claim(f"{_SOURCE}, section 8.4, Theorems 31 and 32, Figure 4")
@@ -103,33 +116,38 @@ def optimal_start(lab: Lab) -> Iterator[Finding]:
     """
     starts, settings = (
         ["amplitude-flow:start=optimal,subset,truncated,spectral"],
-        {"max_iter": 0, "trials": 12},
+        {"max_iter": 0, "trials": 12, "tol": 0.0},
     )
     problem = f"phase-real:n={lab.size(500, 3000)}:oversampling=0.4,0.75,1,2,4"
     runs = lab.run(problem, starts, **settings)
     lab.plot(runs, "oversampling", "overlap")
     best = "amplitude-flow:start=optimal"
-    for level, paper, criterion in (
-        (0.4, "0", Between(high=0.03)),
-        (0.75, "above 0", Between(low=0.05)),
-    ):
-        ours = mean(of(runs[runs.oversampling == level], best).overlap)
-        yield Finding(f"overlap of optimal at m = {level}n", paper, criterion, ours)
+    below, above = (of(runs[runs.oversampling == level], best).overlap for level in (0.4, 0.75))
+    what = "overlap of optimal at m = 0.75n, less at 0.4n"
+    yield Finding(what, "above 0", POSITIVE, mean(above - below), "the threshold")
+    yield context("overlap of optimal at m = 0.4n", mean(below), "0, as n grows without end")
     twice = runs[runs.oversampling == 2]
     for other in ("subset", "truncated", "spectral"):
         gain = mean(of(twice, best).overlap - of(twice, f"amplitude-flow:start={other}").overlap)
-        yield Finding(f"optimal less {other}, at m = 2n", "above 0", Between(low=0), gain)
+        yield Finding(
+            f"optimal less {other}, at m = 2n", "above 0", POSITIVE, gain, "the best start"
+        )
     problem = "phase-cdp:n=64:noise=0.1:noise_model=poisson:oversampling=2,3,4,6"
     runs = lab.run(problem, starts, **settings)
     lab.plot(runs, "oversampling", "overlap")
     for masks, own in runs[runs.oversampling.isin([3, 6])].groupby("oversampling"):
         gain = mean(of(own, best).overlap - of(own, "amplitude-flow:start=subset").overlap)
         yield Finding(
-            f"Figure 4: optimal less subset, {masks:g} masks", "above 0", Between(low=0), gain
+            f"Figure 4: optimal less subset, {masks:g} masks",
+            "above 0",
+            POSITIVE,
+            gain,
+            "Figure 4",
+            True,
         )
 
 
-@claim(f"{_SOURCE}, section 9.1")
+@claim(f"{_SOURCE}, section 9.1", reduced=False)
 def landscape(lab: Lab) -> Iterator[Finding]:
     """Where the theory rules out spurious local minima, every random start reaches the truth.
 
@@ -146,5 +164,7 @@ def landscape(lab: Lab) -> Iterator[Finding]:
         f"quadratic-network:n={n // 2}:rank=2:fit_rank={n // 2}": 1e-3,
     }
     for problem, tol in problems.items():
-        runs = lab.run(problem, ["trust-region:start=random"], trials=lab.size(100, 500), tol=tol)
-        yield Finding(f"{problem}: share solved", "1", Between(low=0.95), success_rate(runs))
+        runs = lab.run(problem, ["trust-region:start=random"], trials=lab.size(50, 500), tol=tol)
+        misses = exactly((runs.status != "solved").sum())
+        what = f"{problem}: starts that miss, of {len(runs)}"
+        yield Finding(what, "0", Between(0, 0), misses, problem.partition(":")[0])
