@@ -170,25 +170,30 @@ def mixing_starts(lab: Lab) -> Iterator[Finding]:
     name, settings = "fmmc-cholesky-admm", {"trials": 4, "timeout": 120, "tol": 0.0}
     n, densities = lab.size((40, (0.1, 0.3, 0.5)), (100, (0.05, 0.1, 0.2, 0.35, 0.5)))
 
-    def gaps(method: str, iterations: int = 500) -> pd.Series:
-        problems = {p: f"fastest-mixing:n={n}:p={p}" for p in densities}
-        runs = {
-            p: lab.run(own, [method], max_iter=iterations, **settings)
-            for p, own in problems.items()
-        }
-        return pd.concat({p: own.set_index("trial").error for p, own in runs.items()})
+    problem = f"fastest-mixing:n={n}:p={','.join(map(str, densities))}"
+    nudges = (0.0, 0.1, 1.0)
+    methods = ["metropolis-hastings", f"{name}:start=metropolis,uniform"]
+    methods += [f"{name}:start=uniform:nudge={nudge:g}" for nudge in nudges]
+    runs = lab.run(problem, methods, max_iter=500, **settings)
+    longer = lab.run(problem, [f"{name}:start=random"], max_iter=1000, **settings)
 
-    plain, random = gaps("metropolis-hastings"), gaps(f"{name}:start=random", 1000)
+    def gaps(own: pd.DataFrame) -> pd.Series:
+        return own.set_index(["p", "trial"]).error.sort_index()
+
+    def started(start: str, nudge: float = 1e-3) -> pd.Series:
+        return gaps(runs[(runs.algorithm == name) & (runs.start == start) & (runs.nudge == nudge)])
+
+    plain, random = gaps(runs[runs.algorithm == "metropolis-hastings"]), gaps(longer)
     for start, part in (("metropolis", "the Metropolis start"), ("uniform", "the uniform start")):
-        own = gaps(f"{name}:start={start}")
+        own = started(start)
         for p in densities:
             what = f"p={p}: gap from the {start} start ÷ Metropolis–Hastings's"
-            yield Finding(what, "towards 0", BELOW_ONE, ratio(own[p], plain[p]), part)
+            yield Finding(what, "towards 0", BELOW_ONE, ratio(own.loc[p], plain.loc[p]), part)
         what, worse = f"gap from the random start ÷ from the {start}", ratio(random, own)
         yield Finding(what, "above 1", ABOVE_ONE, worse, f"random is worse than {part}", True)
-    for options in ("start=uniform:nudge=0", "start=uniform:nudge=0.1", "start=uniform:nudge=1"):
-        what = f"all p: gap with {options} ÷ Metropolis–Hastings's"
-        yield context(what, ratio(gaps(f"{name}:{options}"), plain))
+    for nudge in nudges:
+        what = f"all p: gap from the uniform start with nudge={nudge:g} ÷ Metropolis–Hastings's"
+        yield context(what, ratio(started("uniform", nudge), plain))
 
 
 @claim("Zheng 2017, section 5.5.2")

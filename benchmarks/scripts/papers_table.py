@@ -1,0 +1,66 @@
+"""Run `lrbench reproduce`, and put its verdicts and figures into docs/papers.md.
+
+    python benchmarks/scripts/papers_table.py [--full] [--out DIR] [--no-run]
+
+Some claims compare times, so keep the machine quiet. Finished runs in DIR are not repeated. Two
+claims need the public data sets: set LRBENCH_DATA to their folder, or let them be downloaded.
+"""
+
+import argparse
+import json
+from pathlib import Path
+
+from lrbench import registry
+from lrbench.cli.reproducing import reproduce
+
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "papers.md"
+MARK = "<!-- Everything below is written by benchmarks/scripts/papers_table.py. -->"
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(f"| {' | '.join(c.replace('|', '∣') for c in line)} |" for line in lines)
+
+
+def verdict(record):
+    return f"**{record['verdict'].capitalize()}.** {record['parts']}".strip()
+
+
+def section(record):
+    size = " Run at a reduced size." if record["reduced"] else ""
+    columns = list(record["figures"][0])
+    return [
+        f"### {record['claim']}",
+        f"*{record['statement']}* ({record['source']}.)",
+        record["setting"] + size,
+        table(columns, [list(row.values()) for row in record["figures"]]),
+    ]
+
+
+def page(home):
+    summary, sections = [], []
+    for name in sorted(registry.installed("claim")):
+        if (stored := home / name / "verdict.json").exists():
+            record = json.loads(stored.read_text(encoding="utf-8"))
+            summary.append([f"[`{name}`](#{name})", record["statement"], verdict(record)])
+            sections += section(record)
+        else:
+            claim = registry.load("claim", registry.find("claim", name))
+            summary.append([f"`{name}`", claim.description.splitlines()[0], "Not run."])
+    overview = table(["claim", "the paper's statement", "verdict"], summary)
+    return "\n\n".join(["## Verdicts", overview, "## Figures", *sections])
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--full", action="store_true", help="use the papers' sizes: hours")
+    parser.add_argument("--out", type=Path, default=Path("lrbench-results"))
+    parser.add_argument("--jobs", type=int, help="runs at once")
+    parser.add_argument("--no-run", action="store_true", help="use the verdicts already in DIR")
+    given = parser.parse_args()
+    if not given.no_run:
+        reproduce(None, given.full, given.jobs, given.out, no_report=True)
+    written = page(given.out / ("claims-full" if given.full else "claims-reduced"))
+    head = PAGE.read_text(encoding="utf-8").partition(MARK)[0]
+    PAGE.write_text(f"{head}{MARK}\n\n{written}\n", encoding="utf-8")
+    print(f"Wrote {PAGE}")
