@@ -1,67 +1,299 @@
 """The report's figures, each as a function that returns a matplotlib figure.
 
-`results` is a results directory, or rows of a table from `lrbench.run`, `phase` or `load`. Where
-the runs give several figures of a kind, pick one with `problems`, as in `"completion:n=200"`.
+They follow your matplotlib settings, and show in Jupyter. Where the runs give several figures of
+a kind, pick one with `problems`, as in `"completion:n=200"`.
 """
 
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lrbench.errors import InputError, require
-from lrbench.report.drawings import drawings
+from lrbench.report.against import against as _against
+from lrbench.report.charts import Plot
+from lrbench.report.convergence import COSTS
+from lrbench.report.drawings import Drawing, drawings
+from lrbench.report.figures import figure_of
+from lrbench.report.painting import Names
+from lrbench.report.style import Palette
 from lrbench.results.board import board_of
+from lrbench.results.runs import Results
 
-__all__ = ["convergence", "phase_diagram", "pictures", "profile", "scaling", "success"]
+__all__ = ["against", "convergence", "phase_diagram", "pictures", "profile", "scaling", "success"]
 
-_Results: TypeAlias = str | Path | pd.DataFrame
 _Filter: TypeAlias = Sequence[str]
+_Axes: TypeAlias = Axes | Sequence[Axes] | None
 
 
-def _one(
-    kind: str, needs: str, results: _Results, problems: _Filter, algorithms: _Filter
-) -> Figure:
-    found = [d for d in drawings(board_of(results, problems, algorithms)) if d.kind == kind]
+def _one(every: Iterable[Drawing], kind: str, needs: str) -> Plot:
+    found = [drawing for drawing in every if drawing.kind == kind]
     labels = "; ".join(drawing.label for drawing in found[:6])
     require(
         len(found) < 2,
         f"these runs give {len(found)} such figures ({labels}): pick one with problems=.",
     )
-    if not found or (figure := found[0].draw()) is None:
+    if not found or (plot := found[0].plot) is None:
         raise InputError(f"these runs give no such figure: it needs {needs}.")
-    return figure
+    return plot
 
 
-def convergence(results: _Results, *, problems: _Filter = (), algorithms: _Filter = ()) -> Figure:
-    """Error against time and against iterations: the median, and a band for the middle half."""
-    return _one("convergence", "runs with iterates", results, problems, algorithms)
+def _check_scales(*scales: str | None) -> None:
+    for scale in scales:
+        require(scale in (None, "log", "linear"), f"a scale is 'log' or 'linear', not {scale!r}.")
 
 
-def success(results: _Results, *, problems: _Filter = (), algorithms: _Filter = ()) -> Figure:
-    """Success rate against the sample count."""
-    return _one(
-        "success", "a sweep of m or oversampling, or a search", results, problems, algorithms
-    )
+def convergence(
+    results: Results,
+    x: str | None = None,
+    *,
+    xscale: str = "log",
+    problems: _Filter = (),
+    algorithms: _Filter = (),
+    ax: _Axes = None,
+    names: Names | None = None,
+    style: str | None = None,
+) -> Figure:
+    """Error against cost, or the score where there is no error.
+
+    At each level, a line gives the median cost of first reaching it, as `leaderboard` does with
+    that `tol`. Its band holds the middle half of the trials. The target and any floor are marked.
+
+    Args:
+        results: A results directory, rows of a table from `run`, `phase` or `load`, or a list.
+        x: `"seconds"`, `"iterations"` or `"applications"`. By default the first two, side by
+            side; or seconds alone, on one `ax` or in a column.
+        xscale: `"log"`, or `"linear"`, on which a linear rate is a straight line.
+        problems: Keep only these, as `NAME` or `NAME:key=v1,v2`; a name may hold `*`.
+        algorithms: Likewise.
+        ax: Matplotlib axes to draw on, or a list with one for each panel.
+        names: Display names for methods and axes, which may hold `$mathematics$`.
+        style: `"column"` for a paper, `"report"`, or a matplotlib style.
+
+    Returns:
+        The matplotlib figure.
+
+    Examples:
+        >>> runs = lrbench.run("completion:n=40", "gd", trials=2)
+        >>> figure = convergence(runs, "iterations", xscale="linear", names={"gd": "GD"})
+        >>> figure.axes[0].get_legend_handles_labels()[1]
+        ['GD', 'target']
+    """
+    require(x is None or x in COSTS, f"x is {x!r}: give one of {', '.join(COSTS)}.")
+    _check_scales(xscale)
+    single = isinstance(ax, Axes) or (ax is None and style == "column")
+    costs = [x] if x else ["seconds"] if single else ["seconds", "iterations"]
+    needs = "methods that count applications" if x == "applications" else "runs with iterates"
+    board = board_of(results, problems, algorithms)
+    plot = _one(drawings(board, costs, xscale), "convergence", needs)
+    return figure_of(plot, Palette(board.runs.method_order), ax, names, style)
 
 
-def phase_diagram(results: _Results, *, problems: _Filter = (), algorithms: _Filter = ()) -> Figure:
-    """Success over two parameters, with the degrees of freedom."""
-    return _one("phase_diagram", "a sweep of two parameters", results, problems, algorithms)
+def against(
+    results: Results,
+    x: str,
+    y: str = "error",
+    *,
+    xscale: str | None = None,
+    yscale: str | None = None,
+    problems: _Filter = (),
+    algorithms: _Filter = (),
+    ax: _Axes = None,
+    names: Names | None = None,
+    style: str | None = None,
+) -> Figure:
+    """Any column of the runs table against any swept parameter or option.
+
+    Points are medians over trials, in which a failure counts as infinitely costly. Runs that
+    differ in anything but `x` get lines of their own. Error is drawn with its floor.
+
+    Args:
+        results: A results directory, rows of a table from `run`, `phase` or `load`, or a list.
+        x: A parameter such as `"noise"`, an option such as `"step"`, or a fact such as `"m"`.
+        y: A column such as `"seconds"`, one that you have added to the table, `"solved"` for the
+            share of trials solved, or `"accuracy"` for error ÷ floor.
+        xscale: `"log"` or `"linear"`; by default, whichever suits the values.
+        yscale: Likewise.
+        problems: Keep only these, as `NAME` or `NAME:key=v1,v2`; a name may hold `*`.
+        algorithms: Likewise.
+        ax: Matplotlib axes to draw on.
+        names: Display names for methods and axes, which may hold `$mathematics$`.
+        style: `"column"` for a paper, `"report"`, or a matplotlib style.
+
+    Returns:
+        The matplotlib figure.
+
+    Examples:
+        >>> runs = lrbench.run("completion:n=40", "gd:step=0.5,1", trials=2)
+        >>> against(runs, "step", "iterations").axes[0].lines[0].get_xdata().tolist()
+        [0.5, 1.0]
+    """
+    _check_scales(xscale, yscale)
+    board = board_of(results, problems, algorithms)
+    table = results if isinstance(results, pd.DataFrame) else None
+    require(board.cells, "these runs are all from `phase`: draw them with `success`.")
+    if (plot := _against(board.cells, x, [y], table, xscale, yscale)) is None:
+        raise InputError(f"these runs have no {y} to draw: it was not measured, or most failed.")
+    return figure_of(plot, Palette(board.runs.method_order), ax, names, style)
 
 
-def scaling(results: _Results, *, problems: _Filter = (), algorithms: _Filter = ()) -> Figure:
-    """Seconds per iteration against n, m or rank, on logarithmic axes."""
-    return _one("scaling", "a sweep of n, m or rank", results, problems, algorithms)
+def success(
+    results: Results,
+    *,
+    problems: _Filter = (),
+    algorithms: _Filter = (),
+    ax: _Axes = None,
+    names: Names | None = None,
+    style: str | None = None,
+) -> Figure:
+    """Success rate against the sample count, from a sweep or from a search by `phase`.
+
+    Args:
+        results: A results directory, rows of a table from `run`, `phase` or `load`, or a list.
+        problems: Keep only these, as `NAME` or `NAME:key=v1,v2`; a name may hold `*`.
+        algorithms: Likewise.
+        ax: Matplotlib axes to draw on.
+        names: Display names for methods and axes, which may hold `$mathematics$`.
+        style: `"column"` for a paper, `"report"`, or a matplotlib style.
+
+    Returns:
+        The matplotlib figure.
+
+    Examples:
+        >>> runs = lrbench.run("completion:n=40:oversampling=4,6", "gd", trials=2)
+        >>> success(runs).axes[0].get_xlabel()
+        'oversampling'
+    """
+    board = board_of(results, problems, algorithms)
+    plot = _one(drawings(board), "success", "a sweep of m or oversampling, or a search")
+    return figure_of(plot, Palette(board.runs.method_order), ax, names, style)
 
 
-def profile(results: _Results, *, problems: _Filter = (), algorithms: _Filter = ()) -> Figure:
-    """The performance profile over one family of problems."""
-    return _one("profile", "problems with a truth or a reference", results, problems, algorithms)
+def phase_diagram(
+    results: Results,
+    *,
+    problems: _Filter = (),
+    algorithms: _Filter = (),
+    ax: _Axes = None,
+    names: Names | None = None,
+    style: str | None = None,
+) -> Figure:
+    """Success over two parameters, with the degrees of freedom.
+
+    Args:
+        results: A results directory, rows of a table from `run`, `phase` or `load`, or a list.
+        problems: Keep only these, as `NAME` or `NAME:key=v1,v2`; a name may hold `*`.
+        algorithms: Likewise.
+        ax: Matplotlib axes to draw on, or a list with one for each panel.
+        names: Display names for methods and axes, which may hold `$mathematics$`.
+        style: `"column"` for a paper, `"report"`, or a matplotlib style.
+
+    Returns:
+        The matplotlib figure.
+
+    Examples:
+        >>> runs = lrbench.run("completion:n=40:rank=1,2:oversampling=4,6", "gd", trials=1)
+        >>> phase_diagram(runs).axes[0].images[0].get_array().shape
+        (2, 2)
+    """
+    board = board_of(results, problems, algorithms)
+    plot = _one(drawings(board), "phase_diagram", "a sweep of two parameters")
+    return figure_of(plot, Palette(board.runs.method_order), ax, names, style)
 
 
-def pictures(results: _Results, *, problems: _Filter = (), algorithms: _Filter = ()) -> Figure:
-    """Each method's answer as a picture, beside the truth or the raw data."""
-    return _one("pictures", "a problem that supplies pictures", results, problems, algorithms)
+def scaling(
+    results: Results,
+    *,
+    problems: _Filter = (),
+    algorithms: _Filter = (),
+    ax: _Axes = None,
+    names: Names | None = None,
+    style: str | None = None,
+) -> Figure:
+    """Seconds per iteration against n, m or rank, on logarithmic axes.
+
+    Args:
+        results: A results directory, rows of a table from `run`, `phase` or `load`, or a list.
+        problems: Keep only these, as `NAME` or `NAME:key=v1,v2`; a name may hold `*`.
+        algorithms: Likewise.
+        ax: Matplotlib axes to draw on.
+        names: Display names for methods and axes, which may hold `$mathematics$`.
+        style: `"column"` for a paper, `"report"`, or a matplotlib style.
+
+    Returns:
+        The matplotlib figure.
+
+    Examples:
+        >>> runs = lrbench.run("completion:n=40,80", "gd", trials=2)
+        >>> scaling(runs).axes[0].lines[0].get_xdata().tolist()
+        [40.0, 80.0]
+    """
+    board = board_of(results, problems, algorithms)
+    plot = _one(drawings(board), "scaling", "a sweep of n, m or rank")
+    return figure_of(plot, Palette(board.runs.method_order), ax, names, style)
+
+
+def profile(
+    results: Results,
+    *,
+    problems: _Filter = (),
+    algorithms: _Filter = (),
+    ax: _Axes = None,
+    names: Names | None = None,
+    style: str | None = None,
+) -> Figure:
+    """A family's performance profile: the share solved within a ratio of the best time.
+
+    Args:
+        results: A results directory, rows of a table from `run`, `phase` or `load`, or a list.
+        problems: Keep only these, as `NAME` or `NAME:key=v1,v2`; a name may hold `*`.
+        algorithms: Likewise.
+        ax: Matplotlib axes to draw on.
+        names: Display names for methods and axes, which may hold `$mathematics$`.
+        style: `"column"` for a paper, `"report"`, or a matplotlib style.
+
+    Returns:
+        The matplotlib figure.
+
+    Examples:
+        >>> runs = lrbench.run("completion:n=40", ["gd", "altmin"], trials=2)
+        >>> float(profile(runs, style="column").get_figwidth())
+        3.25
+    """
+    board = board_of(results, problems, algorithms)
+    plot = _one(drawings(board), "profile", "problems with a truth or a reference")
+    return figure_of(plot, Palette(board.runs.method_order), ax, names, style)
+
+
+def pictures(
+    results: Results,
+    *,
+    problems: _Filter = (),
+    algorithms: _Filter = (),
+    ax: _Axes = None,
+    names: Names | None = None,
+    style: str | None = None,
+) -> Figure:
+    """Each method's answer as a picture, beside the truth or the raw data.
+
+    Args:
+        results: A results directory, rows of a table from `run`, `phase` or `load`, or a list.
+        problems: Keep only these, as `NAME` or `NAME:key=v1,v2`; a name may hold `*`.
+        algorithms: Likewise.
+        ax: Matplotlib axes to draw on, or a list with one for each panel.
+        names: Display names for methods and axes, which may hold `$mathematics$`.
+        style: `"column"` for a paper, `"report"`, or a matplotlib style.
+
+    Returns:
+        The matplotlib figure.
+
+    Examples:
+        >>> runs = lrbench.run("phase-cdp:n=16", "wirtinger-flow", trials=1, max_iter=20)
+        >>> pictures(runs).axes[0].images[0].get_array().shape
+        (16, 16)
+    """
+    board = board_of(results, problems, algorithms)
+    plot = _one(drawings(board), "pictures", "a problem that supplies pictures")
+    return figure_of(plot, Palette(board.runs.method_order), ax, names, style)

@@ -1,112 +1,110 @@
-"""Error, or score, against time and against iterations."""
+"""Error, or score, against seconds, iterations or operator applications."""
+
+from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from lrbench.arrays import Array
-from lrbench.report import style
-from lrbench.results.cells import Cell, attempted
-from lrbench.results.outcome import BROKEN
+from lrbench.report.charts import Axis, Chart, Guide, Line, Plot
+from lrbench.report.labels import in_words
+from lrbench.report.medians import Curve, Trial, median_curve
+from lrbench.results.cells import Cell, Run, attempted, is_broken
+from lrbench.results.outcome import CHANGED_TASK, TRACE_COLUMNS
 from lrbench.results.runs import Runs
-from lrbench.results.timing import cell_table
+from lrbench.results.statistics import median
 
-_ITERATION, _SECONDS, _ERROR, _SCORE = range(4)
-_FAR = 1e30  # stands for a broken run's figure, so that quantiles stay defined
-
-
-def quartiles(traces: list[Array], broken: list[float], x: int, y: int) -> tuple[Array, Array]:
-    """Points along the axis `x`, and the lower quartile, median and upper quartile of `y` there.
-
-    A run that has ended keeps its last value, or takes its value in `broken` if that is not NaN.
-    Further values in `broken` are runs that left no trace. The points end when half of the
-    traces have.
-    """
-    ends = sorted(trace[-1, x] for trace in traces)
-    points = np.unique(np.concatenate([trace[:, x] for trace in traces]))
-    first = max(trace[0, x] for trace in traces)
-    points = points[(points >= first) & (points <= max(ends[len(ends) // 2], first))]
-    points = points[np.unique(np.geomspace(1, len(points), 300).round().astype(int)) - 1]
-    values = []
-    for trace, after in zip(traces, broken, strict=False):
-        own = np.interp(points, trace[:, x], np.log(trace[:, y]) if y == _ERROR else trace[:, y])
-        own = np.exp(own) if y == _ERROR else own
-        values.append(own if np.isnan(after) else np.where(points > trace[-1, x], after, own))
-    values += [np.full(len(points), worst) for worst in broken[len(traces) :]]
-    return points, np.quantile(values, [0.25, 0.5, 0.75], axis=0)
+COSTS = {"seconds": "seconds", "iterations": "iteration", "applications": "applications"}
+_SECONDS, _ERROR, _SCORE = map(TRACE_COLUMNS.index, ("seconds", "error", "score"))
+_ROUNDING = 1e-17  # an error of 0 is drawn here
 
 
-def _traces(runs: Runs, cell: Cell, name: str, y: int) -> tuple[list[Array], list[float]]:
-    traces, broken, own = [], [], attempted(cell.entries[name])
-    worst = -_FAR if y == _SCORE and cell.first.maximize else _FAR
-    for run in own:
-        trace = runs.trace(run.run_id)
-        if len(trace := trace[np.isfinite(trace[:, y])]):
-            trace[:, _ERROR] = np.maximum(trace[:, _ERROR], 1e-17)
-            traces.append(trace)
-            broken.append(worst if run.status in BROKEN else np.nan)
-    return traces, broken + [worst] * (len(own) - len(traces))
+def _counted(runs: Runs, run: Run) -> Array:
+    """The rows of a trace that a leaderboard would count."""
+    trace = runs.trace(run.run_id)
+    if run.message.startswith(CHANGED_TASK):
+        return trace[:0]
+    trace = trace[trace[:, 0] <= run.iterations] if run.late else trace
+    if not run.has_error:
+        return trace[np.isfinite(trace[:, _SCORE])]
+    trace[:, _ERROR] = np.maximum(trace[:, _ERROR], _ROUNDING)
+    return trace[np.isfinite(trace[:, _ERROR]) & (trace[:, _SECONDS] <= run.timeout)]
 
 
-def _frame_y(axes: Axes, cell: Cell, starts: list[float], ends: list[float]) -> None:
-    """Fit the axis to the runs that go somewhere, not to one that blows up."""
-    if cell.first.has_error:
-        low = min(*ends, cell.first.tol or 1.0) if min(ends) < 1e3 * cell.first.tol else min(ends)
-        floor = max(low / 3, cell.first.tol / 100)
-        axes.set(yscale="log", ylim=(floor, max(3 * min(max(starts), 100), 10 * floor)))
-        style.log_ticks(axes.yaxis)
-        return
-    best = max(ends) if cell.first.maximize else min(ends)
-    span = max(float(np.median(starts)), float(np.median(ends)), key=lambda v: abs(v - best)) - best
-    span = span or (abs(best) or 1.0) * (-0.1 if cell.first.maximize else 0.1)
-    axes.set_ylim(*sorted((best - 0.08 * span, best + 1.15 * span)))
-
-
-def convergence(runs: Runs, cell: Cell, palette: style.Palette) -> Figure | None:
-    y = _ERROR if cell.first.has_error else _SCORE
-    found = {
-        row["method"]: _traces(runs, cell, row["method"], y) for row in cell_table(runs, cell).rows
-    }
-    curves = {
-        name: [quartiles(*own, x, y) for x in (_SECONDS, _ITERATION)]
-        for name, own in found.items()
-        if own[0]
-    }
-    if not curves:
+def _line(name: str, own: Sequence[Run], traces: Sequence[Array], cost: str) -> Line | None:
+    x, y = TRACE_COLUMNS.index(COSTS[cost]), _ERROR if own[0].has_error else _SCORE
+    if cost == "applications" and not any(run.applications > 0 for run in own):
         return None
-    groups = style.in_panels(list(curves))
-    note = f"{cell.conditions}. Lines are medians over trials; bands, the middle half."
-    note += " Methods are in leaderboard order; the best is repeated in grey." * (len(groups) > 1)
-    figure, grid = style.canvas(cell.first.problem_label, note, len(groups), 2)
-    for row, names in zip(grid, groups, strict=True):
-        for column, axes in enumerate(row):
-            if names is not groups[0]:
-                points, (_, middle, _) = curves[groups[0][0]][column]
-                axes.plot(points, middle, color=".75", linewidth=2.5)
-            for place, name in enumerate(names):
-                (points, (low, middle, high)), look = curves[name][column], palette(name)
-                axes.fill_between(points, low, high, color=look["color"], alpha=0.15, linewidth=0)
-                spacing = (0.03 * place, 0.25) if len(points) > 12 else None
-                axes.plot(points, middle, markevery=spacing, **look)
-            if cell.first.has_error and cell.first.tol:
-                axes.axhline(cell.first.tol, color=".45", linewidth=0.8, linestyle=":")
-        row[0].set_ylabel("error" if y == _ERROR else style.literal(cell.first.score_name))
-        style.legend(row[1], names, palette)
-    by_time, by_iteration = grid[-1]
-    seconds = np.concatenate([own[0][0] for own in curves.values()])
+    sign = -1 if y == _SCORE and own[0].maximize else 1
+    known = [trace[np.isfinite(trace[:, x])] for trace in traces]
+    trials = [
+        Trial(trace[:, x], sign * trace[:, y], is_broken(run))
+        for run, trace in zip(own, known, strict=True)
+    ]
+    if (curve := median_curve(trials)) is None:
+        return None
+    if y == _ERROR and not own[0].to_floor and (curve.value <= own[0].tol).any():
+        # Runs stop at the tolerance, so how far each overshot it says nothing.
+        curve = Curve(*(part[: np.argmax(curve.value <= own[0].tol) + 1] for part in curve))
+    low, high = (curve.low, curve.high) if sign > 0 else (-curve.high, -curve.low)
+    return Line(name, curve.cost, sign * curve.value, low, high, "curve")
+
+
+def _guides(cell: Cell) -> list[Guide]:
+    if not cell.first.has_error:
+        return []
+    runs = attempted(cell.runs)
+    floor = median(list({run.trial: run.floor for run in runs if run.floor > 0}.values()))
+    target = median(list({r.trial: r.target_error for r in runs if r.target_error > 0}.values()))
+    guides = [Guide("target", [target if target > 0 else cell.first.tol], dotted=True)]
+    return [guide for guide in [*guides, Guide("floor", [floor])] if guide.y[0] > 0]
+
+
+def _cost_axis(cost: str, lines: Sequence[Line], scale: str) -> Axis:
+    last = max(float(line.x[-1]) for line in lines) or 1.0
+    if scale == "linear":
+        return Axis(cost, scale, (0, 1.03 * last))
+    if cost != "seconds":
+        return Axis(cost, "symlog", (0, 1.3 * last))
     # A start that costs nothing would stretch the axis over decades in which nothing happens.
-    first = min(found[n][0][0][1 if len(found[n][0][0]) > 1 else 0, _SECONDS] for n in curves)
-    last = max(float(seconds.max()), 1e-6)
-    by_time.set(
-        xscale="log", xlabel="seconds", xlim=(max(min(first, last) / 2, last / 1e4), 1.3 * last)
-    )
-    style.log_ticks(by_time.xaxis)
-    by_iteration.set_xscale("symlog", linthresh=1, linscale=0.4)
-    by_iteration.xaxis.minorticks_off()
-    most = max(own[1][0][-1] for own in curves.values())
-    by_iteration.set(xlabel="iterations", xlim=(0, 1.3 * max(most, 1)))
-    by_iteration.xaxis.set_major_formatter("{x:g}")
-    starts = [float(np.median([trace[0, y] for trace in found[name][0]])) for name in curves]
-    ends = [float(np.median([trace[-1, y] for trace in found[name][0]])) for name in curves]
-    _frame_y(by_time, cell, starts, ends)
-    return figure
+    first = min(max(line.x[0], line.x[:2][-1] / 10) for line in lines)
+    return Axis(cost, "log", (max(first / 1.3, last / 1e7), 1.3 * last))
+
+
+def _value_axis(cell: Cell, lines: Sequence[Line], guides: Sequence[Guide]) -> Axis:
+    """Fitted to the runs that go somewhere, not to one that blows up."""
+    starts = [float(line.y[0]) for line in lines]
+    if cell.first.has_error:
+        lowest = min(float(line.y.min()) for line in lines)
+        levels = [guide.y[0] for guide in guides if guide.y[0] > lowest / 1e3]
+        low = max(min([lowest, *levels]), min(levels, default=0) / 30)
+        high = max([min(max(starts), max(100, 10 * min(starts))), 3 * low, *levels])
+        margin = (high / low) ** 0.06
+        return Axis("error", "log", (low / margin, high * margin))
+    best = (max if cell.first.maximize else min)(v for line in lines for v in line.y.tolist())
+    ends = median([float(line.y[-1]) for line in lines])
+    span = max(median(starts) - best, ends - best, key=abs)
+    span = span or (abs(best) or 1.0) * (-0.1 if cell.first.maximize else 0.1)
+    low, high = sorted((best - 0.08 * span, best + 1.15 * span))
+    return Axis(cell.first.score_name, "linear", (low, high))
+
+
+def convergence(
+    runs: Runs, cell: Cell, methods: Sequence[str], costs: Sequence[str], scale: str = "log"
+) -> Plot | None:
+    """A chart of these methods for each of these costs that any of them counted."""
+    entries = {name: own for name in methods if (own := attempted(cell.entries[name]))}
+    traces = {name: [_counted(runs, run) for run in own] for name, own in entries.items()}
+    charts, guides = [], _guides(cell)
+    for cost in costs:
+        found = (_line(name, own, traces[name], cost) for name, own in entries.items())
+        if lines := [line for line in found if line]:
+            axes = _cost_axis(cost, lines, scale), _value_axis(cell, lines, guides)
+            charts.append(Chart(*axes, lines, guides))
+    if not charts:
+        return None
+    note = f"{cell.conditions}. Lines: the median cost of reaching each level. "
+    note += "Bands: the middle half of the trials."
+    drawn = {line.method for line in charts[0].lines}
+    if absent := [name for name in entries if name not in drawn]:
+        note += f" No {charts[0].x.label} to draw for {', '.join(absent)}."
+    return Plot(in_words(cell.first.problem_label), note, charts)

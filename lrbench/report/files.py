@@ -3,25 +3,30 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
+
+import pandas as pd
 
 from lrbench.atomic import replacing
 from lrbench.report import style
+from lrbench.report.against import against
 from lrbench.report.drawings import Drawing
+from lrbench.report.figures import figure_of
+from lrbench.results.board import board_of
 
-MOST_OF_A_KIND = 30
-MANY_CASES = 8
+MOST_OF_A_KIND = 200
+_KINDS = "against|convergence|headline|phase-diagram|pictures|profile|scaling|success"
 
 
 def chosen(drawings: Sequence[Drawing]) -> list[Drawing]:
-    """All the drawings; or, of a kind that has very many, each problem's last, up to a limit."""
+    """All the drawings; or, of a kind that has very many, a sample spread evenly over them."""
     kept: list[Drawing] = []
     for kind in dict.fromkeys(drawing.kind for drawing in drawings):
         own = [drawing for drawing in drawings if drawing.kind == kind]
-        if len(own) > MOST_OF_A_KIND:
-            own = list({drawing.label.partition(":")[0]: drawing for drawing in own}.values())
-        kept += own[:MOST_OF_A_KIND]
+        count = min(len(own), MOST_OF_A_KIND)
+        kept += [own[place * len(own) // count] for place in range(count)]
     return kept
 
 
@@ -35,21 +40,35 @@ def file_stems(drawings: Sequence[Drawing]) -> list[str]:
     return stems
 
 
-def remove_stale(folder: Path, stems: Sequence[str]) -> None:
+def remove_stale(folder: Path, stems: Collection[str]) -> None:
     """Delete the figures of an earlier report that this one does not have."""
-    ours = r"(convergence|pictures|profile|success|scaling|phase-diagram)-[a-z0-9._-]*\.(png|pdf)"
     for file in folder.iterdir():
-        if re.fullmatch(ours, file.name) and file.stem not in stems:
+        if (
+            re.fullmatch(rf"({_KINDS})-[a-z0-9._-]*\.(png|pdf)", file.name)
+            and file.stem not in stems
+        ):
             file.unlink()
 
 
-def save(drawing: Drawing, folder: Path, stem: str) -> bytes | None:
-    """Write both files, and give the PNG; None if there turns out to be nothing to draw."""
-    with warnings.catch_warnings(), style.theme():
+def save_against(runs: pd.DataFrame, x: str, y: str, folder: Path) -> None:
+    """Save one column of these runs against another, beside the report's figures."""
+    drawing = Drawing("column", "", None, lambda: against(board_of(runs).cells, x, [y], runs))
+    folder.mkdir(exist_ok=True)
+    save(drawing, folder, f"{runs.problem.iloc[0]}-{y}-against-{x}".replace("_", "-"))
+
+
+def save(drawing: Drawing, folder: Path, stem: str, palette: style.Palette | None = None) -> None:
+    """Write both files from one figure, laid out once; or neither, if there is nothing to draw."""
+    if (plot := drawing.plot) is None:
+        return
+    # The page alone has room for more, such as convergence against applications.
+    plot = replace(plot, charts=plot.charts[: 2 if drawing.kind == "convergence" else 3])
+    with warnings.catch_warnings(), style.using("report"):
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        if (figure := drawing.draw()) is None:
-            return None
+        figure = figure_of(plot, palette or style.Palette())
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
         for suffix in (".pdf", ".png"):
             with replacing(folder / f"{stem}{suffix}") as temporary:
-                figure.savefig(temporary, dpi=130)
-    return (folder / f"{stem}.png").read_bytes()
+                figure.savefig(temporary)

@@ -1,149 +1,207 @@
 """The report: one HTML file that needs no network, and its figures beside it."""
 
-import base64
-import json
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from importlib import resources
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
 from lrbench.atomic import replacing
-from lrbench.report import files
-from lrbench.report.drawings import drawings
-from lrbench.results import tables
+from lrbench.report import about, files, overview, payload
+from lrbench.report.advice import Advice, recommend
+from lrbench.report.charts import Plot
+from lrbench.report.drawings import Drawing, drawings
+from lrbench.report.headlines import headlines
+from lrbench.report.labels import in_words
+from lrbench.report.rankings import time_contests
+from lrbench.report.style import Palette
+from lrbench.results.accuracy import accuracy_table
 from lrbench.results.board import Board
-from lrbench.results.cells import Cell
 from lrbench.results.cost import cost_table
 from lrbench.results.formats import legends
-from lrbench.results.outcome import BROKEN
 from lrbench.results.runs import Runs
 from lrbench.results.store import Store
 from lrbench.results.tables import Row, Table
 
+MANY_CASES = 8
+_OF_A_FAMILY = ("overall", "threshold", "success", "scaling")
 
-def _sort_value(value: Any) -> Any:
-    """What the page's script sorts a cell by: NaN and infinity go last."""
-    return "Infinity" if isinstance(value, float) and not math.isfinite(value) else value
+
+def _places(values: Sequence[Any]) -> list[int]:
+    """What the page's script sorts a column of numbers by. What is not finite goes last."""
+    finite = sorted({value for value in values if isinstance(value, Real) and math.isfinite(value)})
+    places = {value: place for place, value in enumerate(finite)}
+    return [places.get(value, len(places)) for value in values]
 
 
 def _shown(table: Table) -> Row:
+    """Each cell as its text, and its place in its column's order; None for words."""
     columns, texts = table.grid()
+    places = [
+        [None] * len(texts) if column.text else _places([row[column.key] for row in table.rows])
+        for column in columns
+    ]
     rows = [
-        [(text, _sort_value(row[c.key]), c.text) for c, text in zip(columns, line, strict=True)]
-        for row, line in zip(table.rows, texts, strict=True)
+        list(zip(line, own, strict=True))
+        for line, own in zip(texts, zip(*places, strict=True), strict=True)
     ]
     return {"table": table, "columns": columns, "rows": rows}
 
 
-def _overview_cell(row: Row, table: Table) -> Row:
-    """One square of the overview: the ratio to the best, shaded, or how little was solved."""
-    if not row["trials"]:
-        return {"text": "skip", "shade": "none", "sort": "Infinity", "tip": "skipped"}
-    tip = f"{tables.solved_of(row)}, median {tables.duration(row['median_seconds'])}"
-    if table.measure == "score":
-        text = tables.number(row["score"], 4)
-        return {"text": text, "shade": "none", "sort": _sort_value(row["score"]), "tip": tip}
-    if not math.isfinite(ratio := row["ratio"]):
-        return {"text": tables.solved_of(row), "shade": "missed", "sort": "Infinity", "tip": tip}
-    shade = f"s{sum(ratio > limit for limit in (1.25, 3, 10, 30))}"
-    text = f"{tables.number(ratio, 2)}×" + "†" * (row["solved"] < row["trials"])
-    return {"text": text, "shade": shade, "sort": ratio, "tip": tip}
+class _Figures:
+    """The report's figures: saves those that get files, and hands all to the page."""
 
+    def __init__(self, board: Board, leading: dict[str, Drawing]) -> None:
+        every = list(drawings(board))
+        self.drawings = [*leading.values(), *files.chosen(every)]
+        self.left_out = len(leading) + len(every) - len(self.drawings)
+        self.palette = Palette(board.runs.method_order)
+        self.charts: list[Plot] = []
+        self._saved: dict[int, Path] = {}
+        self._beside = defaultdict(list)
+        for drawing in self.drawings:
+            self._beside[self._key(drawing.about)].append(drawing)
 
-def _overviews(board: Board) -> list[Row]:
-    """For each family, a grid of methods against cases."""
-    by_family: dict[str, list[Row]] = defaultdict(list)
-    for place, (cell, table) in enumerate(zip(board.cells, board.tables("time"), strict=True)):
-        squares = {row["method"]: _overview_cell(row, table) for row in table.rows}
-        label = " ".join([cell.first.problem_label, *cell.marks])
-        case = {"place": place, "label": label, "tip": cell.conditions, "squares": squares}
-        by_family[cell.first.problem_family].append(case)
-    return [
-        {
-            "family": family,
-            "cases": cases,
-            "methods": sorted({m for c in cases for m in c["squares"]}),
+    @staticmethod
+    def _key(subject: object) -> object:
+        return subject if isinstance(subject, str) else id(subject)
+
+    def save(self, folder: Path, every: bool) -> None:
+        """Heat maps are always saved, since the page shows their files."""
+        stems = zip(self.drawings, files.file_stems(self.drawings), strict=True)
+        wanted = {
+            stem: drawing
+            for drawing, stem in stems
+            if drawing.plot and (every or drawing.kind == "headline" or drawing.plot.heat_maps)
         }
-        for family, cases in by_family.items()
-    ]
+        folder.mkdir(exist_ok=True)
+        files.remove_stale(folder, wanted)
+        for stem, drawing in wanted.items():
+            files.save(drawing, folder, stem, self.palette)
+            self._saved[id(drawing)] = folder / f"{stem}.png"
+
+    def shown(self, drawing: Drawing | None) -> Row | None:
+        if drawing is None or (plot := drawing.plot) is None:
+            return None
+        file = self._saved.get(id(drawing))
+        figure: Row = {"kind": drawing.kind, "plot": plot, "stem": file and file.stem}
+        if plot.charts:
+            self.charts.append(plot)
+            return figure | {"chart": len(self.charts) - 1}
+        if plot.heat_maps and file:
+            return figure | {"image": payload.image_url(file.read_bytes())}
+        return figure
+
+    def beside(self, subject: object) -> list[Row]:
+        return [shown for d in self._beside[self._key(subject)] if (shown := self.shown(d))]
 
 
-def _failures(cells: Sequence[Cell]) -> list[Row]:
-    """Every run that was not solved, with like ones on one line, and the broken first."""
-    trials = defaultdict(list)
-    for cell in cells:
-        for name, runs in cell.entries.items():
-            for run in runs:
-                # With no error to meet, stalling or using the budget is how every run ends.
-                if run.status in (*BROKEN, "skipped") or (run.has_error and run.status != "solved"):
-                    label = (
-                        cell.label_without("m", "oversampling")
-                        if run.phase_search
-                        else run.problem_label
-                    )
-                    trials[run.status, label, name, run.message].append(run.trial)
-    order = sorted(trials, key=lambda key: key[0] not in BROKEN)
-    return [{"cells": key, "count": len(trials[key])} for key in order]
-
-
-def _provenance(runs: Runs) -> Row:
-    frame = runs.frame
-    machines: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
-    columns = ["machine", "hardware", "host", "versions"]
-    for machine, hardware, host, versions in (
-        frame[columns].drop_duplicates().itertuples(index=False)
-    ):
-        for name, version in {"host": host, **json.loads(versions)}.items():
-            machines[f"{hardware} (machine {machine})"][name].add(version)
+def _case(case: overview.Case, figures: _Figures) -> Row:
+    cell, cost = case.cell, cost_table(case.cell)
+    tables = [case.table, *([accuracy_table(cell)] if cell.has_floor else [])]
     return {
-        "commands": frame.command.unique().tolist(),
-        "machines": machines,
-        "jobs": sorted(frame.jobs.unique().tolist()),
-        "statuses": Counter(frame.status.tolist()).most_common(),
+        "cell": cell,
+        "parts": [_shown(table) for table in tables],
+        "cost": _shown(cost) if cost.rows else None,
+        "figures": figures.beside(cell),
+        "methods": {row["method"]: row["algorithm"] for row in case.table.rows},
+        "legends": legends([*tables, cost]),
     }
 
 
-def _render(board: Board, folder: Path, all_figures: bool) -> str:
-    everything = list(drawings(board))
-    picked, figures = files.chosen(everything), defaultdict(list)
-    if not all_figures and len(board.cells) > files.MANY_CASES:
-        picked = [drawing for drawing in picked if drawing.kind == "profile"]
-    stems = files.file_stems(picked)
-    files.remove_stale(folder, stems)
-    for drawing, stem in zip(picked, stems, strict=True):
-        if png := files.save(drawing, folder, stem):
-            alt = f"{drawing.kind.replace('_', ' ')}: {drawing.label}"
-            figure = {"data": base64.b64encode(png).decode(), "alt": alt, "stem": stem}
-            figures[id(drawing.about)].append(figure)
-
-    def section(*measures: str) -> Row:
-        found = [table for measure in measures for table in board.tables(measure)]
-        parts = [_shown(table) | {"figures": figures[id(table)]} for table in found]
-        return {"parts": parts, "legends": legends(found)}
-
-    costs = [cost_table(cell) for cell in board.cells]
-    cases = [
-        _shown(table) | {"figures": figures[id(cell)], "cost": _shown(cost) if cost.rows else None}
-        for cell, table, cost in zip(board.cells, board.tables("time"), costs, strict=True)
+def _pooled(board: Board, family: str, figures: _Figures) -> list[Row]:
+    """A family's tables that span several cases, each under a heading of its own."""
+    families = dict(zip(board.runs.frame.problem, board.runs.frame.problem_family, strict=True))
+    own = [
+        table
+        for measure in _OF_A_FAMILY
+        for table in board.tables(measure)
+        if family == (table.context.get("family") or families[table.context["problem"]])
     ]
-    text = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    return environment.from_string(text).render(
-        name=board.runs.store.directory.resolve().name,
-        overviews=_overviews(board),
-        overall=section("overall"),
-        cases=cases,
-        case_legends=legends([*board.tables("time"), *costs[:1]]),
-        samples=section("threshold", "success"),
-        diagrams=figures[id(None)],
-        scaling=section("scaling"),
-        failures=_failures([*board.cells, *board.searches]),
-        left_out=len(everything) - len(picked),
-        **_provenance(board.runs),
+    parts = []
+    for table in own:
+        namesakes = [other.conditions.split(", ") for other in own if other.title == table.title]
+        apart = [p for p in table.conditions.split(", ") if not all(p in n for n in namesakes)]
+        heading = in_words(table.title) + (f" ({', '.join(apart)})" if apart else "")
+        parts.append(_shown(table) | {"heading": heading, "figures": figures.beside(table)})
+    return parts
+
+
+def _families(
+    board: Board, advice: Sequence[Advice], leading: dict[str, Drawing], figures: _Figures
+) -> list[Row]:
+    cases, contests, found = defaultdict(list), time_contests(board), []
+    for place, (cell, table) in enumerate(zip(board.cells, board.tables("time"), strict=True)):
+        cases[cell.first.problem_family].append(overview.Case(place, cell, table))
+    for own in advice:
+        name, groups = own.family, overview.groups_of(cases[own.family])
+        cells = [c for c in (*board.cells, *board.searches) if c.first.problem_family == name]
+        sweeps = figures.beside(name)
+        first = figures.shown(leading.get(name))
+        pooled = _pooled(board, name, figures)
+        found.append(
+            {
+                "name": name,
+                "picks": {
+                    "Fastest": own.fastest,
+                    "Fewest samples": own.fewest_samples,
+                    "Most accurate": own.most_accurate,
+                },
+                "headline": first or next((f for part in pooled for f in part["figures"]), None),
+                "groups": groups,
+                "grid": overview.grid(groups, contests[name]),
+                "cases": {case.place: _case(case, figures) for case in cases[name]},
+                "sweeps": sweeps,
+                "pooled": pooled,
+                "problems": list(dict.fromkeys(cell.first.problem for cell in cells)),
+                "methods": {m: runs[0].algorithm for c in cells for m, runs in c.entries.items()},
+            }
+        )
+    return found
+
+
+def _shared_caveats(families: Sequence[Row], question: str) -> list[str]:
+    """Those of every family's pick, which the first screen states once."""
+    picks = [pick for family in families if (pick := family["picks"][question]).method]
+    return [c for c in picks[0].caveats if all(c in p.caveats for p in picks)] if picks[1:] else []
+
+
+def _render(runs: Runs, folder: Path, all_figures: bool) -> str:
+    # A method that was skipped on a whole case is named once, and has no row there.
+    frame = runs.frame
+    same = [frame.case_key, frame.algorithm_label]
+    board = Board(runs.where((frame.status != "skipped").groupby(same).transform("any")))
+    advice = recommend(board)
+    figures = _Figures(board, leading := headlines(board, advice))
+    figures.save(folder, all_figures or len(board.cells) + len(board.searches) <= MANY_CASES)
+    families = _families(board, advice, leading, figures)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "templates"),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates = resources.files(__package__) / "templates"
+    questions = families[0]["picks"] if families else ()
+    return environment.get_template("page.html").render(
+        name=runs.store.directory.resolve().name,
+        families=families,
+        shared={question: _shared_caveats(families, question) for question in questions},
+        summaries={kind: about.summaries(board.runs, kind) for kind in ("algorithm", "problem")},
+        skipped=about.skipped(runs),
+        failures=about.failures([*board.cells, *board.searches]),
+        left_out=figures.left_out,
+        picture_url=payload.picture_url,
+        downloads=payload.downloads(runs, board),
+        charts=payload.charts_of(figures.charts, figures.palette),
+        library=payload.chart_library(),
+        style=(templates / "page.css").read_text("utf-8"),
+        script="\n".join((templates / n).read_text("utf-8") for n in ("charts.js", "page.js")),
+        **about.provenance(runs),
     )
 
 
@@ -151,12 +209,12 @@ def write_report(directory: Path, all_figures: bool = True) -> Path:
     """Write DIR/report.html and DIR/figures/ from all the runs in a directory.
 
     Without `all_figures`, runs of many cases leave only the headline figures in DIR/figures/.
+    The page holds every chart either way.
     """
     with Store(directory) as store:
-        board, folder = Board(Runs.of(store)), directory / "figures"
+        runs = Runs.of(store)
         store.verify()
-        folder.mkdir(exist_ok=True)
-        page = _render(board, folder, all_figures)
+        page = _render(runs, directory / "figures", all_figures)
     with replacing(directory / "report.html") as temporary:
         temporary.write_text(page, encoding="utf-8")
     return directory / "report.html"

@@ -1,83 +1,54 @@
+"""The report's files, and its page in a browser."""
+
+import csv
 import shutil
 
-import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 import lrbench
-from lrbench.report.convergence import quartiles
-from lrbench.report.style import Palette
-from toys import Toy, scripted, store_times, toy
+from lrbench.report.page import write_report
+from lrbench.results.outcome import Outcome
+from lrbench.results.store import Store
+from toys import record, scripted, store_times, toy
 
-NASTY = "<script>document.title='hacked'</script> $a_b & 50%$"
-
-
-@pytest.fixture
-def results(tmp_path):
-    for rank in (1, 2):
-        for m in (10, 20):
-            times = {"quick": [1.0, 2.0], NASTY: [12.0, -3.0], "slow": [9.0, 10.0 * m / 10]}
-            store_times(tmp_path, times, parameters={"m": m, "rank": rank}, message=NASTY)
-    return tmp_path
+NASTY = "<script>document.title='hacked'</script> <b>$a_b & 50%{x}$"
 
 
-def colours(figure):
-    legends = [axes.get_legend() for axes in figure.axes if axes.get_legend()]
-    return {
-        text.get_text().split(" (")[0]: handle.get_color()
-        for legend in legends
-        for text, handle in zip(legend.get_texts(), legend.legend_handles, strict=True)
-    }
+@pytest.fixture(scope="module")
+def reported(tmp_path_factory):
+    """Nine cases, so that only the headline figure is saved."""
+    folder = tmp_path_factory.mktemp("results")
+    for m in range(10, 100, 10):
+        times = {"quick": [1.0, 2.0], NASTY: [12.0, 9.5], "slow": [9.0, 8.0], "=bad": [-1.0, -1.0]}
+        store_times(folder, times, parameters={"m": m, "rank": 1}, message=NASTY)
+        with Store(folder, write=True) as store:
+            machine = {"machine": "m1", "hardware": "m1", "host": "host", "versions": {"x": "1"}}
+            outcome = Outcome("skipped", "needs a library", environment=machine)
+            store.save(record("absent-peer", 0, parameters={"m": m, "rank": 1}), outcome)
+    write_report(folder, all_figures=False)
+    return folder
 
 
-def test_each_figure_from_python_and_colours_that_hold(results):
-    figures = [
-        lrbench.plots.convergence(results, problems=["p:m=10:rank=1"], algorithms=["slow"]),
-        lrbench.plots.success(results, problems="p:rank=1"),
-        lrbench.plots.scaling(results, problems="p:rank=1"),
-        lrbench.plots.profile(lrbench.load(results)),
-    ]
-    assert len({colours(figure)["slow"] for figure in figures}) == 1
-    assert isinstance(lrbench.plots.phase_diagram(results), Figure)
-    with pytest.raises(lrbench.InputError, match="pick one"):
-        lrbench.plots.convergence(results)
+def figures_in(folder):
+    return sorted(file.name for file in (folder / "figures").iterdir())
 
 
-def test_twenty_five_methods_are_told_apart(tmp_path):
-    names = [f"method-{k}" for k in range(25)]
-    palette = Palette(names)
-    assert len({(palette(n)["color"], palette(n)["marker"]) for n in names}) == 25
-    figure = lrbench.plots.convergence(store_times(tmp_path, dict.fromkeys(names, (1.0, 2.0))))
-    assert set(colours(figure)) == set(names)
-    assert max(len(axes.lines) for axes in figure.axes) <= 10
+def test_a_run_of_many_cases_saves_the_headline_figures_only(reported):
+    assert figures_in(reported) == ["headline-family.pdf", "headline-family.png"]
 
 
-def test_the_median_curve_keeps_failures():
-    def trace(*errors):
-        return np.array([[k, k, error, 0] for k, error in enumerate(errors)], float)
-
-    traces = [trace(1, 1e-9), trace(1, 0.5, 0.4, 0.3), trace(1, 0.8, 0.7, 0.6)]
-    points, (_, middle, _) = quartiles(traces, [np.nan] * 3, 0, 2)
-    assert points.tolist() == [0, 1, 2, 3]
-    assert middle == pytest.approx([1, 0.5, 0.4, 0.3])
-    assert quartiles(traces[:1], [np.nan, 1e30, 1e30], 0, 2)[1][1].min() == 1e30
-
-
-def test_any_problem_may_supply_pictures():
-    @lrbench.problem
-    def pictured(rng):
-        return lrbench.Instance(
-            Toy(1, 0),
-            error=float,
-            pictures=lambda estimate: {"image": np.full((4, 4), 2j * estimate)},
-            reference_pictures=lambda: {"truth": np.eye(4)},
-        )
-
-    figure = lrbench.plots.pictures(
-        lrbench.run(pictured, scripted(lambda t, r: iter([0.5])), trials=2)
-    )
-    shown = [axes.images[0].get_array() for axes in figure.axes if axes.images]
-    assert [float(image[0, 1]) for image in shown] == pytest.approx([0, 1, np.pi / 2])
+def test_a_run_of_one_case_saves_all_and_builds_each_figure_once(tmp_path, monkeypatch):
+    saved, savefig = [], Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda f, path: (saved.append(f), savefig(f, path)))
+    (tmp_path / "figures").mkdir()
+    for name in ("convergence-old.png", "mine.png"):
+        (tmp_path / "figures" / name).touch()
+    write_report(store_times(tmp_path, {"a": [1.0]}), all_figures=False)
+    stems = ["convergence-p", "headline-family", "profile-family"]
+    expected = [f"{stem}.{suffix}" for stem in stems for suffix in ("pdf", "png")]
+    assert figures_in(tmp_path) == sorted([*expected, "mine.png"])
+    assert (len(saved), len(set(saved))) == (6, 3)
 
 
 def test_a_report_of_runs_with_nothing_to_draw(tmp_path, cli):
@@ -90,28 +61,93 @@ def test_a_report_of_runs_with_nothing_to_draw(tmp_path, cli):
     assert "RuntimeError: no luck" in (tmp_path / "report.html").read_text("utf-8")
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
-def test_the_page_in_a_browser(results, cli):
+def test_a_report_of_runs_that_were_all_skipped(tmp_path):
+    def declines(task, rng):
+        raise lrbench.Skip("not today")
+
+    lrbench.run(toy, scripted(declines), trials=1, out=tmp_path)
+    assert "not today" in write_report(tmp_path).read_text("utf-8")
+
+
+@pytest.fixture(scope="module")
+def browser():
     playwright = pytest.importorskip("playwright.sync_api")
-    assert cli("report", results).status == 0
-    figures = {file.name for file in (results / "figures").iterdir()}
-    assert {"profile-family.pdf", "profile-family.png"} <= figures
+    programs = map(shutil.which, ("google-chrome", "chromium", "chromium-browser"))
+    if not (program := next(filter(None, programs), None)):
+        pytest.skip("neither Chromium nor Chrome is installed")
     with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        page, requests, errors = browser.new_context(offline=True).new_page(), [], []
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("pageerror", errors.append)
-        page.goto((results / "report.html").as_uri())
-        assert page.title().startswith("lrbench")
-        assert NASTY in page.locator("#failures + div").inner_text()
-        assert "lrbench run" in page.locator("pre").first.inner_text()
-        widths = page.eval_on_selector_all("img", "images => images.map(i => i.naturalWidth)")
-        assert len(widths) == len(figures) / 2
-        assert min(widths) > 0
-        table = page.locator("#case-0 ~ div table").first
-        for expected in (["quick", "slow", NASTY], [NASTY, "slow", "quick"]):
-            table.get_by_role("button", name="median").click()
-            assert table.locator("tbody td:first-child").all_inner_texts() == expected
-        browser.close()
+        yield (launched := driver.chromium.launch(executable_path=program))
+        launched.close()
+
+
+@pytest.fixture
+def page(browser, reported):
+    """The report, offline. It must ask for nothing else, and its scripts must not fail."""
+    context, requests, errors = browser.new_context(offline=True), [], []
+    page = context.new_page()
+    page.set_default_timeout(120_000)
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("pageerror", errors.append)
+    page.goto(address := (reported / "report.html").as_uri())
+    page.wait_for_selector("#advice .main-svg")
+    yield page
+    assert page.title().startswith("lrbench")
+    context.close()
     assert not errors
-    assert [url for url in requests if not url.startswith("data:")] == [page.url]
+    assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [address]
+
+
+def test_the_first_screen_at_both_widths(page):
+    for width in (1280, 375):
+        page.set_viewport_size({"width": width, "height": 720})
+        page.evaluate("location.hash = 'advice'")
+        pick = page.locator("#advice .pick").first
+        assert "quick solves 9 of 9 cases; 5.7× faster than slow." in pick.inner_text()
+        assert pick.bounding_box()["y"] < 400
+        assert page.locator("#advice .plot").bounding_box()["y"] < 720
+        for view in ("advice", "family-0", "case-0", "failures", "provenance"):
+            page.evaluate("view => { location.hash = view; }", view)
+            page.wait_for_selector(f"#{view}.open")
+            page.wait_for_function("width => document.body.scrollWidth <= width", arg=width)
+    assert "absent-peer" in page.locator("#skipped").text_content()
+    assert not page.locator("td", has_text="absent-peer").count()
+    assert NASTY in page.locator("#failures table").text_content()
+
+
+def test_choosing_a_case_and_using_its_chart(page):
+    page.select_option("#family", label="family")
+    page.wait_for_selector("#family-0.open")
+    page.select_option("#case", label="m=20")
+    case = page.locator("#case-1")
+    (plot := case.locator(".plot")).locator(".main-svg").first.wait_for()
+
+    def drawn():
+        return plot.evaluate("p => Object.fromEntries(p.data.map(t => [t.name, t.x.at(-1)]))")
+
+    assert (drawn()["quick"], drawn()["slow"]) == (1.5, 8.5)
+    case.locator(".keys").get_by_role("button", name="slow").click()
+    case.get_by_role("button", name="iterations").click()
+    case.get_by_role("button", name="linear").click()
+    assert "slow" not in drawn()
+    assert drawn()["quick"] == 9
+    assert plot.evaluate("p => p.layout.xaxis.type") == "linear"
+
+    assert NASTY in case.locator(".keys").inner_text()
+    plot.evaluate("""p => Plotly.Fx.hover(p, [
+        {curveNumber: p.data.findIndex(t => t.name?.includes("hacked")), pointNumber: 0}])""")
+    assert plot.locator(".hovertext").text_content().startswith(NASTY)
+
+    table = case.locator("table").first
+    for expected in (["quick", "slow", NASTY, "=bad"], ["=bad", NASTY, "slow", "quick"]):
+        table.get_by_role("button", name="median").click()
+        assert table.locator("tbody td:first-child").all_inner_texts() == expected
+
+    def downloaded(button):
+        with page.expect_download() as download:
+            button.click()
+        return list(csv.DictReader(download.value.path().read_text("utf-8").splitlines()))
+
+    points = downloaded(case.get_by_role("button", name="points.csv"))
+    assert {row["method"] for row in points} == {"quick", "slow", NASTY, "'=bad"}
+    page.get_by_role("link", name="Data and machine").click()
+    assert len(downloaded(page.get_by_role("button", name="runs.csv"))) == 9 * 9
