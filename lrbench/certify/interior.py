@@ -4,6 +4,7 @@ The programs are  min ⟨c, x⟩ : A(x) = b, x ⪰ 0  and its dual  max bᵀy : 
 A point x or s is one flat array that holds stacks of square blocks of equal size.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -13,10 +14,12 @@ import numpy as np
 from scipy import linalg
 
 from lrbench.arrays import Array, norm
+from lrbench.certify.blocks import Blocks
 from lrbench.operators.counter import tally
 
-_LARGE = 24  # from this size, blocks are worth handling one at a time
-_UNBOUNDED = 1e10  # an objective this large, in a program of size 1, has no finite optimum
+_UNBOUNDED = 1e30  # an objective this large, in a program of size 1, has no finite optimum
+_MOST_STEPS = 150
+_PATIENCE = 10  # steps without progress
 
 
 class Point(NamedTuple):
@@ -68,57 +71,11 @@ class Conic(ABC):
     def identity(self) -> Array:
         return self.blockwise(lambda a: np.broadcast_to(np.eye(a.shape[1]), a.shape), self.c)
 
-    def least_eigenvalue(self, flat: Array) -> float:
-        return float(self.blockwise(np.linalg.eigvalsh, flat).min())
 
-
-def _inverse(stack: Array) -> Array:
-    """Of each block; LinAlgError unless all are positive definite."""
-    if stack.shape[1] == 1 and (stack > 0).all():
-        return 1 / stack
-    roots: Array = np.linalg.cholesky(stack)
-    if stack.shape[1] < _LARGE:
-        roots = np.linalg.inv(roots)
-    else:
-        roots = np.array([linalg.lapack.dtrtri(root.T, lower=0)[0].T for root in roots])
-    return np.asarray(roots.mT @ roots)
-
-
-def _product(a: Array, b: Array, c: Array) -> Array:
-    """The symmetric part of abc, for each block."""
-    if a.shape[1] == 1:
-        return np.asarray(a * b * c)
-    product = a @ b @ c
-    return np.asarray((product + product.mT) / 2)
-
-
-def _bisected(block: Array, change: Array, most: float, precision: float) -> float:
-    """A few Cholesky factorisations cost less than the one eigenvalue that gives the exact step."""
-    low, high, trial = 0.0, most, most
-    while high - low > precision * high and high > 1e-9:
-        if linalg.lapack.dpotrf((block + trial * change).T, lower=1, clean=0, overwrite_a=1)[1]:
-            high = trial
-        else:
-            low = trial
-        trial = (low + high) / 2 if low else 0.7 * high
-    return low
-
-
-def _longest(program: Conic, point: Array, change: Array, most: float, precision: float) -> float:
-    """The longest step up to `most` along `change` that stays in the cone, within `precision`."""
-    pairs = zip(program.split(point), program.split(change), strict=True)
-    for stack, moves in sorted(pairs, key=lambda pair: pair[0].shape[1]):
-        if stack.shape[1] >= _LARGE:
-            for block, move in zip(stack, moves, strict=True):
-                most = _bisected(block, move, most, precision)
-            continue
-        if stack.shape[1] == 1:
-            least = (moves / stack).min()
-        else:
-            roots = np.linalg.inv(np.linalg.cholesky(stack))
-            least = np.linalg.eigvalsh(roots @ moves @ roots.mT).min()
-        most = min(most, -1 / least) if least < 0 else most
-    return most
+class _Iterate(NamedTuple):
+    point: Point
+    x_roots: Array  # the Cholesky factors
+    s_roots: Array
 
 
 def _solver(schur: Callable[[], Array]) -> Callable[[Array], Array]:
@@ -135,40 +92,58 @@ def _solver(schur: Callable[[], Array]) -> Callable[[Array], Array]:
     return lambda target: substitute(substitute(target), trans=1)
 
 
-def _advance(program: Conic, point: Point) -> tuple[Point, float]:
+def _moved(
+    blocks: Blocks, start: Array, change: Array, length: float
+) -> tuple[Array, Array, float]:
+    """The point after a step, its Cholesky factor, and the length, cut back if it left the cone."""
+    for _ in range(30):
+        moved = start + length * change
+        if (roots := blocks.cholesky(moved)) is not None:
+            return moved, roots, length
+        length *= 0.8
+    raise np.linalg.LinAlgError
+
+
+def _advance(program: Conic, blocks: Blocks, iterate: _Iterate) -> tuple[_Iterate, float]:
     """One predictor-corrector step, and the longer of its two step lengths."""
-    x, y, s = point
-    inverse, gap = program.blockwise(_inverse, s), float(x @ s)
+    (x, y, s), x_roots, s_roots = iterate
+    inverse, gap = blocks.inverse(s_roots), float(x @ s)
     solve = _solver(lambda: program.schur(x, inverse))
     primal, dual = program.b - program.forward(x), program.c - s - program.adjoint(y)
-
-    def product(a: Array, b: Array) -> Array:
-        return program.blockwise(_product, a, b, inverse)
 
     def refined(step: Point) -> Point:
         """`step`, moved within the other Newton equations so that it restores A(x) = b."""
         tally(2)
         change = solve(primal - program.forward(step.x))
         lifted = program.adjoint(change)
-        return Point(step.x + product(x, lifted), step.y + change, step.s - lifted)
+        moved = blocks.product(x, lifted, inverse)
+        moved += step.x
+        return Point(moved, step.y + change, np.subtract(step.s, lifted, out=lifted))
 
-    def lengths(step: Point, most: float, precision: float) -> list[float]:
-        return [_longest(program, *pair, most, precision) for pair in ((x, step.x), (s, step.s))]
+    def lengths(step: Point, most: float) -> tuple[float, float]:
+        return blocks.longest_step(x_roots, step.x, most), blocks.longest_step(
+            s_roots, step.s, most
+        )
 
-    plain = Point(-x - product(x, dual) if norm(dual) > 1e-14 else -x, np.zeros_like(y), dual)
+    plain = Point(-x - blocks.product(x, dual, inverse), np.zeros_like(y), dual)
     guess = refined(plain)
-    along_x, along_s = lengths(guess, 1.0, 0.1)
+    along_x, along_s = lengths(guess, 1.0)
     shorter = min(along_x, along_s)
-    fall = max(float((x + along_x * guess.x) @ (s + along_s * guess.s)) / gap, 0.0)
-    centring = min(1.0, fall ** max(1.0, 3 * shorter**2))
-    centre = centring * gap / sum(count * size for count, size in program.stacks)
-    step = refined(plain._replace(x=plain.x + centre * inverse - product(guess.x, guess.s)))
+    reached = (
+        gap + along_x * (guess.x @ s) + along_s * (x @ guess.s + along_x * (guess.x @ guess.s))
+    )
+    centring = min(1.0, max(reached / gap, 0.0) ** max(1.0, 3 * shorter**2))
+    target = (centring * gap / blocks.rows) * inverse
+    target += plain.x
+    target -= blocks.product(guess.x, guess.s, inverse)
+    step = refined(plain._replace(x=target))
     if norm(primal - program.forward(step.x)) > 1e-11:
         step = refined(step)
     share = 0.9 + 0.09 * shorter
-    along_x, along_s = (share * length for length in lengths(step, 1 / share, 0.03))
-    moved = Point(x + along_x * step.x, y + along_s * step.y, s + along_s * step.s)
-    return moved, max(along_x, along_s)
+    along_x, along_s = lengths(step, 1 / share)
+    x, x_roots, along_x = _moved(blocks, x, step.x, share * along_x)
+    s, s_roots, along_s = _moved(blocks, s, step.s, share * along_s)
+    return _Iterate(Point(x, y + along_s * step.y, s), x_roots, s_roots), max(along_x, along_s)
 
 
 def central_path(program: Conic) -> Iterator[Point]:
@@ -177,18 +152,26 @@ def central_path(program: Conic) -> Iterator[Point]:
     The direction is that of Helmberg, Rendl, Vanderbei and Wolkowicz 1996, with Mehrotra's
     predictor and corrector.
     """
-    point = program.start()
+    point, blocks = program.start(), Blocks(program.stacks)
     yield point
-    for _ in range(100):
+    x_roots, s_roots = blocks.cholesky(point.x), blocks.cholesky(point.s)
+    assert x_roots is not None and s_roots is not None
+    iterate, records, progressed = _Iterate(point, x_roots, s_roots), np.full(3, np.inf), 0
+    for count in range(_MOST_STEPS):
         try:
-            point, length = _advance(program, point)
+            iterate, length = _advance(program, blocks, iterate)
         except np.linalg.LinAlgError:
             return
-        if not all(np.isfinite(part).all() for part in point):
+        x, y, s = iterate.point
+        gap, upper, lower = float(x @ s), float(program.c @ x), float(program.b @ y)
+        if not math.isfinite(gap + upper + lower):
             return
-        yield point
-        upper, lower = float(program.c @ point.x), float(program.b @ point.y)
-        closed = point.x @ point.s < 1e-11 * max(abs(upper), abs(lower), 1e-2)
-        feasible = norm(program.b - program.forward(point.x)) < 1e-7
-        if (closed and feasible) or length < 1e-6 or max(-upper, lower) > _UNBOUNDED:
+        yield iterate.point
+        missed, runaway = norm(program.b - program.forward(x)), max(-upper, lower, 1.0)
+        if gap < 1e-11 * max(abs(upper), abs(lower), 1e-15) and missed < 1e-7:
+            return
+        figures = np.array([gap, missed, 1 / runaway])
+        if (improved := figures < 0.8 * records).any() or gap > 1e-5 * abs(upper):
+            records[improved], progressed = figures[improved], count
+        if length < 1e-6 or runaway > _UNBOUNDED or count - progressed >= _PATIENCE:
             return

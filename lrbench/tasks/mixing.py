@@ -11,6 +11,7 @@ from lrbench.errors import require
 from lrbench.linalg.spectrum import DENSE_SIZE, both_ends
 from lrbench.operators.counter import tally
 from lrbench.tasks.base import Task
+from lrbench.tasks.observed import without_gaps
 
 MOST_NODES = 10_000
 
@@ -33,7 +34,9 @@ class FastestMixing(Task):
 
     def __init__(self, n: int, edges: Any) -> None:
         require(2 <= n <= MOST_NODES, f"a graph of {n} nodes: give 2 to {MOST_NODES}.")
-        given = np.asarray(edges)
+        given = without_gaps(edges, "edges")
+        if not sparse.issparse(given) and np.isrealobj(given) and (given % 1 == 0).all():
+            given = given.astype(np.int64)
         require(
             given.ndim == 2 and given.shape[1] == 2 and given.dtype.kind in "iu",
             "edges must be whole numbers, in an array of shape (m, 2).",

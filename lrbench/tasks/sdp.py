@@ -16,6 +16,8 @@ from lrbench.estimates import Factors
 from lrbench.operators.counter import tally
 from lrbench.operators.symmetric import SymmetricPattern
 from lrbench.tasks.base import Task
+from lrbench.tasks.observed import without_gaps
+from lrbench.tasks.sdp_scales import Scales
 
 
 def _packed(cost: Any, constraints: Any, n: int) -> tuple[SymmetricPattern, Array, Any]:
@@ -82,6 +84,11 @@ class Sdp(Task):
         maximize: bool = False,
         rank: int | None = None,
     ) -> None:
+        cost, values = without_gaps(cost, "cost"), without_gaps(values, "values")
+        if isinstance(constraints, np.ndarray) or sparse.issparse(constraints):
+            constraints = without_gaps(constraints, "constraints")
+        else:
+            constraints = [without_gaps(matrix, "a constraint") for matrix in constraints]
         shape = np.shape(cost)
         require(len(shape) == 2 and shape[0] == shape[1] > 0, f"cost is not square: {shape}.")
         self.n, self.maximize, self.rank = int(shape[0]), maximize, rank
@@ -152,24 +159,26 @@ class Sdp(Task):
         tally()
         return np.asarray(self.constraints.T @ weights)
 
+    @cached_property
+    def scales(self) -> Scales:
+        """The sizes against which an estimate is judged."""
+        return Scales(self)
+
     def assess(self, estimate: Factors) -> tuple[float, float]:
         """The objective, in the sign that the cost was given in, and the infeasibility.
 
-        Infeasibility is ‖A(X) − values‖/‖values‖, with the constraints as given or each scaled to
-        norm 1, whichever is the larger.
+        Infeasibility is the largest |⟨Aᵢ, X⟩ − valuesᵢ|, each relative to its own constraint's
+        scale: |valuesᵢ|, or the size of the terms of ⟨Aᵢ, X⟩ where they cancel.
         """
         value, measured = self.measure(*estimate)
-        missed = measured - self.values
-        infeasibility = max(
-            norm(missed) / (norm(self.values) or 1.0),
-            norm(missed / self.constraint_norms) / self.values_norm,
-        )
+        scales = self.scales.of_constraints(np.einsum("ij,ij->i", *estimate), value)
+        infeasibility = float((np.abs(measured - self.values) / scales).max())
         return -value if self.maximize else value, infeasibility
 
     def shortfall(self, estimate: Factors) -> str:
         """Why an estimate that has settled is still no optimum; empty if nothing shows that."""
         value, infeasibility = self.assess(estimate)
-        if abs(value) > 1e8 * self.cost_norm * self.values_norm:
+        if (value if self.maximize else -value) > 1e8 * self.scales.large_objective:
             return "the objective ran away, so the program may be unbounded"
         if infeasibility > 1e-5:
             return f"it misses the constraints by {infeasibility:.1e}, so they may be infeasible"
@@ -217,13 +226,13 @@ class Sdp(Task):
     def objective(self, estimate: Factors) -> float:
         """⟨C, X⟩, plus a charge in proportion to the infeasibility."""
         value, infeasibility = self.assess(estimate)
-        charge = 10 * (abs(value) + self.cost_norm * self.values_norm) * infeasibility
+        charge = 10 * (abs(value) + self.scales.typical_objective) * infeasibility
         return (-value if self.maximize else value) + charge
 
     def rescaled(self, factor: float) -> tuple[Self, Callable[[Factors], Factors]]:
         scaled = copy.copy(self)
         scaled.cost, scaled.values = frozen(factor * self.cost), frozen(factor * self.values)
-        root = factor**0.5
+        scaled.scales, root = Scales(scaled), factor**0.5
         return scaled, lambda estimate: Factors(estimate.left / root, estimate.right / root)
 
 
@@ -245,5 +254,6 @@ class DiagonalSdp(Sdp):
         n = np.shape(cost)[0]
         nodes = np.arange(n, dtype=np.int64)
         picks = sparse.coo_array((np.ones(n), (nodes, nodes * (n + 1))), shape=(n, n * n))
-        super().__init__(cost, picks, np.broadcast_to(values, n), maximize=maximize)
+        diagonal = np.broadcast_to(without_gaps(values, "values"), n)
+        super().__init__(cost, picks, diagonal, maximize=maximize)
         require((self.values > 0).all(), "the diagonal of X must be fixed at positive values.")

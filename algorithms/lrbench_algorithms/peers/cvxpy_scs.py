@@ -71,6 +71,7 @@ def _chain(cp: Any, task: FastestMixing) -> _Model:
     reference="Diamond and Boyd 2016; O'Donoghue, Chu, Parikh and Boyd 2016",
     requires=("cvxpy", "scs"),
     extra="peers",
+    uses_rank=False,
 )
 def cvxpy_scs(
     task: Sdp | FastestMixing,

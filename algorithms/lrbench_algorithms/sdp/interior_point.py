@@ -16,6 +16,7 @@ from lrbench.tasks.sdp import Sdp
 @lrbench.algorithm(
     solves=(Sdp, FastestMixing),
     reference="Helmberg, Rendl, Vanderbei and Wolkowicz 1996; Mehrotra 1992",
+    uses_rank=False,
 )
 def interior_point(task: Sdp | FastestMixing, rng: Rng) -> Iterator[Deferred]:
     """Follow the central path XS = μI by Newton steps, with a predictor and a corrector.

@@ -34,9 +34,10 @@ def fastest_mixing_file(
 ) -> Instance:
     """The symmetric Markov chain that mixes fastest on the connected graph in an edge list.
 
-    The score is the second largest eigenvalue modulus; error is its relative gap to `reference`, or
-    without one to a dual bound. Weights in the file play no part. `header` says whether the first
-    line is no edge, and `named` that nodes are names, where the file leaves either in doubt.
+    The score is the second largest eigenvalue modulus; error is its gap to `reference`, or without
+    one to a dual bound, on the scale that `fastest-mixing` uses. Weights in the file play no part.
+    `header` says whether the first line is no edge, and `named` that nodes are names, where the
+    file leaves either in doubt.
     """
     graph = read_edges(path, header, named, "first")
     labels, task = graph.labels, FastestMixing(len(graph.labels), graph.edges)

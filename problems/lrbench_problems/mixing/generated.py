@@ -34,7 +34,8 @@ def fastest_mixing(
 
     `er` joins each pair with probability p. `sbm` has two equal clusters, with p inside them and
     `between` across. A `star` has n − 1 leaves. The score is the second largest eigenvalue modulus;
-    error is its relative gap to the closed form, or for a random graph to a dual bound.
+    error is its gap to the closed form, or for a random graph to a dual bound, relative to the
+    optimum's modulus or spectral gap, whichever is less.
     """
     require(2 <= n <= MOST_NODES, f"n={n}: give 2 to {MOST_NODES} nodes.")
     task = FastestMixing(n, connected_graph(rng, graph, n, p, between))

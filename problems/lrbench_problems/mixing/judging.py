@@ -17,21 +17,26 @@ def dual_bound(task: FastestMixing) -> float | None:
     program, best = MixingConic(task), 0.0
     for point in central_path(program):
         best = max(best, program.bound(point))
-        if point.y[-1] - best < 1e-9 * best:
+        if point.y[-1] - best < 1e-9 * min(best, 1 - best):
             break
     return best
 
 
 def judged(task: FastestMixing, optimum: float | None) -> Instance:
-    """The instance whose error is the gap to `optimum`: relative, unless that is 0."""
+    """The instance whose error is the gap to `optimum`, over the less of it and 1 − it.
+
+    A slow graph's chains all have a modulus near 1, and only their spectral gaps tell them apart.
+    Where the optimum is 0 the gap is absolute.
+    """
     require(
         optimum is None or 0 <= optimum < 1,
         f"reference={optimum} is no second largest eigenvalue modulus: give 0 to 1.",
     )
     least = optimum or 0.0
+    size = min(least, 1 - least) if least > 1e-6 else 1.0
 
     def error(weights: Array) -> float:
-        return abs(task.objective(weights) - least) / (least if least > 1e-6 else 1.0)
+        return abs(task.objective(weights) - least) / size
 
     unbounded = "the graph is too large for a dual bound, so runs are ranked by score alone."
     return Instance(

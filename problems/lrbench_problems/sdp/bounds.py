@@ -8,14 +8,14 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from lrbench.arrays import Array, norm
-from lrbench.certify.interior import central_path
+from lrbench.certify.interior import Point, central_path
 from lrbench.certify.sdp_conic import SdpConic, work
-from lrbench.certify.spheres import sweeps
+from lrbench.certify.spheres import Rows, sweeps
 from lrbench.tasks.sdp import DiagonalSdp, Sdp
 
 MOST_WORK = 6e10  # operations in an interior-point iteration, or in all the sweeps
 _MOST_ROWS = 20_000  # of a matrix that is factorised to show that it is positive definite
-_ROUNDING = 1e-11  # a dual slack of norm 1 may have an eigenvalue this far below 0
+_ROUNDING = 1e-11  # a dual slack whose terms are of size 1 may have an eigenvalue this far below 0
 
 
 class Bound(NamedTuple):
@@ -45,37 +45,58 @@ def _by_sweeps(task: DiagonalSdp) -> Bound:
     """From a nearly optimal X: yᵢ = (CX)ᵢᵢ/Xᵢᵢ, lowered until C − Diag(y) is positive definite."""
     coupling, total = task.pattern.off_diagonal(task.cost), task.values.sum()
     budget = min(20_000, MOST_WORK / (4 * (coupling.nnz + 4 * task.n) * task.safe_rank))
-    lengths, rng = np.sqrt(task.values), np.random.default_rng(0)
+    rows, rng = Rows.of_fixed_length(coupling, np.sqrt(task.values)), np.random.default_rng(0)
     before = np.zeros((task.n, task.safe_rank))
-    for count, factor in enumerate(sweeps(coupling, lengths, task.safe_rank, rng, None)):
+    for count, factor in enumerate(sweeps(rows, task.safe_rank, rng, None)):
         if count % 50 == 0:
             if count >= budget or norm(factor - before) < 1e-7 * total**0.5:
                 break
             before = factor.copy()
     upper = task.measure(factor, factor)[0]
     prices = np.einsum("ij,ij->i", coupling @ factor, factor) / task.values
-    shift = 1e-10 * (abs(upper) + norm(coupling.data) * total / task.n) / total
+    shift = 1e-10 * abs(upper) / total + 1e-14 * norm(coupling.data) / task.n
     while 0 < shift < math.inf and not _is_definite(coupling + sparse.diags_array(shift - prices)):
         shift *= 5
     return Bound(float(upper - shift * total), upper)
 
 
+def _dual_value(program: SdpConic, point: Point) -> float:
+    """bᵀy less what rounding may hide; −∞ unless C − A*(y) ⪰ 0, each block on its own scale."""
+    slack = program.c - program.adjoint(point.y)
+    terms = np.abs(program.c) + program.adjoint_size(point.y)
+    value = float(program.b @ point.y)
+    for stack, size, x in zip(*map(program.split, (slack, terms, point.x)), strict=True):
+        least = np.minimum(np.linalg.eigvalsh(stack)[:, 0], 0)
+        if (least < -_ROUNDING * np.maximum(size.max(axis=(1, 2)), _ROUNDING)).any():
+            return -math.inf
+        value += float(least @ np.trace(x, axis1=1, axis2=2))
+    return value
+
+
 def _by_interior_point(task: Sdp) -> Bound | None:
-    """The best bᵀy along the central path, among the y with C − A*(y) ⪰ 0 by its eigenvalues."""
+    """The best bᵀy along the central path, among the y with C − A*(y) ⪰ 0 by its eigenvalues.
+
+    A program counts as infeasible or unbounded only if the whole path holds no point that shows
+    the opposite, so that a large optimum is not taken for none.
+    """
     program = SdpConic(task)
-    lower, upper = -math.inf, math.inf
-    for x, y, _ in central_path(program):
-        cost, value, measured = float(program.c @ x), float(program.b @ y), program.forward(x)
-        least = program.least_eigenvalue(program.c - program.adjoint(y))
-        if value > 1e8 and least > -1:  # Farkas: bᵀy > 0, with A*(y) ⪯ 0 to eight digits
-            return Bound(math.inf, math.inf)
-        if -cost > 1e8 * max(norm(measured), 1):  # a ray along which the cost falls
-            return Bound(-math.inf, -math.inf)
-        if least >= -_ROUNDING:
-            lower = max(lower, value + min(least, 0.0) * float(program.identity() @ x))
-        if norm(measured - program.b) < 1e-7:
-            upper = cost
-    return Bound(program.unit * lower, program.unit * upper) if lower > -math.inf else None
+    lower, upper, dual_ray, primal_ray = -math.inf, math.inf, False, False
+    for point in central_path(program):
+        cost, value = float(program.c @ point.x), float(program.b @ point.y)
+        measured = program.forward(point.x)
+        lower = max(lower, _dual_value(program, point))
+        if value > 1e8:  # Farkas: bᵀy > 0, with A*(y) ⪯ 0 to eight digits
+            slack = program.c - program.adjoint(point.y)
+            dual_ray |= bool(program.blockwise(np.linalg.eigvalsh, slack).min() > -1)
+        primal_ray |= -cost > 1e8 * max(norm(measured), 1)
+        if norm(measured - program.b) < 1e-5 * max(norm(point.x), 1):
+            miss = task.assess(program.estimate(point))[1]
+            upper = cost if miss < 1e-7 else upper
+    if dual_ray and upper == math.inf:
+        return Bound(math.inf, math.inf)
+    if lower == -math.inf:
+        return Bound(-math.inf, -math.inf) if primal_ray else None
+    return Bound(program.unit * lower, program.unit * upper)
 
 
 def dual_bound(task: Sdp) -> Bound | None:

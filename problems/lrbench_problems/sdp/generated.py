@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import lrbench
-from lrbench import Instance
+from lrbench import Factors, Instance
 from lrbench.arrays import Rng, inner
 from lrbench.errors import require
 from lrbench.tasks.sdp import Sdp
@@ -53,7 +53,9 @@ def sdp(
     values = np.tensordot(whitened, factor @ factor.T)
     task = Sdp(root @ root.T, root @ whitened @ root.T, values, rank=rank)
     if certifies(whitened, factor):
+        planted = np.linalg.solve(root.T, factor)
         instance = judged(task, reference=inner(factor, factor))
+        instance = replace(instance, truth=Factors(planted, planted))
     else:
         instance = judged(task, bound=dual_bound(task))
     return replace(instance, facts=planting.sample_facts(dof, count))

@@ -69,15 +69,27 @@ def test_the_packed_operator_matches_full_matrices(blocks, seed):
     assert product == pytest.approx(np.tensordot(weights, matrices, 1) @ left)
 
 
-def test_the_schur_matrix_matches_its_definition_for_light_and_heavy_constraints():
-    random, blocks = rng(), (-3, 24, 2, 2)
-    matrices = block_matrices(random, blocks, 3, 1.0) + block_matrices(random, blocks, 4, 0.01)
-    program = SdpConic(Sdp(matrices[0], matrices, np.ones(7), blocks=blocks))
+@pytest.mark.parametrize(
+    ("blocks", "dense", "thin", "density"),
+    [
+        ((-3, 24, 2, 2), 3, 4, 0.01),
+        ((30, 5), 40, 2, 0.1),
+        ((60,), 1, 30, 0.001),
+        ((40,), 0, 9, 0.02),
+    ],
+)
+def test_the_schur_matrix_matches_its_definition(blocks, dense, thin, density):
+    random, m = rng(), dense + thin
+    matrices = block_matrices(random, blocks, thin, density)
+    matrices += block_matrices(random, blocks, dense, 1.0)
+    program = SdpConic(Sdp(matrices[0], matrices, np.ones(m), blocks=blocks))
     x, z = (program.blockwise(lambda a: a @ a.mT, random.random(len(program.c))) for _ in "xz")
     images = (
-        program.blockwise(lambda p, q, r: p @ q @ r, x, program.adjoint(e), z) for e in np.eye(7)
+        program.blockwise(lambda p, q, r: p @ q @ r + r @ q @ p, x, program.adjoint(e), z) / 2
+        for e in np.eye(m)
     )
-    assert program.schur(x, z) == pytest.approx(np.array([program.forward(a) for a in images]))
+    expected = np.array([program.forward(a) for a in images])
+    assert np.triu(program.schur(x, z)) == pytest.approx(np.triu(expected))
 
 
 @pytest.mark.parametrize("algorithm", [interior_point, burer_monteiro, AUTO])
@@ -228,3 +240,20 @@ def test_infeasible_programs_are_never_solved(shared_data, tmp_path, name, cause
     assert instance.task.shortfall(estimate)
     with pytest.raises(InputError, match=cause):
         instance.writers[".npz"](estimate, tmp_path / "x.npz")
+
+
+def test_numbers_under_a_mask_are_never_read():
+    gap, whole = np.ma.masked_equal(np.diag([1.0, 2.0]), 2), np.ma.array(np.eye(2))
+    for cost, constraints, values in [
+        (gap, [whole], [1]),
+        (whole, [gap], [1]),
+        (whole, gap[None], [1]),
+        (whole, [whole], gap[1, 1:]),
+    ]:
+        with pytest.raises(InputError, match="masked"):
+            Sdp(cost, constraints, values)
+    with pytest.raises(InputError, match="masked"):
+        DiagonalSdp(whole, gap.diagonal())
+    with pytest.raises(InputError, match="masked"):
+        lrbench.tasks.FastestMixing(3, np.ma.masked_equal([[0, 1], [1, 2]], 2))
+    assert Sdp(whole, [whole], [1]).cost.tolist() == [1, 1]
