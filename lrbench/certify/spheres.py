@@ -14,6 +14,7 @@ from lrbench.arrays import Array, Rng
 from lrbench.kernels.jit import kernel
 from lrbench.operators.counter import tally
 
+_DUAL_STEP = 0.5  # a full step can start a cycle
 _PENALTY = 4.0  # the curvature that a constraint on a sum of rows adds, over that of the cost
 
 
@@ -38,18 +39,13 @@ class Rows(NamedTuple):
         return cls(coupling, lengths, np.full(n, -np.inf), np.zeros((n, 0)), np.zeros(0))
 
 
-@kernel
-def _update_multipliers(
-    vectors: Array, radii: Array, factor: Array, multipliers: Array, misses: Array
-) -> None:
-    """A step of ADMM for each ‖Rᵀv‖ = radius."""
-    sums = vectors.T @ factor
-    for j in range(len(radii)):
-        shifted = sums[j] + multipliers[j]
-        nearest = shifted * (radii[j] / max(math.sqrt(shifted @ shifted), 1e-300))
-        residual = sums[j] - nearest
-        multipliers[j] += residual
-        misses[j] = residual + multipliers[j]
+def _residuals(sums: Array, multipliers: Array, radii: Array) -> Array:
+    """Each Rᵀv less its split copy on the sphere of its radius, as in ADMM."""
+    if not radii.any():
+        return sums
+    shifted = sums + multipliers
+    lengths = np.maximum(np.linalg.norm(shifted, axis=1), 1e-300)
+    return np.asarray(sums - shifted * (radii / lengths)[:, None])
 
 
 @kernel
@@ -127,12 +123,12 @@ def sweeps(rows: Rows, rank: int, rng: Rng, momentum: float | None) -> Iterator[
     factor = rng.standard_normal((len(lengths), rank))
     factor *= (lengths / np.linalg.norm(factor, axis=1))[:, None]
     yield factor
-    starts, cols = coupling.indptr.astype(np.uint64), coupling.indices.astype(np.uint32)
     if len(radii):
         pulls = abs(coupling) @ lengths / lengths + np.maximum(diagonal, 0)
         root_penalty = np.sqrt(_PENALTY * np.maximum(pulls @ vectors**2, pulls.mean() or 1.0))
         vectors, radii = vectors * root_penalty, radii * root_penalty
     multipliers, misses = np.zeros((2, len(radii), rank))
+    starts, cols = coupling.indptr.astype(np.uint64), coupling.indices.astype(np.uint32)
     arrays = starts, cols, coupling.data, lengths, diagonal, vectors, misses, factor
     beta, previous_move, ceiling = 0.6 if momentum is None else momentum, math.inf, 1.0
     while True:
@@ -140,7 +136,9 @@ def sweeps(rows: Rows, rank: int, rng: Rng, momentum: float | None) -> Iterator[
         for _ in range(window):
             tally()
             if len(radii):
-                _update_multipliers(vectors, radii, factor, multipliers, misses)
+                residuals = _residuals(vectors.T @ factor, multipliers, radii)
+                multipliers += _DUAL_STEP * residuals
+                np.add(residuals, multipliers, out=misses)
             moved = _sweep(*arrays, beta)
             yield factor
             if not moved > 1e-27 * len(lengths):

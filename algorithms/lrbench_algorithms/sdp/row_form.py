@@ -96,6 +96,6 @@ def row_form(task: Sdp) -> RowForm | None:
         vectors[:, j], radii[j] = found
     diagonal = np.full(len(kept), -np.inf)
     diagonal[bounded] = cost[places[own]][bounded] - rates * cost[places[other]][bounded]
-    coupling = pattern.off_diagonal(cost)[kept][:, kept]
+    coupling = pattern.off_diagonal(cost)[kept][:, kept].sorted_indices()
     rows = Rows(coupling, np.sqrt(squares), diagonal, vectors[kept], radii)
     return RowForm(rows, kept, bounded, slacks, rates)

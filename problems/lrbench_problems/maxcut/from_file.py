@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,8 +22,8 @@ from lrbench_problems.sdp.judging import judged
 
 
 @cached_by_file
-def _bound(path: Path, header: bool | None, named: bool, duplicates: Duplicates) -> Bound | None:
-    graph = read_edges(path, header, named, duplicates)
+def _bound(path: Path, *reading: Any) -> Bound | None:
+    graph = read_edges(path, *reading)
     return dual_bound(
         cuts.relaxation(cuts.adjacency(len(graph.labels), graph.edges, graph.weights))
     )
@@ -37,6 +38,9 @@ def maxcut_file(
     header: bool | None = None,
     named: bool = False,
     duplicates: Duplicates = "refuse",
+    columns: str | None = None,
+    bipartite: bool | None = None,
+    encoding: str | None = None,
 ) -> Instance:
     """The semidefinite relaxation of MaxCut, on the graph in a Gset file or an edge list.
 
@@ -44,12 +48,17 @@ def maxcut_file(
     gap to `reference`, or without one to a dual bound. Cuts are as in `maxcut`. `header` says
     whether the first line is no edge, and `named` that nodes are names, where the file leaves
     either in doubt. `duplicates` says which weight to keep for an edge that is given two.
+
+    GML and GraphML are read too. `columns` names the two nodes and perhaps the weight, by name or
+    number: from+to+km, or 2+3 for no weights. `bipartite` says whether the two columns number two
+    separate sets of nodes. `encoding` is that of the text, where it is guessed wrongly.
     """
-    graph = read_edges(path, header, named, duplicates)
+    reading = header, named, duplicates, columns, bipartite, encoding
+    graph = read_edges(path, *reading)
     n = len(graph.labels)
     require(n <= MOST_NODES, f"{path.name} has {n} nodes, past the limit of {MOST_NODES:,}.")
     links = cuts.adjacency(n, graph.edges, graph.weights)
-    bound = _bound(path, header, named, duplicates) if reference is None else None
+    bound = _bound(path, *reading) if reference is None else None
     instance = cuts.with_cuts(
         judged(cuts.relaxation(links), reference=reference, bound=bound), links
     )
@@ -67,5 +76,8 @@ def maxcut_file(
         np.savez(out, nodes=np.array(graph.labels), side=sides, cut=cut, factor=estimate.left)
 
     return replace(
-        instance, summary=graph.summary, writers={".csv": write_table, ".npz": write_npz}
+        instance,
+        summary=graph.summary,
+        warnings=[*graph.warnings, *instance.warnings],
+        writers={".csv": write_table, ".npz": write_npz},
     )

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +11,15 @@ from lrbench import Instance
 from lrbench.arrays import Array, Rng
 from lrbench.tasks.mixing import FastestMixing
 from lrbench_problems.formats.edge_lists import read_edges
+from lrbench_problems.formats.matrix import Duplicates
 from lrbench_problems.formats.output import write_csv
 from lrbench_problems.formats.text import cached_by_file
 from lrbench_problems.mixing.judging import dual_bound, judged
 
 
 @cached_by_file
-def _bound(path: Path, header: bool | None, named: bool) -> float | None:
-    graph = read_edges(path, header, named, "first")
+def _bound(path: Path, *reading: Any) -> float | None:
+    graph = read_edges(path, *reading)
     return dual_bound(FastestMixing(len(graph.labels), graph.edges))
 
 
@@ -31,6 +33,9 @@ def fastest_mixing_file(
     reference: float | None = None,
     header: bool | None = None,
     named: bool = False,
+    columns: str | None = None,
+    bipartite: bool | None = None,
+    encoding: str | None = None,
 ) -> Instance:
     """The symmetric Markov chain that mixes fastest on the connected graph in an edge list.
 
@@ -38,10 +43,16 @@ def fastest_mixing_file(
     one to a dual bound, on the scale that `fastest-mixing` uses. Weights in the file play no part.
     `header` says whether the first line is no edge, and `named` that nodes are names, where the
     file leaves either in doubt.
+
+    GML and GraphML are read too. `columns` names the two nodes and perhaps the weight, by name or
+    number: from+to+km, or 2+3 for no weights. `bipartite` says whether the two columns number two
+    separate sets of nodes. `encoding` is that of the text, where it is guessed wrongly.
     """
-    graph = read_edges(path, header, named, "first")
+    duplicates: Duplicates = "first"
+    reading = header, named, duplicates, columns, bipartite, encoding
+    graph = read_edges(path, *reading)
     labels, task = graph.labels, FastestMixing(len(graph.labels), graph.edges)
-    instance = judged(task, _bound(path, header, named) if reference is None else reference)
+    instance = judged(task, _bound(path, *reading) if reference is None else reference)
 
     def stays(weights: Array) -> Array:
         return np.asarray(np.maximum(1 - task.loads(weights), 0))
@@ -65,6 +76,6 @@ def fastest_mixing_file(
     return replace(
         instance,
         summary=graph.summary,
-        warnings=[*instance.warnings, *unused * graph.weighted],
+        warnings=[*graph.warnings, *instance.warnings, *(unused if graph.weighted else [])],
         writers={".csv": write_table, ".npz": write_npz},
     )

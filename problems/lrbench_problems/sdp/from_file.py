@@ -111,4 +111,5 @@ def sdp_file(rng: Rng, *, path: Path, reference: float | None = None) -> Instanc
     writers = {".npz": partial(_write_npz, task), ".csv": partial(_write_table, task)}
     if bound is not None and math.isinf(bound.lower):
         writers = dict.fromkeys(writers, partial(_refuse, instance.warnings[0]))
-    return replace(instance, summary=_summary(path, program, task), writers=writers)
+    summary, warnings = _summary(path, program, task), [*instance.warnings, *program.warnings]
+    return replace(instance, summary=summary, warnings=warnings, writers=writers)

@@ -200,3 +200,10 @@ def test_a_chain_that_never_moves_is_not_solved_on_a_long_path():
     assert instance.error(np.zeros(299)) == pytest.approx(1)
     assert instance.error(np.full(299, 0.25)) == pytest.approx(0.5)
     assert instance.error(np.full(299, 0.5)) < 1e-8
+
+
+def test_a_constraint_with_no_entry_is_harmless_and_named(tmp_path):
+    instance = from_text(tmp_path, "2\n1\n2\n1 0\n0 1 1 2 1\n0 1 1 1 1\n1 1 1 1 1\n1 1 2 2 1\n")
+    estimate = lrbench.solve(instance.task)
+    assert instance.score(estimate) == pytest.approx(GOLDEN) and instance.error(estimate) < 1e-7
+    assert "constraint 2" in instance.warnings[0]
