@@ -1,10 +1,14 @@
 """The order of a command's work, and suites that hold searches."""
 
+from types import SimpleNamespace
+
 import pytest
 
 import lrbench
 from lrbench.harness.campaign import Campaign
+from lrbench.harness.planning.jobs import Limits
 from lrbench.harness.session import Listener
+from lrbench.harness.workers.dealing import Dealer
 from lrbench.harness.workers.executors import LocalExecutor
 from toys import TINY
 
@@ -65,3 +69,19 @@ def test_a_noisy_search_holds_each_case_to_its_own_floor(cli):
     for run in runs.itertuples():
         floor = lrbench.make_instance(run.problem_label, run.trial).floor
         assert run.target_error == pytest.approx(1.2 * floor)
+
+
+@pytest.mark.parametrize(("timeout", "workers"), [(0.25, 4), (30, 6)])
+def test_only_short_jobs_leave_their_turn_to_spare_a_worker(timeout, workers):
+    methods = [SimpleNamespace(source=SimpleNamespace(name=name)) for name in "abc"]
+    jobs = [
+        SimpleNamespace(method=method, limits=Limits(timeout=timeout), trial=trial)
+        for trial in range(4)
+        for method in methods
+    ]
+    dealer = Dealer(jobs)
+    dealt = [(turn % 2, dealer.take(turn % 2)) for turn in range(12)]
+    assert dealer.take(0) is None
+    assert sorted(jobs.index(job) for _, job in dealt) == list(range(12))
+    assert len({(taker, job.method.source.name) for taker, job in dealt}) == workers
+    assert ([job for _, job in dealt] == jobs) == (timeout == 30)

@@ -1,6 +1,7 @@
 """A plug-in, in a form from which any worker can load it."""
 
 import uuid
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from importlib import import_module, metadata
 from pathlib import Path
@@ -26,6 +27,7 @@ class Source:
     """Where a plug-in comes from: an entry point, a file's text, or a pickled function.
 
     Attributes:
+        target: What its entry point names, as `module:function`.
         summary: The first line of its docstring.
         uses: The libraries that it imports or requires, and the programs that it requires.
         origin: The process that planned it.
@@ -35,6 +37,7 @@ class Source:
     name: str
     revision: str
     package: str = ""
+    target: str = ""
     file: tuple[str, str, str] | None = field(default=None, repr=False)  # path, text, variable
     pickled: bytes | None = field(default=None, repr=False)
     code: Code = field(default=Code(""), repr=False, compare=False)
@@ -70,17 +73,20 @@ class Source:
             raise Skip(f"lacks the file {path} of the {self.kind} '{self.name}', or has another")
 
     def _installed(self) -> Any:
+        # To find the very files that were planned is much quicker than to work out the revision.
+        planned = {**self.code.files, **self.code.package_files}
+        if not changed_file(planned):
+            with suppress(Exception):  # the long way will say what is wrong
+                plugin = metadata.EntryPoint(self.name, self.target, "").load()
+                if import_module(plugin.function.__module__).__file__ in planned:
+                    return plugin
         try:
             plugin = registry.load(self.kind, registry.find(self.kind, self.name))
         except registry.BrokenPlugin as error:
             raise Skip(str(error)) from error
         except InputError as error:
             raise Skip(f"lacks the {self.kind} '{self.name}': install {self.package}") from error
-        # To find the very files that were planned is much quicker than to work out the revision.
-        file = getattr(import_module(plugin.function.__module__), "__file__", "")
-        planned = {**self.code.files, **self.code.package_files}
-        same_files = file in planned and not changed_file(planned)
-        if not same_files and package_code(plugin).revision != self.revision:
+        if package_code(plugin).revision != self.revision:
             raise Skip(f"has another version of the {self.kind} '{self.name}' ({self.package})")
         return plugin
 
@@ -93,7 +99,8 @@ def _source(name: str, plugin: Plugin, code: Code, **where: Any) -> Source:
 
 def from_entry_point(kind: str, point: metadata.EntryPoint) -> tuple[Source, Plugin]:
     plugin, package = registry.load(kind, point), registry.package_of(point)
-    return _source(point.name, plugin, package_code(plugin), package=package), plugin
+    code = package_code(plugin)
+    return _source(point.name, plugin, code, package=package, target=point.value), plugin
 
 
 def from_file(kind: str, path: Path) -> list[tuple[Source, Plugin]]:

@@ -9,6 +9,7 @@ from lrbench.harness.measuring import memory
 from lrbench.harness.planning.environment import Versions, machine
 from lrbench.harness.planning.jobs import Case, Job, Probe
 from lrbench.harness.planning.sources import Source
+from lrbench.harness.workers.dealing import Dealer
 from lrbench.harness.workers.supervisor import Cancelled, Supervisor
 from lrbench.results.outcome import Outcome
 
@@ -82,17 +83,19 @@ class LocalExecutor(OnThisMachine):
         self.memory_limit, self._versions = memory_limit or memory.default_limit(jobs), Versions()
         self._supervisors = [Supervisor(self.memory_limit, self._cancel) for _ in range(jobs)]
 
-    def _distribute(self, items: Iterable[_Item], do: Callable[[Supervisor, _Item], None]) -> None:
-        queue, lock = iter(items), threading.Lock()
+    def _distribute(
+        self, deal: Callable[[Supervisor], _Item | None], do: Callable[[Supervisor, _Item], None]
+    ) -> None:
+        lock = threading.Lock()
 
-        def take() -> _Item | None:
+        def take(supervisor: Supervisor) -> _Item | None:
             with lock:
-                return None if self._cancel.is_set() else next(queue, None)
+                return None if self._cancel.is_set() else deal(supervisor)
 
         def work(supervisor: Supervisor) -> Callable[[], None]:
             def loop() -> None:
                 try:
-                    while (item := take()) is not None:
+                    while (item := take(supervisor)) is not None:
                         do(supervisor, item)
                 except Cancelled:
                     return
@@ -103,7 +106,12 @@ class LocalExecutor(OnThisMachine):
 
     def probe(self, cases: Sequence[Case], seed: int) -> list[Probe]:
         found: dict[str, Probe] = {}
-        self._distribute(cases, lambda s, case: found.update({case.key: s.probe(case, seed)}))
+        waiting = iter(cases)
+
+        def do(supervisor: Supervisor, case: Case) -> None:
+            found[case.key] = supervisor.probe(case, seed)
+
+        self._distribute(lambda _: next(waiting, None), do)
         return [found[case.key] for case in cases]
 
     def run(self, jobs: Iterable[Job], finished: Callable[[Job, Outcome], None]) -> None:
@@ -119,7 +127,9 @@ class LocalExecutor(OnThisMachine):
                 if before:
                     before.result()
 
-            self._distribute(jobs, do)
+            waiting = iter(jobs)
+            deal = Dealer(waiting).take if self.jobs > 1 else lambda _: next(waiting, None)
+            self._distribute(deal, do)
         for last in saving.values():
             last.result()
 
