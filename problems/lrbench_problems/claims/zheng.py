@@ -17,10 +17,10 @@ def sensing_time(lab: Lab) -> Iterator[Finding]:
     """Gradient descent is faster than SVP and the nuclear norm on PSD sensing, dense or sparse.
 
     Rank 2, to 1e-5. As in the thesis, the baselines drop the PSD constraint, SVP uses a randomised
-    SVD, and the sparse measurements are 0 or 1. Its steps for descent and SVP are, in our units,
-    1.6 and 0.48 when dense, and 2 and 0.0042 when sparse; each may take a shorter step of the
-    thesis's grid where that is faster. The sparse race always has the thesis's size. The tuned SVP
-    keeps the constraint.
+    SVD, and the sparse measurements are 0 or 1. Dense, its steps for descent and SVP are 1.6 and
+    0.48 in our units, and each may take the next shorter one of its grid. Sparse, SVP's is 0.0042,
+    scaled to the size. Descent's, 2, diverges from our start, which is far larger than the thesis's
+    on such measurements, so an adaptive step stands in. The tuned SVP keeps the constraint.
     """
     convex, settings = "nuclear-admm:psd=false", {"tol": 1e-5, "trials": 4}
     yield from race(
@@ -33,15 +33,17 @@ def sensing_time(lab: Lab) -> Iterator[Finding]:
         timeout=lab.size(1.5, 30),
         **settings,
     )
-    yield from race(
+    n = lab.size(150, 600)
+    sparse = race(
         lab,
-        "sensing-psd:rank=2:n=600:m=4200:density=0.001:entries=bernoulli",
-        ["gd:step=1.6,2:rule=fixed", "rsvp:step=0.0042:rule=fixed:psd=false", convex],
+        f"sensing-psd:rank=2:n={n}:m={7 * n}:density={0.6 / n:g}:entries=bernoulli",
+        ["gd:step=2", f"rsvp:step={0.0042 * 600 / n:g}:rule=fixed:psd=false", convex],
         dict.fromkeys(("rsvp", "nuclear-admm"), "well above 1"),
         where="sparse",
-        timeout=lab.size(3, 30),
+        timeout=lab.size(1.5, 30),
         **settings,
     )
+    yield from (figure._replace(stand_in=True) for figure in sparse)
 
 
 @claim("Zheng 2017, section 3.5.3")
@@ -180,8 +182,9 @@ def mixing_starts(lab: Lab) -> Iterator[Finding]:
     def gaps(own: pd.DataFrame) -> pd.Series:
         return own.set_index(["p", "trial"]).error.sort_index()
 
-    def started(start: str, nudge: float = 1e-3) -> pd.Series:
-        return gaps(runs[(runs.algorithm == name) & (runs.start == start) & (runs.nudge == nudge)])
+    def started(start: str, *more: str) -> pd.Series:
+        options = {name, *more} | ({f"start={start}"} - {"start=metropolis"})  # less the default
+        return gaps(runs[runs.algorithm_label.map(lambda label: set(label.split(":")) == options)])
 
     plain, random = gaps(runs[runs.algorithm == "metropolis-hastings"]), gaps(longer)
     for start, part in (("metropolis", "the Metropolis start"), ("uniform", "the uniform start")):
@@ -193,7 +196,7 @@ def mixing_starts(lab: Lab) -> Iterator[Finding]:
         yield Finding(what, "above 1", ABOVE_ONE, worse, f"random is worse than {part}", True)
     for nudge in nudges:
         what = f"all p: gap from the uniform start with nudge={nudge:g} ÷ Metropolis–Hastings's"
-        yield context(what, ratio(started("uniform", nudge), plain))
+        yield context(what, ratio(started("uniform", f"nudge={nudge:g}"), plain))
 
 
 @claim("Zheng 2017, section 5.5.2")

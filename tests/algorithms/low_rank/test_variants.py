@@ -133,3 +133,7 @@ def test_regularised_altmin_solves_its_penalised_subproblem(spiked):
     push = _for_entries(spiked, guess, 1.0)(x)[1][:30] * 0.125 * np.sum(start.left**2)
     pull = spiked.value_and_gradient(x)[1][:30]
     assert np.linalg.norm(pull + spiked.smoothness * push) < 1e-2 * np.linalg.norm(pull)
+
+
+def test_a_randomised_svd_leaves_no_skew_part_that_symmetric_measurements_miss():
+    assert errors(rsvp, sensing_psd(rng(0), n=30, m=200), psd=False)[-1] <= 1e-6

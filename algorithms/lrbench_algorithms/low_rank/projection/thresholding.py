@@ -8,7 +8,7 @@ import numpy as np
 
 from lrbench import Factors
 from lrbench.arrays import Array, inner, norm
-from lrbench.tasks import Implicit, LowRank
+from lrbench.tasks import Implicit, LowRank, Sensing
 from lrbench.tasks.deconvolution import Deconvolution
 from lrbench_algorithms.low_rank.steps import StepSize
 
@@ -79,6 +79,16 @@ def decompose_factors(task: LowRank, matrix: Factors) -> tuple[Array, Array]:
     return decompose_within(task, Factors(left, right), left_r @ right_r.conj().T)
 
 
+def _measurable(task: LowRank, x: Array) -> Implicit:
+    """The point's matrix; its Hermitian part, if the measurements are blind to the rest.
+
+    An inexact decomposition leaves some of that rest, and no later step would remove it.
+    """
+    matrix = Implicit.of(task.factors(x))
+    blind = not task.psd and isinstance(task, Sensing) and task.operator.hermitian
+    return 0.5 * (matrix + matrix.H) if blind else matrix
+
+
 def project_gradient(
     task: LowRank,
     decompose: Decompose,
@@ -97,7 +107,7 @@ def project_gradient(
         def attempt(
             step: float, x: Array = x, slope: Implicit = slope
         ) -> tuple[float, tuple[Array, Implicit]]:
-            target = Implicit.of(task.factors(x)) + -step * slope
+            target = _measurable(task, x) + -step * slope
             moved = threshold(task, *decompose(target, x), step)
             loss, gradient = task.loss_gradient(task.factors(moved))
             return loss + 0.5 * task.point_ridge * inner(moved, moved), (moved, gradient)
