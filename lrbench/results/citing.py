@@ -50,13 +50,16 @@ def _references(spec: str) -> Iterator[tuple[str, str]]:
 
 def bibtex(specs: Sequence[str]) -> str:
     """Each work once, after comments that say which name points where."""
-    comments, works, known = [], [], bibliography.entries()
+    comments, works = [], []
     for name, reference in (pair for spec in specs or ["lrbench"] for pair in _references(spec)):
-        cited = bibliography.citations(reference)
-        works += [known[work] for work in cited if work in known]
+        cited = {
+            work: bibliography.entry_for(work, f"{name} {reference}")
+            for work in bibliography.citations(reference)
+        }
+        works += [entry for entry in cited.values() if entry]
         if reference:
             comments.append(f"{name}: {reference}")
-            comments += [f"lrbench has no entry for {work}" for work in cited if work not in known]
+            comments += [f"lrbench has no entry for {work}" for work in cited if not cited[work]]
         else:
             comments += [] if name == "lrbench" else [f"{name} names no paper"]
             works.append(bibliography.own_entry())

@@ -102,7 +102,7 @@ def _table(cell: Cell, rows: list[Row], runs: Sequence[Run]) -> Table:
         _interval("ratio", 1),
         Column("quality_ratio", "error" if cell.first.has_error else "score loss", tables.times, 2),
         _interval("quality_ratio", 3),
-        Column("verdict", "verdict", lambda text: text or "no change", text=True),
+        Column("verdict", "verdict", lambda text: text or "no clear change", text=True),
     ]
     notes = rank_note(runs) + timing_warnings(runs)
     if not timed:

@@ -92,11 +92,11 @@ def places_table(found: Sequence[Table]) -> Table:
         | {"of": sum(other["trials"] > 0 for other in table.rows)}
         for table in found
         for row in table.rows
-        if not row["published"] and row["trials"]
+        if not row["published"]
     ]
 
     def place(row: Row) -> str:
-        return f"{row['place']} of {row['of']}" if row["solved"] else "none"
+        return f"{row['place']} of {row['of']}" if row["solved"] and row["trials"] else "none"
 
     def solved(row: Row) -> str:
         return "" if math.isnan(row["solved"]) else tables.solved_of(row)

@@ -106,19 +106,21 @@ def _shared_warnings(runs: Sequence[Run]) -> list[str]:
         found.append("these runs were measured by different versions of the harness.")
     if picked := sorted({run.algorithm_label for run in runs if run.left_out}):
         found.append(f"stored failures of {', '.join(picked)} are left out of this table.")
-    caveats = defaultdict(set)
+    return found
+
+
+def _caveats(runs: Sequence[Run]) -> list[str]:
+    methods = defaultdict(set)
     for run in runs:
         if run.caveat:
-            caveats[run.caveat].add(run.algorithm_label)
-    return found + [
-        f"{', '.join(sorted(names))}: {caveat.rstrip('.')}." for caveat, names in caveats.items()
-    ]
+            methods[run.caveat].add(run.algorithm_label)
+    return [f"{', '.join(sorted(names))}: {text.rstrip('.')}." for text, names in methods.items()]
 
 
 def timing_warnings(runs: Sequence[Run]) -> list[str]:
     """Why these runs' times may not be comparable."""
     runs = attempted(runs)
-    found = _shared_warnings(runs)
+    found = _shared_warnings(runs) + _caveats(runs)
     if len(jobs := sorted({run.jobs for run in runs})) > 1:
         listed = " and ".join(f"{number:g}" for number in jobs)
         found.insert(

@@ -24,20 +24,20 @@ _PAGE_WIDTH, _PAGE_HEIGHT = 76, 40  # in small characters and in lines
 _LEGEND = (
     "The best of each column is in bold, and * marks those that paired tests cannot tell from it. "
     "In brackets: the trials solved, where some were not. A dash: no figure, as when half or more "
-    "failed. A blank: not run."
+    "failed. A blank: not run, or in a heading, the default."
 )
 
 
 class _Case(NamedTuple):
-    """One column: its heading's lines, each method's text, and the methods to set in bold."""
+    """One column: what sets it apart, each method's text, and the methods to set in bold."""
 
-    heading: list[str]
+    heading: dict[str, str]
     texts: dict[str, str]
     best: set[str]
 
     @property
     def width(self) -> int:
-        return max(map(len, [*self.heading, *self.texts.values()])) + 2
+        return max(map(len, [*self.heading.values(), *self.texts.values()])) + 2
 
 
 def _figure(table: Table, row: Row, scale: float) -> str:
@@ -52,7 +52,7 @@ def _figure(table: Table, row: Row, scale: float) -> str:
     return tables.number(value, 4 if table.measure == "score" else 3)
 
 
-def _case(table: Table, heading: list[str], scale: float) -> _Case:
+def _case(table: Table, heading: dict[str, str], scale: float) -> _Case:
     rows = [row for row in table.rows if row["trials"]]
     figures = [_figure(table, row, scale) for row in rows]
     leading = figures[0] if figures else "–"
@@ -60,7 +60,6 @@ def _case(table: Table, heading: list[str], scale: float) -> _Case:
         sign = -1 if table.context["maximize"] else 1
         scores = [tables.rounded(sign * row["score"], 16) for row in rows]
         leading = figures[scores.index(min(scores))] if rows else leading
-        heading = [*heading, table.context["score_name"]]
     texts, best = {}, set()
     for row, text in zip(rows, figures, strict=True):
         name = tables.name_of(row)
@@ -78,15 +77,37 @@ def _is_scored(table: Table) -> bool:
     return "score_name" in table.context
 
 
-def _headings(found: Sequence[Table]) -> tuple[list[list[str]], list[str]]:
-    """For each case what sets it apart, and then what all share."""
-    parts = []
-    for table in found:
-        problem, *parameters = table.context["problem_label"].split(":")
-        conditions = table.conditions.rpartition("; ")[2].split(", ")
-        parts.append([problem, *(text.replace("=", " = ", 1) for text in parameters), *conditions])
-    shared = [part for part in parts[0] if all(part in other for other in parts)]
-    return [[part for part in own if part not in shared] or own[:1] for own in parts], shared
+def _described(table: Table) -> dict[str, str]:
+    """A case's problem, parameters and settings, by name."""
+    problem, *parameters = table.context["problem_label"].split(":")
+    facts = {"problem": problem} | dict(text.partition("=")[::2] for text in parameters)
+    target, settings = table.context["target"], table.conditions.rpartition("; ")[2]
+    if _is_scored(table):
+        facts["score"] = table.context["score_name"]
+    else:
+        facts["target"] = target.removeprefix("target ").removeprefix("tol ")
+    return facts | {"settings": settings.removeprefix(f"{target}, ")}
+
+
+def _headings(found: Sequence[Table]) -> tuple[list[dict[str, str]], list[str]]:
+    """For each case what sets it apart, and then, in words, what all share."""
+    cases = [_described(table) for table in found]
+    settings = [case.pop("settings").split(", ") for case in cases]
+    common = [part for part in settings[0] if all(part in own for own in settings)]
+    for case, own in zip(cases, settings, strict=True):
+        if rest := [part for part in own if part not in common]:
+            case["settings"] = ", ".join(rest)
+    same = {k: v for k, v in cases[0].items() if all(case.get(k) == v for case in cases)}
+    shared = [value if key == "problem" else f"{key} {value}" for key, value in same.items()]
+    headings = [{key: value for key, value in case.items() if key not in same} for case in cases]
+    if not any(headings):
+        headings = [{"problem": case["problem"]} for case in cases]
+    return headings, shared + common
+
+
+def _heading_rows(cases: Sequence[_Case]) -> list[str]:
+    names = dict.fromkeys(name for case in cases for name in case.heading)
+    return sorted(names, key=lambda name: name in ("score", "target", "settings"))
 
 
 def _methods(cases: Sequence[_Case]) -> list[str]:
@@ -101,7 +122,9 @@ def _blocks(cases: Sequence[_Case]) -> list[list[_Case]]:
     blocks: list[list[_Case]] = [[]]
     for case in cases:
         joined = [*blocks[-1], case]
-        width = max(map(len, _methods(joined))) + sum(column.width for column in joined)
+        width = max(map(len, _methods(joined) + _heading_rows(joined))) + sum(
+            column.width for column in joined
+        )
         if blocks[-1] and width > _PAGE_WIDTH:
             blocks.append([])
         blocks[-1].append(case)
@@ -116,13 +139,11 @@ def _tabular(cases: Sequence[_Case]) -> list[str]:
         text = latex_text(case.texts.get(name, ""))
         return rf"\textbf{{{text}}}" if name in case.best else text
 
-    depth = max(len(case.heading) for case in cases)
-    headings = [["algorithm"], *(case.heading for case in cases)]
-    padded = [[""] * (depth - len(own)) + list(map(latex_text, own)) for own in headings]
+    headings = [[name, *(c.heading.get(name, "") for c in cases)] for name in _heading_rows(cases)]
     return [
         rf"\begin{{tabular}}{{l{'r' * len(cases)}}}",
         r"\toprule",
-        *map(line, zip(*padded, strict=True)),
+        *(line(list(map(latex_text, heading))) for heading in headings),
         r"\midrule",
         *(line([latex_text(name), *(cell(c, name) for c in cases)]) for name in _methods(cases)),
         r"\bottomrule",

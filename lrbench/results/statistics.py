@@ -1,12 +1,16 @@
-"""The statistics behind the tables. A failure enters as an infinite time."""
+"""The statistics behind the tables. A failure enters as an infinite time.
+
+`scipy.stats` costs too much a call for the 20,000 rows of a leaderboard of 100,000 runs, so the
+formulas are written out, and tested against it.
+"""
 
 import math
 from collections.abc import Sequence
 from functools import cache
-from statistics import fmean
+from statistics import fmean, linear_regression
 from typing import NamedTuple
 
-from scipy import special, stats
+from scipy import special
 
 LEVEL = 0.95
 
@@ -51,14 +55,16 @@ def median_interval(values: Sequence[float]) -> Interval:
 @cache
 def wilson_interval(successes: int, count: int) -> Interval:
     """Wilson's 95% score interval for a success rate."""
-    return Interval(*map(float, stats.binomtest(successes, count).proportion_ci(LEVEL, "wilson")))
+    z = float(special.ndtri(0.5 + LEVEL / 2))
+    centre = (successes + z**2 / 2) / (count + z**2)
+    half = z * math.sqrt(successes * (count - successes) / count + z**2 / 4) / (count + z**2)
+    return Interval(
+        centre - half if successes else 0.0, centre + half if successes < count else 1.0
+    )
 
 
 def paired_p_value(differences: Sequence[float]) -> float:
-    """The two-sided paired t-test; NaN for fewer than two pairs.
-
-    `stats.ttest_1samp` costs too much for the 20,000 rows of a leaderboard of 100,000 runs.
-    """
+    """The two-sided paired t-test; NaN for fewer than two pairs."""
     count = len(differences)
     if count < 2:
         return math.nan
@@ -70,8 +76,8 @@ def paired_p_value(differences: Sequence[float]) -> float:
 
 
 @cache
-def _t_quantile(freedom: int, level: float) -> float:
-    return float(special.stdtrit(freedom, 0.5 + level / 2))
+def _t_quantile(freedom: int) -> float:
+    return float(special.stdtrit(freedom, 0.5 + LEVEL / 2))
 
 
 def paired_ratio(log_ratios: Sequence[float]) -> tuple[float, Interval]:
@@ -81,7 +87,7 @@ def paired_ratio(log_ratios: Sequence[float]) -> tuple[float, Interval]:
         return math.exp(log_ratios[0]) if count else math.nan, unknown
     mean = fmean(log_ratios)
     spread = math.sqrt(sum((d - mean) ** 2 for d in log_ratios) / (count * (count - 1)))
-    half = _t_quantile(count - 1, LEVEL) * spread
+    half = _t_quantile(count - 1) * spread
     return math.exp(mean), Interval(math.exp(mean - half), math.exp(min(mean + half, 700)))
 
 
@@ -110,6 +116,12 @@ def shifted_geometric_mean(values: Sequence[float], shift: float) -> float:
 
 def power_law(x: Sequence[float], y: Sequence[float]) -> tuple[float, Interval]:
     """The exponent p of y ≈ c·xᵖ, by least squares on logarithms, and its 95% interval."""
-    fit = stats.linregress([math.log(value) for value in x], [math.log(value) for value in y])
-    half = stats.t.ppf(0.5 + LEVEL / 2, len(x) - 2) * fit.stderr  # NaN for two points
-    return float(fit.slope), Interval(float(fit.slope - half), float(fit.slope + half))
+    logs = [math.log(value) for value in x], [math.log(value) for value in y]
+    slope, intercept = linear_regression(*logs)
+    if len(x) < 3:
+        return slope, Interval(math.nan, math.nan)
+    residual = sum((b - intercept - slope * a) ** 2 for a, b in zip(*logs, strict=True))
+    centre = fmean(logs[0])
+    spread = math.sqrt(residual / (len(x) - 2) / sum((a - centre) ** 2 for a in logs[0]))
+    half = _t_quantile(len(x) - 2) * spread
+    return slope, Interval(slope - half, slope + half)

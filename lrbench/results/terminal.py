@@ -5,13 +5,16 @@ import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain, repeat
+from itertools import chain, islice, repeat
 
+from lrbench.results.accuracy import accuracy_table
 from lrbench.results.board import Board
+from lrbench.results.cost import growths, scaling_table
 from lrbench.results.counts import places_table
 from lrbench.results.formats import legends, one_line
 from lrbench.results.notes import NOT_TOLD_THE_RANK
 from lrbench.results.outcome import BROKEN, FLOOR_MARGIN
+from lrbench.results.scores import score_table
 from lrbench.results.tables import METHOD, WARNING, Column, Row, Table
 
 SCREENS = 100  # lines; more than this is summarised
@@ -125,10 +128,12 @@ def _leaders(tables: Sequence[Table], count: int) -> Table:
 
 def _summary(board: Board, width: int) -> str:
     """The leaders of as many tables as fit, giving each measure a place."""
-    scaling = sorted(board.tables("scaling"), key=lambda table: table.rows[0]["axis"] != "n")
-    tables = [table for table in board.tables("time") if table.measure == "score"][:3]
-    tables += board.tables("accuracy")[:2]
-    tables += [*board.tables("threshold")[:6], *_compact(board.tables("success"))[:1], *scaling[:1]]
+    scored = (cell for cell in board.cells if not cell.first.has_error)
+    noisy = (cell for cell in board.pooled_cells if cell.has_floor)
+    tables = [score_table(board.runs, cell) for cell in islice(scored, 3)]
+    tables += map(accuracy_table, islice(noisy, 2))
+    tables += [*board.tables("threshold")[:6], *_compact(board.tables("success")[:1])]
+    tables += map(scaling_table, islice(growths(board.cells), 1))
     pooled = board.tables("overall")[:16]
     count = max(3, (SCREENS - 10 - 5 * len(tables)) // (len(tables) + len(pooled) or 1) - 2)
     tables = [_head(table, max(count, 5)) for table in tables]

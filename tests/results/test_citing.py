@@ -21,7 +21,8 @@ def test_every_reference_resolves():
     assert len(references) > 50
     for name, reference in references:
         cited = bibliography.citations(reference)
-        missing += [(name, work) for work in cited if work not in bibliography.entries()]
+        context = f"{name} {reference}"
+        missing += [(name, work) for work in cited if not bibliography.entry_for(work, context)]
         if len(cited) != len(re.findall(r"\b(?:19|20)\d\d\b(?![.\d]\d)", reference)):
             missing.append((name, reference))
     assert missing == []
@@ -30,6 +31,12 @@ def test_every_reference_resolves():
 def test_a_last_author_is_not_taken_for_the_whole():
     assert "Wei 2015" in bibliography.entries()
     assert bibliography.citations("Tanner and Wei 2015, section 2") == ["Tanner and Wei 2015"]
+
+
+def test_two_works_of_one_author_and_year_are_told_apart():
+    assert "613--623" in bibliography.entry_for("Borchers 1999", "csdp")
+    assert "683--690" in bibliography.entry_for("Borchers 1999", "the format of SDPLIB")
+    assert bibliography.entry_for("Borchers 1999", "mine") is None
 
 
 def test_each_work_comes_once(cli):
@@ -57,7 +64,7 @@ def test_a_directory_and_a_file(tmp_path, store, cli):
 
 @pytest.mark.skipif(not shutil.which("bibtex"), reason="bibtex is not installed")
 def test_bibtex_takes_every_entry(tmp_path):
-    entries = {*bibliography.entries().values(), bibliography.own_entry()}
+    entries = {bibliography.own_entry()}.union(*bibliography.entries().values())
     (tmp_path / "all.bib").write_text("\n".join(entries), "ascii")
     (tmp_path / "all.aux").write_text("\\citation{*}\n\\bibstyle{plain}\n\\bibdata{all}\n")
     result = subprocess.run(["bibtex", "all"], cwd=tmp_path, capture_output=True, text=True)

@@ -22,7 +22,7 @@ def test_methods_by_cases(tmp_path, store, cli):
         ["a", r"\textbf{12.3}", "-- (1/3)"],
         ["c", "", "9000"],
     ]
-    for part in (r"\caption{50\% done}", r"\label{tab:mine}", "& n = 10 & n = 20", "are in ms"):
+    for part in (r"\caption{50\% done}", r"\label{tab:mine}", "n & 10 & 20", "are in ms"):
         assert out.count(part) == 1
     assert cli("leaderboard -f latex --all", tmp_path).out.count("expected") >= 2
 
