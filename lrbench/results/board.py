@@ -1,6 +1,8 @@
 """All the tables of a set of runs, each made when it is first asked for."""
 
-from collections.abc import Sequence
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 
 import pandas as pd
@@ -27,6 +29,18 @@ MEASURES = {
 _TIMED = ("time", "overall", "cost", "scaling")
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """The garbage collector would walk every run many times over, and find nothing to free."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 class Board:
     """The tables of some runs.
 
@@ -45,7 +59,8 @@ class Board:
 
     @cached_property
     def cells(self) -> list[Cell]:
-        return cells_of(self.runs, pooled=self.has_published)
+        with _without_collection():
+            return cells_of(self.runs, pooled=self.has_published)
 
     @cached_property
     def pooled_cells(self) -> list[Cell]:
@@ -83,7 +98,8 @@ class Board:
 
     def tables(self, measure: str) -> list[Table]:
         if measure not in self._made:
-            self._made[measure] = [table for table in self._make(measure) if table.rows]
+            with _without_collection():
+                self._made[measure] = [table for table in self._make(measure) if table.rows]
         return self._made[measure]
 
     def only(self, measure: str | None) -> list[Table]:

@@ -2,10 +2,12 @@
 
 import math
 import re
-from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict, namedtuple
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
+
+import pandas as pd
 
 from lrbench.results.cells import SAMPLE_AXES, Cell, Run, attempted, limits_of, method_names
 from lrbench.results.counting import as_counted
@@ -76,6 +78,19 @@ def _by_label(run: Run) -> tuple[Any, ...]:
     return run.phase_search or run.problem_label, run.data_digest, run.seed, target
 
 
+def _as_tuples(frame: pd.DataFrame) -> Iterator[Run]:
+    """Like `itertuples`, but equal strings are one object, which is faster to make and to hash."""
+    columns = []
+    for _, column in frame.items():
+        if isinstance(column.dtype, pd.StringDtype):
+            codes, texts = pd.factorize(column, use_na_sentinel=False)
+            columns.append(texts.to_numpy(object)[codes].tolist())
+        else:
+            columns.append(column.tolist())
+    run = namedtuple("run", list(frame), rename=True)  # type: ignore[misc]
+    return map(run._make, zip(*columns, strict=True))
+
+
 def cells_of(runs: Runs, *, searches: bool = False, pooled: bool = False) -> list[Cell]:
     """The cells of the ordinary runs; or, with `searches`, one for each threshold search.
 
@@ -83,7 +98,7 @@ def cells_of(runs: Runs, *, searches: bool = False, pooled: bool = False) -> lis
     """
     groups: dict[Any, dict[tuple[str, str], list[Run]]] = defaultdict(lambda: defaultdict(list))
     runs = runs.where((runs.frame.phase_search != "") == searches)
-    rows = as_counted(runs).astype(object).itertuples(index=False)
+    rows = _as_tuples(as_counted(runs))
     key_of = _by_label if runs.frame.published.any() else _any_machine if pooled else _one_machine
     for run, name in zip(rows, method_names(runs), strict=True):
         groups[key_of(run)][name, run.chosen].append(run)

@@ -98,7 +98,7 @@ def _headings(found: Sequence[Table]) -> tuple[list[dict[str, str]], list[str]]:
         if rest := [part for part in own if part not in common]:
             case["settings"] = ", ".join(rest)
     same = {k: v for k, v in cases[0].items() if all(case.get(k) == v for case in cases)}
-    shared = [value if key == "problem" else f"{key} {value}" for key, value in same.items()]
+    shared = [value if key == "problem" else f"{key} = {value}" for key, value in same.items()]
     headings = [{key: value for key, value in case.items() if key not in same} for case in cases]
     if not any(headings):
         headings = [{"problem": case["problem"]} for case in cases]

@@ -1,7 +1,7 @@
 import pandas as pd
 
 import lrbench
-from toys import scripted, toy
+from toys import TINY, scripted, toy
 
 
 def test_traces_hold_what_was_yielded(tmp_path, cli):
@@ -24,13 +24,13 @@ def test_runs_with_no_iterate_have_no_rows(tmp_path, store):
 
 
 def test_a_failure_shows_its_line_and_its_traceback(tmp_path, cli):
-    def breaks(task, rng):
-        yield 1 / 0
-
-    lrbench.run(toy, scripted(breaks), trials=2, out=tmp_path)
-    line = breaks.__code__.co_firstlineno + 1
-    note = " ".join(cli("leaderboard", tmp_path).out.split())
-    assert "test_traces.py" in note
-    assert str(line) in note.partition("test_traces.py")[2][:12]
-    whole = cli("leaderboard --tracebacks", tmp_path).out
-    assert (whole.count(f"line {line}, in breaks"), "(and 1 more)" in whole) == (1, True)
+    (tmp_path / "breaks.py").write_text(
+        "import lrbench\n"
+        "def helper(): return 1 / 0\n"
+        "@lrbench.algorithm(solves=lrbench.tasks.Completion)\n"
+        "def breaks(task, rng): yield helper()\n"
+    )
+    lrbench.run(TINY, "breaks.py", trials=2, out="runs")
+    assert "(breaks.py, line 2)" in " ".join(cli("leaderboard runs").out.split())
+    whole = cli("leaderboard runs --tracebacks").out
+    assert [whole.count(part) for part in ("line 4, in breaks", "1 / 0", "(and 1 more)")] == [1] * 3
