@@ -45,6 +45,10 @@ class Measurements(ABC):
         """A(matrix). Override it where a full matrix has a cheaper route."""
         return self.forward(matrix, np.eye(self.shape[1], dtype=self.dtype))
 
+    def left_gram(self) -> Array | None:
+        """The n₁ × n₁ matrix G with A*(A(X)) = GX, where there is one, as in regression."""
+        return None
+
     def rough(self) -> "Measurements":
         """A faster A that is right to single precision, where there is one; else A itself."""
         return self

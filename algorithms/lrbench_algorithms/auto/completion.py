@@ -1,22 +1,19 @@
 """What `auto` does on sampled entries."""
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from itertools import chain, islice
 
-import numpy as np
-
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, gram, inner
+from lrbench.arrays import Array, Rng
 from lrbench.tasks import Completion
 from lrbench_algorithms.auto import noise
 from lrbench_algorithms.auto.escalation import Record, Steps, conjugate, valued, while_gaining
-from lrbench_algorithms.completion import bayes_als, varpro
+from lrbench_algorithms.completion import bayes_als, sweeps, varpro
 from lrbench_algorithms.completion.blocks import balanced
 from lrbench_algorithms.completion.gauss_newton import newton_steps
 from lrbench_algorithms.low_rank.factored.scaled_cg import DAMPING, noise_level
 from lrbench_algorithms.low_rank.starts import initial_point
-from lrbench_algorithms.sensing.altmin import altmin
 
 _WINDOW = 5
 _LONG_RUN = 1000  # iterations of conjugate gradients that a stage may take
@@ -30,33 +27,6 @@ def _point(task: Completion, estimate: Factors) -> Array:
 def _every(work: int) -> int:
     """The steps between signs of life, if each is as dear as `work` entries times their rank."""
     return max(1, min(10**8 // work, 500))
-
-
-def _suits_sweeps(task: Completion) -> bool:
-    """Whether rows are so short that a sweep is cheap, and so well seen that it needs no ridge."""
-    if task.dtype.kind == "c" or task.psd or task.ridge or task.constrained or task.rank > 5:
-        return False
-    counts = np.diff(task.operator.pattern[0]), task.operator.column_counts
-    return all(each.mean() >= 40 and each.min() >= 3 * task.rank for each in counts)
-
-
-def _sweeping(task: Completion, rng: Rng) -> Generator[Factors, None, Factors | None]:
-    """Over-relaxed `altmin` while its moves shrink fast. It returns their limit, if they had one.
-
-    From a random start, the first sweeps do the work of a spectral one.
-    """
-    x = np.zeros(task.point_shape)
-    x[task.shape[0] :] = rng.standard_normal((task.shape[1], task.rank))
-    sweeps = altmin(task, rng, start=x, overrelax=True)
-    yield (previous := next(sweeps))
-    moves: list[float] = []  # squared
-    for estimate in sweeps:
-        yield estimate
-        moves.append(inner(gram(estimate.left), gram(estimate.right - previous.right)))
-        if len(moves) > _WINDOW + 1 and not moves[-1] < 0.01 * moves[-1 - _WINDOW]:
-            break
-        previous = estimate
-    return estimate if moves[-1] < 1e-16 * moves[0] else None
 
 
 def _converges_slowly(early: float, late: float, now: float) -> bool:
@@ -117,21 +87,26 @@ def auto(task: Completion, rng: Rng) -> Iterator[Factors]:
     answer if it then leaves nothing but noise.
     """
     record, first = Record(task), conjugate(task, rng, "power")
-    if _suits_sweeps(task) and (limit := (yield from _sweeping(task, rng))):
-        first = conjugate(task, rng, _point(task, limit), 0.0)
+    if sweeps.suits(task):
+        swept, converged = yield from sweeps.sweeps(task, rng)
+        if converged:
+            first = conjugate(task, rng, _point(task, swept), 0.0)
+        elif (yield from noise.conclude(task, rng, swept)):  # spare components stall the sweeps
+            return
     # The higher the rank, the more of these iterations a sweep of `bayes-als` is worth.
     opening = _while_cheapest(first, patience=task.rank**2 // 2)
-    if (yield from noise.lead_and_conclude(task, rng, record, opening)) or record.exact:
+    if (yield from noise.lead_and_conclude(task, rng, record, opening)):
         return
     regularised = task.ridge >= DAMPING * noise_level(task, task.loss(record.estimate))
-    if regularised or bayes_als.numbers_held(task) > bayes_als.MAX_NUMBERS:
+    plain = regularised or bayes_als.numbers_held(task) > bayes_als.MAX_NUMBERS
+    if plain and not record.exact:
         yield from record.lead(first)
-    else:
+    elif not record.exact:
         every = _every(25 * len(task.values) * task.rank)
         yield from record.improve_by(_by_belief_propagation(task, rng), every)
         if not record.exact and (yield from noise.conclude(task, rng, record.estimate)):
             return
         if not record.exact:
             yield from _restarting(task, rng, record, first)
-    if not record.exact:
-        yield from noise.conclude(task, rng, record.estimate, final=True)
+    # Even an exact fit may have a spare component that lives on unobserved entries.
+    yield from noise.conclude(task, rng, record.estimate, final=True)

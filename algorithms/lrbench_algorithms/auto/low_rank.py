@@ -14,9 +14,12 @@ from lrbench_algorithms.auto.escalation import (
     then_projected,
     while_gaining,
 )
+from lrbench_algorithms.completion.blocks import balanced
+from lrbench_algorithms.low_rank.factored.quasi_newton import quasi_newton_steps
 from lrbench_algorithms.low_rank.factored.scaled_cg import DAMPING, DECAY
-from lrbench_algorithms.low_rank.starts import Start
+from lrbench_algorithms.low_rank.starts import Start, initial_point
 from lrbench_algorithms.sensing import onsager
+from lrbench_algorithms.sensing.regression import closed_form
 
 _RESTARTS = 6
 _POLISH_STEPS = 5000
@@ -30,16 +33,27 @@ def _attempt(task: LowRank, rng: Rng, start: Start | Array, damping: float, deca
 def auto(task: LowRank, rng: Rng) -> Iterator[Factors]:
     """`scaled-cg`; then, unless the objective is zero, more of it from random starts.
 
-    Linear measurements first get `onsager.corrected_steps`.
+    Regression first gets its closed form, other linear measurements `onsager.corrected_steps`, and
+    other losses quasi-Newton steps.
     Each restart lowers its ridge more slowly. They end when two attempts agree on the optimum.
     Where the rank is a bound, components that only fit noise are dropped, and a fit that leaves
     nothing but noise needs no restart.
     """
     record = Record(task)
     start: Start | Array = "power"
-    if isinstance(task, Sensing) and onsager.suits(task):
+    damping = DAMPING
+    if not (isinstance(task, Sensing) or task.constrained):
+        steps = quasi_newton_steps(task, initial_point(task, rng, start))
+        for _, estimate in while_gaining(steps, 50, 1e-3):
+            yield estimate
+        start = task.point(estimate)
+    elif isinstance(task, Sensing) and (fit := closed_form(task)) is not None:
+        yield record.estimate  # zero is the start, and the closed form a step
+        yield fit
+        start, damping = task.point(balanced(fit)), 0.0
+    elif isinstance(task, Sensing) and onsager.suits(task):
         start = yield from onsager.corrected_steps(task, rng)
-    first = _attempt(task, rng, start, DAMPING, DECAY)
+    first = _attempt(task, rng, start, damping, DECAY)
     if (yield from noise.lead_and_conclude(task, rng, record, first)):
         return
     for restart in range(_RESTARTS):

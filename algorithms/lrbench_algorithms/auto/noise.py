@@ -90,8 +90,8 @@ def _oversampling(task: Sensing) -> float:
     return _measurements(task) / _unknowns(task, task.rank)
 
 
-def _exact(task: Sensing, loss: float) -> bool:
-    return loss <= 1e-24 * inner(task.values, task.values)
+def _exact_loss(task: Sensing) -> float:
+    return 1e-24 * inner(task.values, task.values)
 
 
 def _price(task: Sensing, rank: int) -> float:
@@ -109,7 +109,9 @@ def _price(task: Sensing, rank: int) -> float:
 
 def _criterion(task: Sensing, rank: int, loss: float) -> float:
     """Lower is better: the logarithm of the loss, and the price of each component."""
-    return math.log(max(loss, 1e-300)) + sum(_price(task, k + 1) for k in range(rank))
+    return math.log(max(loss, _exact_loss(task), 1e-300)) + sum(
+        _price(task, k + 1) for k in range(rank)
+    )
 
 
 def _components(task: Sensing, estimate: Factors) -> tuple[Array, Array]:
@@ -140,14 +142,15 @@ def _trial(
     task: Sensing, rng: Rng, x: Array, best: Fit
 ) -> Generator[Factors, None, tuple[Fit, Array]]:
     """Fit from the point x, yielding the better of that and `best`. Returns it, and x's end."""
-    lower, trial = with_rank(task, x.shape[1]), best
+    lower, trial, previous = with_rank(task, x.shape[1]), best, math.inf
     steps = while_gaining(conjugate(lower, rng, x, 0.0), 3, 0.05 * _price(task, lower.rank))
     for count, (value, estimate) in enumerate(steps):
         trial = Fit(_criterion(task, lower.rank, value), estimate)
         leads = trial.criterion < best.criterion
         yield padded(estimate if leads else best.estimate, task.rank)
-        if count >= _TRIAL_STEPS and not leads:
+        if count >= _TRIAL_STEPS and not leads and value > 0.8 * previous:
             break
+        previous = value
     return trial if trial.criterion < best.criterion else best, lower.point(trial.estimate)
 
 
@@ -159,7 +162,7 @@ def select_rank(task: Sensing, rng: Rng, estimate: Factors) -> Generator[Factors
     as many columns as its rank. Where none is in doubt, or none stands out, nothing is changed.
     """
     loss = task.loss(estimate)
-    if _exact(task, loss) or not math.isfinite(loss):
+    if not 0 < loss < math.inf:
         return estimate
     best = Fit(_criterion(task, estimate.left.shape[1], loss), estimate)
     while (rank := best.rank) > 1:
@@ -170,7 +173,7 @@ def select_rank(task: Sensing, rng: Rng, estimate: Factors) -> Generator[Factors
         doubtful = (savings <= _DOUBT * needed) | narrow(task.factors(columns))
         columns = columns[:, np.argsort(doubtful, kind="stable")]
         sure = max(int(np.count_nonzero(~doubtful)), 1)
-        if savings[0] < needed or _exact(task, loss):
+        if savings[0] < needed:
             break
         x = columns[:, : sure - 1]
         for k in range(sure, rank):
@@ -186,7 +189,7 @@ def _leaves_only_noise(task: Sensing, rng: Rng, estimate: Factors) -> bool:
     """Whether the fit is well determined and its residual is white, so that no restart can gain."""
     task = with_rank(task, estimate.left.shape[1])
     loss, ratio = task.loss(estimate), _oversampling(task)
-    if _exact(task, loss):
+    if loss <= _exact_loss(task):
         return True
     allowed = (_TRUSTED_ERROR * (ratio - 1)) ** 2 * inner(task.values, task.values)
     return ratio >= 2 and 2 * loss * ratio <= allowed and _is_white(task, rng, estimate)

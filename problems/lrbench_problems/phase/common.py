@@ -34,11 +34,6 @@ class Intensities(NamedTuple):
     precisions: Array | None
 
 
-def measured(rng: Rng, field: Array, noise: float, model: NoiseModel, outliers: float) -> Array:
-    """The values of `intensities`."""
-    return intensities(rng, field, noise, model, outliers).values
-
-
 def intensities(
     rng: Rng, field: Array, noise: float, model: NoiseModel, outliers: float
 ) -> Intensities:

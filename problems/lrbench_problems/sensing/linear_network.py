@@ -4,7 +4,7 @@ import numpy as np
 
 import lrbench
 from lrbench import Instance
-from lrbench.arrays import Array, Rng, inner
+from lrbench.arrays import Array, Rng, gram, inner
 from lrbench.errors import require
 from lrbench.tasks import Implicit, Measurements, Sensing, tally
 from lrbench_problems import planting
@@ -28,6 +28,10 @@ class Outputs(Measurements):
         outputs: Array = self.inputs @ matrix
         return outputs.ravel()
 
+    def left_gram(self) -> Array:
+        tally()
+        return gram(self.inputs)
+
     def adjoint(self, weights: Array) -> Implicit:
         table = weights.reshape(len(self.inputs), self.shape[1]).copy()
 
@@ -41,7 +45,11 @@ class Outputs(Measurements):
             product: Array = table.T @ (self.inputs @ block)
             return product
 
-        return Implicit(self.shape, self.dtype, times, adjoint_times)
+        def whole() -> Array:
+            tally()
+            return np.asarray(self.inputs.T @ table)
+
+        return Implicit(self.shape, self.dtype, times, adjoint_times, whole)
 
 
 @lrbench.problem(

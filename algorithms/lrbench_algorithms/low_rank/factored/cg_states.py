@@ -6,7 +6,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from lrbench.arrays import Array, gram, inner, norm
-from lrbench.tasks import Completion, LowRank, Sensing
+from lrbench.tasks import Completion, LowRank, Sensing, tally
+from lrbench.tasks.quadratic_sensing import QuadraticSensing
 from lrbench_algorithms.low_rank.factored.scaling import precondition, sampling_weights
 from lrbench_algorithms.low_rank.steps import ROUNDING, cauchy_length, line_search, minimise_quartic
 
@@ -187,3 +188,41 @@ class ResidualState(PlainState):
     def refresh(self) -> bool:
         self.residual = None
         return self.drift > 0
+
+
+class QuadraticState(PlainState):
+    """For real quadratic forms: the products aᵢᵀU are linear along a line, so they are carried.
+
+    They are held with a row for each column of U, which keeps the sums over those contiguous.
+    """
+
+    task: QuadraticSensing
+
+    def __init__(self, task: QuadraticSensing, x: Array) -> None:
+        super().__init__(task, x)
+        self.fields: Array | None = None
+
+    def _fields(self, block: Array) -> Array:
+        tally()
+        return np.ascontiguousarray((self.task.operator.vectors @ block).T)
+
+    def evaluate(self) -> float:
+        if self.fields is None:
+            self.fields = self._fields(self.x)
+        self.residual = np.einsum("ij,ij->j", self.fields, self.fields) - self.task.values
+        tally()
+        self.gradient = 2 * ((self.fields * self.residual) @ self.task.operator.vectors).T
+        return 0.5 * inner(self.residual, self.residual)
+
+    def _length(self, slope: float, extra: float) -> float:
+        assert self.fields is not None
+        d, change = self.direction, self._fields(self.direction)
+        a, b = 2 * np.einsum("ij,ij->j", self.fields, change), np.einsum("ij,ij->j", change, change)
+        c2 = 0.5 * inner(a, a) + inner(self.residual, b) + 0.5 * extra * inner(d, d)
+        length = quartic_step(np.array([slope, c2, inner(a, b), 0.5 * inner(b, b)]))
+        self.fields += length * change
+        return length
+
+    def refresh(self) -> bool:
+        self.fields = None
+        return True

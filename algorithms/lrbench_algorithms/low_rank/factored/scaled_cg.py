@@ -7,7 +7,13 @@ import lrbench
 from lrbench.arrays import Array, Rng
 from lrbench.operators.groups import MAX_RANK
 from lrbench.tasks import Completion, LowRank, Sensing
-from lrbench_algorithms.low_rank.factored.cg_states import CgState, PlainState, ResidualState
+from lrbench.tasks.quadratic_sensing import QuadraticSensing
+from lrbench_algorithms.low_rank.factored.cg_states import (
+    CgState,
+    PlainState,
+    QuadraticState,
+    ResidualState,
+)
 from lrbench_algorithms.low_rank.factored.fused_cg_state import FusedState
 from lrbench_algorithms.low_rank.starts import Start, initial_point
 
@@ -26,6 +32,8 @@ def initial_state(task: LowRank, rng: Rng, start: Start | Array) -> CgState:
     """The fastest state that serves this task, at its start."""
     if not isinstance(task, Sensing) or type(task).loss_gradient is not Sensing.loss_gradient:
         return PlainState(task, initial_point(task, rng, start))
+    if type(task) is QuadraticSensing and task.dtype.kind == "f" and not task.ridge:
+        return QuadraticState(task, initial_point(task, rng, start))
     real_entries = isinstance(task, Completion) and task.dtype.kind == "f"
     if not real_entries or task.constrained or task.rank > MAX_RANK:
         return ResidualState(task, initial_point(task, rng, start))

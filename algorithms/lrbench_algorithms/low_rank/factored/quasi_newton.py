@@ -1,0 +1,78 @@
+"""L-BFGS with the factors' Gram matrices as its first Hessian, for losses that are no quartic."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from lrbench import Factors
+from lrbench.arrays import Array, gram, inner
+from lrbench.tasks import LowRank
+from lrbench.tasks.softmax import Softmax
+from lrbench_algorithms.low_rank.factored.scaling import precondition
+from lrbench_algorithms.low_rank.steps import ROUNDING, cauchy_length
+
+_MEMORY, _HALVINGS = 8, 30
+
+
+def _by_features(task: Softmax) -> Callable[[Array, Array], Array]:
+    """`precondition`, with the features' second moments as a diagonal plus their mean's square.
+
+    Word counts differ by orders of magnitude and are never centred, and both slow plain steps.
+    """
+    features, (count, classes) = task.features, task.targets.shape
+    sums, squares = (np.bincount(features.indices, features.data**k, task.shape[0]) for k in (1, 2))
+    mean = sums[:, None] / (count * classes**0.5)
+    variance = squares[:, None] / (count * classes) - mean**2
+    variance = np.maximum(variance, 1e-3 * np.mean(squares) / (count * classes) or 1.0)
+
+    def scaled(x: Array, gradient: Array) -> Array:
+        (left, right), (on_left, on_right) = task.factors(x), task.factors(gradient)
+        spectrum, axes = np.linalg.eigh(gram(right))
+        spectrum = np.maximum(spectrum, 1e-12 * spectrum[-1] or 1.0)
+        inverse = 1 / (variance * spectrum + task.ridge)
+        turned, pull = inverse * (on_left @ axes), inverse * mean
+        turned -= pull * (spectrum * (mean.T @ turned) / (1 + spectrum * (mean.T @ pull)))
+        moments = left.T @ (variance * left) + gram(mean.T @ left)
+        moments.flat[:: len(moments) + 1] += task.ridge + 1e-12 * moments.trace() or 1.0
+        return np.vstack([turned @ axes.T, on_right @ np.linalg.inv(moments)])
+
+    return scaled
+
+
+def quasi_newton_steps(task: LowRank, x: Array) -> Iterator[tuple[float, Factors]]:
+    """The objective and the iterate, from x on. Most steps take one gradient and no search."""
+    yield math.inf, task.factors(x)
+    value, gradient = task.value_and_gradient(x)
+    pairs: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)  # step, change, their product
+    scale, plain = 1.0, partial(precondition, task, ridge=task.ridge)
+    scaled = _by_features(task) if isinstance(task, Softmax) else plain
+    while True:
+        direction, weights = -gradient, []
+        for step, change, product in reversed(pairs):
+            weights.append(inner(step, direction) / product)
+            direction -= weights[-1] * change
+        direction = scale * scaled(x, direction)
+        for (step, change, product), weight in zip(pairs, reversed(weights), strict=True):
+            direction += (weight - inner(change, direction) / product) * step
+        if not (slope := inner(gradient, direction)) < -1e-16 * abs(value):
+            return
+        length = 1.0 if pairs else cauchy_length(task, x, direction, slope)
+        for _ in range(_HALVINGS):
+            moved = x + length * direction
+            new_value, new_gradient = task.value_and_gradient(moved)
+            if new_value <= value + 1e-4 * length * slope + ROUNDING * abs(value):
+                break
+            length *= 0.3
+        else:
+            return
+        step, change = moved - x, new_gradient - gradient
+        if (product := inner(step, change)) > 0:
+            pairs.append((step, change, product))
+            scale = product / inner(change, scaled(x, change))
+        x, value, gradient = moved, new_value, new_gradient
+        yield value, task.factors(x)
+        if not inner(step, step) > 1e-30 * inner(x, x):
+            return

@@ -1,0 +1,178 @@
+"""Alternating least squares in single precision, for real factors of a few columns.
+
+An entry is a pair of 32-bit words: its index, and the bits of its value. Rows of a factor are
+padded with zeros to 4 numbers or a multiple of 8.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from lrbench.arrays import Array
+from lrbench.kernels.jit import kernel
+from lrbench.kernels.simd import (
+    _FUSE,
+    GROUP,
+    Lanes,
+    _intrinsic,
+    _piece_at,
+    _repeat,
+    divide,
+    fma,
+    lanes,
+    load,
+    store,
+    zero,
+)
+
+MAX_RANK = 12
+AHEAD = 24  # entries between a row's prefetch and its use; a list ends with as many spare ones
+_EIGHT = lanes(GROUP)
+
+
+def _prefetch(builder: Any, address: Any) -> None:
+    word, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
+    kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [builder.bitcast(address, pointer), word(0), word(3), word(1)])
+
+
+@_intrinsic
+def _fetch_row(_: Any, array: Any, index: Any) -> Any:
+    """Ask for the cache line of array[index], for a C-ordered array with two columns."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        row = context.cast(builder, args[1], index, types.intp)
+        _prefetch(builder, builder.gep(data, [builder.mul(row, row.type(2))]))
+
+    return types.void(array, index), build
+
+
+@_intrinsic
+def _normal_equations(
+    _: Any, other: Any, entries: Any, first: Any, last: Any, out: Any, width: Any, far: Any
+) -> Any:
+    """out = the lower triangle of Σ vvᵀ and, in one more row, Σ value·v, over first ≤ k < last.
+
+    v is the row of `other` that entries[k] names. Rows are prefetched if len(far) is not 0.
+    """
+    rank = len(width)
+    size = 4 if rank <= 4 else 8
+    pieces, kind = -(-rank // size), ir.VectorType(ir.FloatType(), size)
+    places = [(c, p) for c in range(rank + 1) for p in range(min(c // size + 1, pieces))]
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def data(which: int) -> Any:
+            return context.make_array(signature.args[which])(context, builder, args[which]).data
+
+        def row_of(entry: Any) -> Any:
+            j = context.cast(builder, builder.load(entry), entries.dtype, types.intp)
+            return builder.gep(data(0), [builder.mul(j, j.type(size * pieces))])
+
+        sums = [cgutils.alloca_once_value(builder, ir.Constant(kind, None)) for _ in places]
+        start, stop = (context.cast(builder, args[k], first, types.intp) for k in (2, 3))
+        with cgutils.for_range(builder, stop, start) as loop:
+            entry = builder.gep(data(1), [builder.add(loop.index, loop.index)])
+            if len(far):
+                _prefetch(builder, row_of(cgutils.gep_inbounds(builder, entry, 2 * AHEAD)))
+            row = row_of(entry)
+            v = [
+                builder.load(_piece_at(builder, row, size * p, size), align=4)
+                for p in range(pieces)
+            ]
+            factors = [cgutils.gep_inbounds(builder, row, c) for c in range(rank)]
+            factors.append(builder.bitcast(cgutils.gep_inbounds(builder, entry, 1), row.type))
+            for (c, p), held in zip(places, sums, strict=True):
+                factor = _repeat(builder, builder.load(factors[c]), size)
+                product = builder.fmul(factor, v[p], flags=_FUSE)
+                builder.store(builder.fadd(product, builder.load(held), flags=_FUSE), held)
+        for (c, p), held in zip(places, sums, strict=True):
+            address = _piece_at(builder, data(4), size * (c * pieces + p), size)
+            builder.store(builder.load(held), address, align=4)
+
+    if any(each.dtype != types.float32 or each.layout != "C" for each in (other, out)):
+        return None
+    return types.void(other, entries, first, first, out, width, far), build
+
+
+@kernel
+def transpose(starts: Array, by_row: Array, cursor: Array, by_column: Array) -> None:
+    """List the entries by column. `cursor` starts at each column's first place."""
+    for i in range(len(starts) - 1):
+        for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            _fetch_row(by_column, cursor[by_row[k + np.uint64(AHEAD), 0]])
+            j = by_row[k, 0]
+            place = cursor[j]
+            by_column[place, 0], by_column[place, 1] = i, by_row[k, 1]
+            cursor[j] = place + 1
+
+
+@kernel
+def _solve_eight(systems: Array, width: Lanes) -> None:
+    """Solve eight systems side by side, by L·D·Lᵀ.
+
+    Row c·rank + d holds their entries (c, d), for d ≤ c. The next `rank` rows hold the right-hand
+    sides and receive the solutions, and as many more are work space.
+    """
+    rank = len(width)
+    sides, work = rank * rank, rank * rank + rank
+    blank = zero(load(systems, 0, _EIGHT))
+    for d in range(rank):
+        pivot = fma(-1.0, load(systems, d * rank + d, _EIGHT), blank)
+        for c in range(d + 1, rank):
+            store(systems, work + c, load(systems, c * rank + d, _EIGHT))
+        for c in range(d + 1, rank + 1):  # each (c, d) becomes minus its multiplier
+            multiplier = divide(load(systems, c * rank + d, _EIGHT), pivot)
+            store(systems, c * rank + d, multiplier)
+            for e in range(d + 1, min(c + 1, rank)):
+                entry = load(systems, c * rank + e, _EIGHT)
+                store(
+                    systems, c * rank + e, fma(multiplier, load(systems, work + e, _EIGHT), entry)
+                )
+    for d in range(rank - 1, -1, -1):
+        x = fma(-1.0, load(systems, sides + d, _EIGHT), blank)
+        for c in range(d + 1, rank):
+            x = fma(load(systems, c * rank + d, _EIGHT), load(systems, sides + c, _EIGHT), x)
+        store(systems, sides + d, x)
+
+
+@kernel
+def sweep(
+    starts: Array,
+    entries: Array,
+    other: Array,
+    relaxation: float,
+    own: Array,
+    width: Lanes,
+    far: Lanes,
+) -> float:
+    """Move each row of `own` by `relaxation` times the way to its least-squares fit.
+
+    Returns about the squared norm of the change that the whole way would make to the entries.
+    """
+    rank, columns, length = len(width), other.shape[1], np.float32(relaxation)
+    normals = np.zeros((GROUP, rank + 1, columns), np.float32)
+    systems = np.empty((rank * (rank + 2), GROUP), np.float32)
+    moved = 0.0
+    for first in range(0, len(own), GROUP):
+        count = min(GROUP, len(own) - first)
+        for e in range(count):
+            i = first + e
+            _normal_equations(other, entries, starts[i], starts[i + 1], normals[e], width, far)
+        for c in range(rank + 1):
+            for d in range(min(c + 1, rank)):
+                for e in range(GROUP):
+                    systems[c * rank + d, e] = normals[e, c, d]
+        _solve_eight(systems, width)
+        change = np.float32(0)
+        for e in range(count):
+            for c in range(rank):
+                step = systems[rank * rank + c, e] - own[np.uint64(first + e), c]
+                own[np.uint64(first + e), c] += length * step
+                change += normals[e, c, c] * step * step
+        moved += change
+    return moved

@@ -1,0 +1,72 @@
+"""The fast first stages of `auto`, each against a plain reference."""
+
+from itertools import islice
+
+import numpy as np
+import pytest
+
+from helpers import errors
+from lrbench.tasks import Completion
+from lrbench_algorithms.auto.dispatch import auto
+from lrbench_algorithms.completion import sweeps
+from lrbench_algorithms.low_rank.factored.cg_states import PlainState, QuadraticState
+from lrbench_algorithms.low_rank.factored.quasi_newton import quasi_newton_steps
+from lrbench_algorithms.low_rank.factored.scaled_cg import conjugate_steps
+from lrbench_algorithms.sensing.regression import closed_form
+from lrbench_problems.completion.generated import completion
+from lrbench_problems.sensing.linear_network import linear_network
+from lrbench_problems.sensing.quadratic import quadratic_network
+from lrbench_problems.softmax.generated import softmax
+
+
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.mark.parametrize(("rank", "cached"), [(3, 1 << 30), (10, 0)])
+def test_a_sweep_is_two_dense_least_squares_fits(rank, cached, monkeypatch):
+    monkeypatch.setattr(sweeps, "_CACHED_BYTES", cached)
+    data = 1e30 * rng().normal(size=(61, 45))
+    seen = rng().random(data.shape) < 0.8
+    task = Completion.from_data(np.where(seen, data, np.nan), rank)
+    start, first = islice(sweeps.sweeps(task, rng()), 2)
+
+    def fit(lines, masks, other):
+        pairs = zip(lines, masks, strict=True)
+        return np.array([np.linalg.lstsq(other[mask], line[mask])[0] for line, mask in pairs])
+
+    left = fit(data, seen, start.right)
+    assert first.dense() == pytest.approx(left @ fit(data.T, seen.T, left).T, abs=1e26)
+
+
+@pytest.mark.parametrize(
+    "hard", [{}, {"kappa": 1e3}, {"kappa": 1e6}, {"fit_rank": 3, "rank": 1, "oversampling": 30}]
+)
+def test_single_precision_does_not_limit_the_answer(hard):
+    instance = completion.function(rng(), **{"n": 120, "rank": 3, "oversampling": 12} | hard)
+    assert sweeps.suits(instance.task)
+    seen = errors(auto, instance, tol=1e-10)
+    assert np.isfinite(seen).all() and seen[-1] <= 1e-10
+
+
+def test_the_closed_form_is_the_truncated_regression():
+    task = linear_network.function(rng(), n=12, n2=9, rank=3, noise=0.5, input_kappa=100).task
+    inputs, outputs = task.operator.inputs, task.values.reshape(-1, 9)
+    whole = np.linalg.lstsq(inputs, outputs)[0]
+    axes = np.linalg.svd(inputs @ whole)[2][:3]
+    assert closed_form(task).dense() == pytest.approx(whole @ axes.T @ axes)
+    assert closed_form(linear_network.function(rng(), n=12, m=8).task) is None
+
+
+def test_carried_products_give_the_steps_of_fresh_ones():
+    task = quadratic_network.function(rng(), n=8, rank=2, noise=0.1).task
+    states = [kind(task, task.spectral_start(rng())) for kind in (PlainState, QuadraticState)]
+    plain, carried = (list(islice(conjugate_steps(task, state), 12)) for state in states)
+    assert carried == pytest.approx(plain) and states[1].x == pytest.approx(states[0].x)
+
+
+def test_quasi_newton_steps_descend_to_the_planted_classifier():
+    instance = softmax.function(rng(), n=20, classes=6, rank=2, words=3)
+    steps = list(islice(quasi_newton_steps(instance.task, instance.task.spectral_start(rng())), 60))
+    assert (np.diff([value for value, _ in steps]) < 1e-15).all()
+    assert instance.error(steps[-1][1]) < 1e-6
