@@ -43,7 +43,7 @@ def rank_is_bound(task: LowRank) -> bool:
     return (
         isinstance(task, Sensing)
         and type(task).loss_gradient is Sensing.loss_gradient
-        and not (task.ridge or getattr(task, "fixed_rank", False))
+        and not (task.ridge or task.fixed_rank)
         and _measurements(task) >= _unknowns(task, task.rank) + _FEWEST_SPARE
     )
 
