@@ -118,9 +118,10 @@ def _write(files: Files, fill: Fill, estimate: Any, pairs: Any) -> None:
 
 def _report(instance: Instance, found: Solution, tol: float | None) -> None:
     estimate, converged, message = found.estimate, found.converged, found.message
-    figures = {instance.score_name: instance.score(estimate)} if instance.score else {}
-    if isinstance(estimate, Prediction) and not instance.held_out:
-        figures = {}  # how it fits the entries that it was shown says nothing
+    figures: dict[str, float] = {}
+    # How a prediction fits the entries that it was shown says nothing.
+    if instance.score and (instance.held_out or not isinstance(estimate, Prediction)):
+        figures[instance.score_name] = instance.score(estimate)
     figures |= instance.metrics(estimate) if instance.metrics else {}
     figures |= {"error": instance.error(estimate)} if instance.error else {}
     if converged and tol and not figures.get("error", 0) <= tol:

@@ -81,7 +81,7 @@ def bpmf(
 
     It assumes that all values are on one scale. For a table, use `table-blend`.
     """
-    require(factors is None or factors >= 1, f"factors={factors} is too few: give 1 or more.")
+    require(factors is None or 1 <= factors <= 100, f"factors={factors}: give 1 to 100.")
     require(sweeps is None or sweeps >= 1, f"sweeps={sweeps} is too few: give 1 or more.")
     require(features >= 0, f"features={features} is negative: give 0 or more.")
     values, mean, scale = raw_ratings(task)

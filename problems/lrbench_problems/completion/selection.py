@@ -14,7 +14,7 @@ Ridge: TypeAlias = float | Literal["auto"]
 _RANKS = (*range(1, 21), 25, 30, 40, 50)
 _RIDGED_RANKS = (1, 2, 3, 4, 5, 6, 8, 10, 15, 20, 30, 50)
 _SHRINKAGES = (0.01, 0.3, 1.0, 2.0, 3.5, 6.0, 10.0, 20.0, 50.0)
-_MOST_ENTRIES, _MOST_OF_A_TABLE = 10**6, 10**5  # that validation uses
+_MOST_ENTRIES, _MOST_OF_A_TABLE = 10**6, 50_000  # that validation uses
 _MOST_FOLDS, _WANTED_HELD = 5, 2000
 _EXACT = 1e-6  # a residual this small, relative to the values, is rounding
 _WORTH = 0.998  # a larger model must cut the error by this factor
@@ -170,12 +170,12 @@ def choose_for_table(standardised: Sample, scaled: Sample) -> Model:
     """No ridge if the `scaled` table has exactly low rank; else a ridge for `standardised`."""
     if len(standardised) < 2 or not standardised.values.any():
         return Model(1, 1.0)
-    # Thinning keeps ten lines or more for each unit of the greatest rank.
-    most = int(np.clip(10 * _RANKS[-1] * min(scaled.shape), _MOST_OF_A_TABLE, _MOST_ENTRIES // 2))
+    # Thinning must leave a few lines for each unit of the greatest rank.
+    most = max(3 * _RANKS[-1] * len(scaled) // max(scaled.shape), _MOST_OF_A_TABLE)
     validation = _Validation(standardised, most)
     ridge, error = validation.ridge(10, None)
     rank, least = validation.rank(ridge, None, _RANKS[-1])
-    if len(scaled) < 1000 or min(error, least) < 0.3 or ridge < 1:
+    if len(scaled) < 1000 or min(error, ridge) < 0.02 or (rank > 10 and least < error / 2):
         plain = _Validation(scaled, most)
         plain.size = 1.0  # the columns' deviation, which a large mean must not pass for
         exact, error = plain.rank(0.0, None, _RANKS[-1] if rank > 10 else 20)

@@ -19,7 +19,7 @@ from lrbench_problems.formats.matrix import counted, some
 
 _WANTED_CELLS, _MOST_FOLDS = 1500, 5
 _NAMED_FROM, _REPLACED_FROM = 10, 30  # held-out cells in a column
-_NO_BETTER = 0.97  # of the means' error
+_NO_BETTER, _SMALL_GAIN = 0.98, 0.93  # of the means' error
 
 
 def _hidden_entries(posed: Posed) -> Iterator[Array]:
@@ -93,7 +93,10 @@ def checked(
     warnings, replaceable = [], posed.free and not posed.exact
     use_means = np.zeros(columns, bool)
     if is_table(answer.matrix):
-        poor = (counts >= _NAMED_FROM) & (own >= _NO_BETTER * other) & (answer.units.deviation > 0)
+        # A small gain counts only if it is twice its standard error.
+        doubt = 2 * np.sqrt(np.bincount(held.cols, (theirs**2 - ours**2) ** 2, columns))
+        poor = own >= np.where(other**2 - own**2 > doubt, _NO_BETTER, _SMALL_GAIN) * other
+        poor &= (counts >= _NAMED_FROM) & (answer.units.deviation > 0)
         use_means = poor & (own > other) & (counts >= _REPLACED_FROM) & replaceable
         if poor.any():
             names = some(answer.matrix.labels(1)[poor])

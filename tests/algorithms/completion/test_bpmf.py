@@ -6,6 +6,7 @@ from scipy import sparse
 
 import lrbench
 from lrbench import Factors
+from lrbench.kernels.simd import lanes
 from lrbench.tasks import Completion
 from lrbench_algorithms.completion.ratings.row_draws import draw_rows
 from lrbench_algorithms.completion.ratings.sampler import RunningMean
@@ -20,7 +21,18 @@ def test_a_row_is_drawn_from_its_posterior(count):
     normal, means, squares = rng.normal(size=4), np.empty((1, 4)), np.empty(1)
     entries = np.array([0, count], np.int32), np.arange(count, dtype=np.int32), values
     draws = normal[None].copy()
-    draw_rows(*entries, others, roots, np.array([3.0]), root @ root.T, pulls, means, draws, squares)
+    draw_rows(
+        *entries,
+        others,
+        roots,
+        np.array([3.0]),
+        root @ root.T,
+        pulls,
+        means,
+        draws,
+        squares,
+        lanes(4),
+    )
 
     design = np.column_stack([np.ones(count), others[:count, 1:]]) * roots[:count, None]
     targets = (values - others[:count, 0]) * roots[:count]

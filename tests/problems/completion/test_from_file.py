@@ -114,7 +114,7 @@ def test_a_table_comes_back_in_its_own_layout(tmp_path):
     instance = make(path, rank=1, holdout=0)
     assert ["nobody" in instance.warnings[0], "(z)" in instance.warnings[1]] == [True, True]
     instance.writers[".csv"](estimate := solved(instance), out := tmp_path / "out.csv")
-    frame = pd.read_csv(out, sep=";", decimal=",", dtype={"code": str})
+    frame = pd.read_csv(out, sep=";", decimal=",", dtype={"code": str}, skiprows=1)
     assert list(frame) == ["name", "code", "'=w", "x", "y", "z"]
     assert frame["name"].tolist() == ["'=1+1", "b", "nobody", "d"]
     assert frame["code"].tolist() == ["01", "02", "03", "04"]

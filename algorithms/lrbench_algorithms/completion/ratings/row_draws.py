@@ -4,6 +4,7 @@ import numpy as np
 
 from lrbench.arrays import Array
 from lrbench.kernels.jit import kernel
+from lrbench.kernels.simd import Lanes
 
 _BLOCK = 256  # entries whose factors stay in the first-level cache
 
@@ -21,6 +22,7 @@ def draw_rows(
     means: Array,
     draws: Array,
     squares: Array,
+    width: Lanes,
 ) -> None:
     """Draw x[i] from the model values[i, j] = x[i, 0] + others[j, 0] + x[i, 1:]·others[j, 1:].
 
@@ -28,22 +30,26 @@ def draw_rows(
     and the mean precision⁻¹·pulls[i]. `draws` holds standard normal numbers on entry. `means` gets
     the posterior means, and `squares` each row's squared misfit at its draw, without own_weights.
     """
-    size = len(precision)
+    size = len(width)  # known to the compiler, which unrolls the short loops
     block, part = np.empty((_BLOCK, size + 1)), np.empty((size + 1, size + 1))
     sums, upper = np.empty((size + 1, size + 1)), np.empty((size, size + 1))
     for i in range(len(draws)):
-        sums[:] = 0
+        for c in range(size + 1):
+            for d in range(size + 1):
+                sums[c, d] = 0
         for first in range(starts[i], starts[i + 1], _BLOCK):
             count = min(_BLOCK, starts[i + 1] - first)
             for k in range(count):
-                j = cols[first + k]
+                j = np.uint32(cols[first + k])
                 root = their_roots[j]
                 for c in range(size):
                     block[k, c] = root * others[j, c]
                 block[k, 0], block[k, size] = root, root * (values[first + k] - others[j, 0])
-            if count > 2:
+            if count > 8:
                 np.dot(block[:count].T, block[:count], part)
-                sums += part
+                for c in range(size + 1):
+                    for d in range(size + 1):
+                        sums[c, d] += part[c, d]
                 continue
             for k in range(count):
                 for c in range(size + 1):
@@ -57,7 +63,7 @@ def draw_rows(
             inverse = 1 / upper[c, c]
             for d in range(c + 1, size):
                 factor = upper[c, d] * inverse
-                for e in range(d, size + 1):
+                for e in range(size + 1):  # whole rows vectorise; the rest is unused
                     upper[d, e] -= factor * upper[c, e]
         for c in range(size - 1, -1, -1):
             mean, draw = upper[c, size], upper[c, size] + np.sqrt(upper[c, c]) * draws[i, c]

@@ -8,6 +8,7 @@ from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from lrbench import Factors
 from lrbench.arrays import Array, Rng, gram
+from lrbench.kernels.simd import lanes
 from lrbench.linalg.partial import power_svd
 from lrbench.operators.implicit import Implicit
 from lrbench_algorithms.completion.ratings.row_draws import draw_rows
@@ -77,7 +78,16 @@ class Side:
         entries = ratings.indptr, ratings.indices, ratings.data
         prior = self.precision, self.prior_means @ self.precision
         noise = np.sqrt(other.weights), self.weights
-        draw_rows(*entries, other.draws, *noise, *prior, self.means, self.draws, squares)
+        draw_rows(
+            *entries,
+            other.draws,
+            *noise,
+            *prior,
+            self.means,
+            self.draws,
+            squares,
+            lanes(len(self.precision)),
+        )
         common = (squares.sum() + 1e-3) / (counts.sum() + 1)
         shape, rate = (_NOISE_PRIOR + counts) / 2, (_NOISE_PRIOR * common + squares) / 2
         self.weights = self.rng.standard_gamma(shape) / rate

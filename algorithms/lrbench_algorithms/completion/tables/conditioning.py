@@ -21,7 +21,7 @@ def condition_rows(
 
     `pulls` is rows·precision. `misfits` gets −2 log p(observed cells), less log det Σ and a
     constant. A row of positive weight also gets its conditional `variances`, and adds its weighted
-    conditional covariance to the lower triangle of `covariance`. A row of m gaps costs O(m³).
+    conditional covariance to `covariance`. A row of m gaps costs O(m³).
     """
     size = gaps.shape[1]
     where, solution = np.empty(size, np.int64), np.empty(size)
@@ -73,4 +73,5 @@ def condition_rows(
                 for c in range(a, count):
                     entry += inverse[a, c] * inverse[b, c]
                 covariance[where[a], where[b]] += weights[i] * entry
+                covariance[where[b], where[a]] = covariance[where[a], where[b]]
             variances[i, where[a]] = entry

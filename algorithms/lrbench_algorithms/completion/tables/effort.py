@@ -12,7 +12,7 @@ _MOST_SAMPLED_CELLS = 2 * 10**6  # of a tall table
 _WANTED_CELLS, _MOST_FOLDS = 4000, 6  # for validation
 _MOST_RANK = 60
 _ROWS_IN_A_COMPONENT = 12
-_MIXTURE_SIZES = (4, 16, 8, 32, 12, 24)
+_MIXTURE_SIZES = (6, 16, 32, 4, 10, 24)
 _BLOCKS = 20
 
 
@@ -25,7 +25,7 @@ class Effort:
         gaussian: Whether a full covariance is affordable.
         factors: Whether the table is wide enough to want factor analysis.
         rank: The rank from which that prunes.
-        mixtures: The number of components in each mixture.
+        mixtures: The number of components in each mixture. Validation takes the first two.
         large: Whether even the least effort is dear.
     """
 
@@ -59,15 +59,19 @@ class Effort:
         hidden = HIDDEN_SHARE * observed[rows].sum()
         folds = int(np.clip(round(_WANTED_CELLS / hidden), 1, _MOST_FOLDS))
 
-        budget = 1.5e9 + 3000 * observed.size
-        components = budget / (2 * row_work * (n1 + 3 * count * (folds + 1)))
+        if gaussian:
+            folds = min(folds, int(_GAUSSIAN_PASS / 4 / (count * row_work)) + 1)
+
+        budget = 1.2e9 + 3000 * observed.size
+        components = budget / (2 * row_work * (n1 + count * (folds + 3)))
         sizes = [min(size, count // _ROWS_IN_A_COMPONENT) for size in _MIXTURE_SIZES]
         sizes = [size for size in sizes if size > 1]
         mixtures = tuple(np.array(sizes, int)[np.cumsum(sizes) <= components].tolist())
 
         step_work = 0.1 * count * n2 + 20 * (count + n2)  # times the squared rank
-        affordable = int(((2e7 + 200 * count * n2) / (folds * step_work)) ** 0.5)
+        affordable = int(((2e7 + 120 * count * n2) / (folds * step_work)) ** 0.5)
         rank = max(1, min(count - 1, n2 - 1, _MOST_RANK, max(affordable, 20)))
         steps = int(np.clip(4e8 / (folds * step_work * rank**2), 15, 60))
         factors = not gaussian or n1 < 3 * n2
-        return cls(rows, folds, gaussian, factors, rank, steps, mixtures, count * n2 > 3 * 10**6)
+        large = not gaussian and count * n2 > 5 * 10**5
+        return cls(rows, folds, gaussian, factors, rank, steps, mixtures, large)

@@ -50,6 +50,12 @@ class FactorModel:
     def rank(self) -> int:
         return int(self.loadings.shape[1] - 1)
 
+    def clear_factors(self, table: Array) -> int:
+        """How many factors are stronger than the strongest that noise alone would give."""
+        (n1, n2), share = table.shape, np.mean(~np.isnan(table))
+        strengths = share * (self.loadings[:, :-1] ** 2 / self.noise[:, None]).sum(axis=0)
+        return int(np.count_nonzero(strengths > (1 + np.sqrt(n2 / n1)) ** 2))
+
     def _scores(self, values: Array, observed: Array) -> tuple[Array, Array]:
         """The posterior means and covariances of the rows' z."""
         moments = (_outer(self.loadings) + self.covariances) / self.noise[:, None, None]

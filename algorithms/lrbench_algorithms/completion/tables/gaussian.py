@@ -40,15 +40,19 @@ class Gaussian:
         inverse = np.linalg.inv(self.covariance)
         return np.asarray((inverse + inverse.T) / 2)
 
+    @cached_property
+    def _log_determinant(self) -> float:
+        return float(np.linalg.slogdet(self.covariance)[1])
+
     def condition(self, table: Array, weights: Array) -> Conditional:
         gaps = np.ascontiguousarray(np.isnan(table))
         rows = np.ascontiguousarray(np.where(gaps, 0.0, table - self.mean))
-        variances, lower = np.zeros(rows.shape), np.zeros(self.covariance.shape)
+        variances, unknown = np.zeros(rows.shape), np.zeros(self.covariance.shape)
         misfits, pulls = np.empty(len(rows)), rows @ self.precision
         precision, weights = np.array(self.precision), np.array(weights)
-        condition_rows(gaps, precision, pulls, weights, rows, variances, lower, misfits)
-        misfits += np.linalg.slogdet(self.covariance)[1]
-        return Conditional(rows + self.mean, variances, lower + np.tril(lower, -1).T, -misfits / 2)
+        condition_rows(gaps, precision, pulls, weights, rows, variances, unknown, misfits)
+        misfits += self._log_determinant
+        return Conditional(rows + self.mean, variances, unknown, -misfits / 2)
 
     def predict(self, table: Array) -> tuple[Array, Array]:
         """The mean and the variance of each gap."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -14,11 +14,15 @@ from lrbench_algorithms.completion.tables.gaussian import Gaussian, fit_mixture
 from lrbench_algorithms.completion.tables.normal_scores import NormalScores
 
 FACTORS = "factor analysis"
+_FIRST_RANK = 20  # a higher one is tried only if nearly all of these are needed
 
 
 class Model(Protocol):
     def predict(self, table: Array) -> tuple[Array, Array]:
         """The mean and the variance of each gap. Other cells may hold any finite number."""
+
+
+_Fit: TypeAlias = Callable[[Array, Gaussian], Model]
 
 
 class Fold(NamedTuple):
@@ -94,7 +98,16 @@ class Average:
 
 def _factors(folds: list[Fold], effort: Effort, rng: Rng) -> Member:
     rank, steps = effort.rank, effort.factor_steps
-    models = [factor_analysis.start(f.table, rank, rng).refitted(f.table, steps) for f in folds]
+    table = folds[0].table
+    first = factor_analysis.start(table, min(rank, _FIRST_RANK), rng).refitted(table, steps)
+    if rank > _FIRST_RANK and first.clear_factors(table) > _FIRST_RANK - 3:
+        first = factor_analysis.start(table, rank, rng).refitted(table, steps)
+    else:
+        rank = min(rank, _FIRST_RANK)
+    models = [first]
+    models += [
+        factor_analysis.start(f.table, rank, rng).refitted(f.table, steps) for f in folds[1:]
+    ]
     return Member(FACTORS, models, lambda table: models[0].refitted(table, steps // 3))
 
 
@@ -133,13 +146,15 @@ def _of_rows(folds: list[Fold], effort: Effort, rng: Rng, *, ordered: bool) -> I
             final.append(refit(table))
         return final[0]
 
-    def member(name: str, fit: Callable[[Array, Gaussian], Model]) -> Member:
-        models = [fit(fold.table, each) for fold, each in zip(folds, gaussians, strict=True)]
+    def member(name: str, fit: _Fit, quick: _Fit | None = None) -> Member:
+        pairs = zip(folds, gaussians, strict=True)
+        models = [(quick or fit)(fold.table, each) for fold, each in pairs]
         return Member(name, models, lambda table: fit(table, whole(table)))
 
     yield member("Gaussian", lambda _, gaussian: gaussian)
     if effort.mixtures:
-        yield member("mixtures", partial(_mixtures, sizes=effort.mixtures, rng=rng))
+        fit, quick = (partial(_mixtures, sizes=effort.mixtures[:k], rng=rng) for k in (None, 2))
+        yield member("mixtures", fit, quick)
     if ordered:
         corrected = member("order of rows", lambda _, g: Formula(partial(order.corrected, model=g)))
         yield corrected._replace(uses_order=True)
