@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Literal, TypeAlias
 
 from lrbench.errors import InputError
@@ -68,6 +69,7 @@ def number(cell: str, decimal: Decimal, gaps: frozenset[str] = GAPS) -> float | 
     return math.inf if _INFINITY.fullmatch(text) else None
 
 
+@lru_cache(maxsize=2**12)
 def loose_number(cell: str, gaps: frozenset[str] = GAPS) -> float | None:
     """The same under either decimal mark, for telling a layout."""
     value = number(cell, "point", gaps)

@@ -17,14 +17,18 @@ ROLES = (
 SIDES = re.compile(f"({_ROWS}){_ID}"), re.compile(f"({_COLUMNS}){_ID}")
 RATING = re.compile(r".*rating|ratings|stars?")
 INDEX = re.compile(f"(row|i){_ID}")
-TIME = re.compile(r"(unix)?(year|date|day|time|timestamp|datetime|timeperiod|period|ts)")
+TIME = re.compile(
+    r"(unix)?(year|jahr|année|año|date|day|time|timestamp|datetime|timeperiod|period|ts)"
+)
 _THINGS = "sample|subject|respondent|record|patient|student|participant|case|gene|station|row|edge"
 _LABEL = re.compile(
     rf"|(u|i|p|s|{_ROWS}|{_COLUMNS}|{_THINGS})?ids?|idx|index|unnamed\d+|no|nr|name|label|key"
     rf"|code|row|user|item|sample|subject|respondent|{TIME.pattern}"
 )
 PADDED = re.compile(r"\s*0\d+\s*")
-_HEADING = re.compile(r"country(name)?|region|city|gene|station|product|geo|state|entity")
+_HEADING = re.compile(
+    r"country(name)?|region|city|gene|station|product|geo(labels|codes)?|state|entity"
+)
 
 
 def plain(name: str) -> str:
@@ -95,3 +99,12 @@ def numbers_them(line: Array, rest: Array) -> bool:
     if near.mean(0).max() > 0.5 or near.sum() > 0.1 * known.size:
         return bool(recent and monotone(line) and not (abs(known - line.mean()) < 50).any())
     return bool(recent or (len(line) > 2 and monotone(line)))
+
+
+def is_a_scale(line: Array, rest: Array) -> bool:
+    """Whether `line` is in order, as ages or wavelengths are, and the lines of `rest` are not."""
+    if min(len(line), len(rest)) < 3 or not (whole(line) and monotone(line)):
+        return False
+    regular = even(line) or (line.min() >= 1900 and line.max() <= 2100)
+    unlike = fractional(rest, 0.8) or (regular and len(line) > 3 and not np.isin(line, rest).all())
+    return unlike and bool(np.mean([monotone(row[np.isfinite(row)]) for row in rest]) < 0.4)

@@ -20,14 +20,25 @@ from lrbench_problems.formats import cells
 from lrbench_problems.formats.outline import Outline, is_blank
 from lrbench_problems.formats.text import check_memory
 
-_CELL_BYTES, _MOST_SEEN = 40, 1000
+_CELL_BYTES, _MOST_SEEN = 40, 200
 # From 3.1 pandas rounds correctly unasked.
-_EXACT = {"float_precision": "round_trip"} if pd.__version__.split(".") < ["3", "1"] else {}
+EXACT = {"float_precision": "round_trip"} if pd.__version__.split(".") < ["3", "1"] else {}
 
 
 def uniform(text: str) -> str:
     """A label without its outer spaces, and in one Unicode form."""
     return unicodedata.normalize("NFC", text.strip())
+
+
+def ranked(ids: Array) -> tuple[Array, Array]:
+    """(places, different), where the whole numbers `ids` are different[places], in rising order."""
+    low, high = int(ids.min()), int(ids.max())
+    if high - low > 4 * ids.size:
+        places, different = pd.factorize(ids.ravel(), sort=True)
+        return places.reshape(ids.shape), different
+    present = np.zeros(high - low + 1, bool)
+    present[offsets := ids - low] = True
+    return (np.cumsum(present, dtype=np.int32) - 1)[offsets], np.flatnonzero(present) + low
 
 
 class Column:
@@ -46,20 +57,23 @@ class Column:
     def coded(self) -> tuple[Array, list[str]]:
         """(codes, texts), such that cell k is texts[codes[k]]."""
         if self.plain_integers:
-            codes, found = pd.factorize(self.parsed)
+            codes, found = ranked(self.parsed)
             return codes, list(map(str, found.tolist()))
         codes, found = pd.factorize(
             self.body.as_text(self.position) if self.numeric else self.parsed
         )
-        texts = [*map(uniform, found.tolist()), *([""] if codes.min() < 0 else [])]
-        if len(set(texts)) == len(texts):
-            return np.where(codes < 0, len(texts) - 1, codes), texts
+        texts = found.tolist()
+        if codes.min() >= 0 and (joined := "".join(texts)).isascii() and joined.split() == [joined]:
+            return codes, texts
+        texts = [*map(uniform, texts), *([""] if codes.min() < 0 else [])]
         merged, found = pd.factorize(np.array(texts, object))
         return merged[codes], found.tolist()
 
     @cached_property
     def codes(self) -> Array:
         """A number from 0 for each different cell."""
+        if self.parsed.dtype.kind == "i":
+            return ranked(self.parsed)[0]
         if self.numeric:
             return np.asarray(pd.factorize(self.parsed, use_na_sentinel=False)[0])
         return self.coded[0]
@@ -87,7 +101,9 @@ class Column:
 
     def is_blank(self) -> Array:
         if self.numeric:
-            return np.asarray(np.isnan(self.values))
+            return np.asarray(np.isnan(self.parsed))
+        if "" not in self.coded[1]:
+            return np.zeros(len(self.parsed), bool)
         return np.array([not text for text in self.coded[1]])[self.coded[0]]
 
     def texts(self) -> list[str]:
@@ -130,9 +146,10 @@ class Body(Sequence[Column]):
             self.data, self.delimiter, self.quotes = out.getvalue().encode(), "\t", True
             frame = self._parse(texts) if self.data else pd.DataFrame([[""] * span])
         parsed = {k: column.array for k, column in frame.items()}
-        odd = [k for k in parsed if k not in texts and not _are_numbers(parsed[k])]
+        wordy = {k for k in texts if pd.api.types.infer_dtype(parsed[k]) == "string"}
+        odd = [k for k in parsed if k not in wordy and (k in texts or not _are_numbers(parsed[k]))]
         if odd:
-            parsed |= {k: column.array for k, column in self._parse(odd, odd).items()}
+            parsed |= {k: column.array for k, column in self._parse(odd, only=True).items()}
         self._keep([np.asarray(v) if v.dtype.kind in "if" else v for v in parsed.values()])
         while len(self) > self.outline.width and self[-1].is_blank().all():
             self.columns.pop()
@@ -141,21 +158,22 @@ class Body(Sequence[Column]):
         self.columns = [Column(self, k, column) for k, column in enumerate(parsed)]
         self.height = len(parsed[0])
 
-    def _parse(self, texts: list[int], only: list[int] | None = None) -> Any:
+    def _parse(self, texts: list[int], *, only: bool = False) -> Any:
+        """The columns, with no gaps sought in `texts`; or `only` those, which then stay text."""
         numeric = set(range(self.outline.span)) - set(texts)
         with warnings.catch_warnings(action="ignore"):  # a column of mixed types is read again
             return pd.read_csv(
                 io.BytesIO(self.data),
                 sep=r"\s+" if self.delimiter == " " else self.delimiter,
                 header=None,
-                usecols=only,
-                dtype=dict.fromkeys(texts, str),
+                usecols=texts if only else None,
+                dtype=str if only or self.prose else None,
                 keep_default_na=False,
                 na_values={k: ["", *self.gaps] for k in numeric} if texts else ["", *self.gaps],
                 decimal="," if self.mark == "comma" else ".",
                 quoting=csv.QUOTE_MINIMAL if self.quotes else csv.QUOTE_NONE,
                 skipinitialspace=self.delimiter != " " and b" " in self.data,
-                **_EXACT,
+                **EXACT,
             )
 
     def _is_regular(self, frame: Any) -> bool:
@@ -183,13 +201,15 @@ class Body(Sequence[Column]):
     @cached_property
     def has_padding(self) -> bool:
         """Whether some cell begins like `007`."""
-        raw = np.frombuffer(b"\n" + self.data, np.uint8)
-        digit = raw - np.uint8(48) < 10
-        inside = digit | (raw == ord(".")) | (raw == ord("-"))
-        return bool(((raw[1:-1] == 48) & digit[2:] & ~inside[:-2]).any())
+        data = np.frombuffer(b"\n" + self.data, np.uint8)
+        for raw in (data[k : k + 2**16 + 2] for k in range(0, len(data), 2**16)):  # in the cache
+            digit = raw - np.uint8(48) < 10
+            if ((raw[1:-1] == 48) & digit[2:] & ~digit[:-2] & (raw[:-2] - np.uint8(45) > 1)).any():
+                return True  # and not after a point or a minus
+        return False
 
     def as_text(self, position: int) -> Any:
-        return self._parse([position], [position])[position].array[self.kept]
+        return self._parse([position], only=True)[position].array[self.kept]
 
     def drop_blank_rows(self) -> None:
         """Leave out the lines that hold nothing but separators."""

@@ -1,6 +1,8 @@
 """Which columns of an edge list hold the nodes and the weights, and what the nodes are."""
 
 import re
+from bisect import bisect
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -8,19 +10,30 @@ import pandas as pd
 from lrbench.arrays import Array
 from lrbench.errors import InputError, require
 from lrbench_problems.formats import cells, clues
-from lrbench_problems.formats.columns import Body, Column
+from lrbench_problems.formats.columns import Body, Column, ranked
 from lrbench_problems.formats.matrix import counted
 
 _ENDS = "source target|source destination|src dst|src dest|from to|tail head|origin destination"
+_PAIRED = re.compile(
+    r"((?:node|vertex|var|id|person|name|character|protein|gene|user)(?:id)?)[1a] \1[2b]"
+)
+_INDEX = re.compile(r"unnamed0|index|edge(id)?")
 _WEIGHT = re.compile(r"w|(edge)?weights?|value|cost")
 
 
-def named_ends(names: list[str]) -> list[int]:
-    """Where a header such as 'source,target' or 'node1,node2' puts the nodes; else nothing."""
-    words = [re.sub("node|id", "", clues.plain(name)) for name in names]
+def named_ends(names: list[str], *, certain: bool = True) -> list[int]:
+    """Where a header such as 'source,target' or 'node1,node2' puts the nodes; else nothing.
+
+    Names such as 'u,v', which nodes may have too, count only if they need not be `certain`.
+    """
+    plain = list(map(clues.plain, names))
+    words = [re.sub("node|id", "", name) for name in plain]
     for pair in map(str.split, _ENDS.split("|")):
         if set(pair) <= set(words):
             return sorted(map(words.index, pair))
+    for k, both in enumerate(map(" ".join, pairwise(plain))):
+        if _PAIRED.fullmatch(both) or (not certain and both in ("u v", "i j", "v1 v2", "x1 x2")):
+            return [k, k + 1]
     return []
 
 
@@ -38,19 +51,25 @@ def edge_columns(body: Body, columns: str | None) -> list[int]:
             square.diagonal().any() or not (square == square.T).all(),
             f"{name} is an adjacency matrix: list its edges, or save it as Matrix Market.",
         )
+    ends = named_ends(outline.hints, certain=False)
     indexed = len(body) > 2 and first.count == body.height
-    if indexed and not (
-        outline.index or re.fullmatch(r"unnamed0|index|edge(id)?", clues.plain(names[0]))
-    ):
-        indexed = body[1].is_text and body[2].is_text and not first.is_text
-        counts = body.height > 3 and clues.counting(first.values) and not named_ends(names)
-        path = (body[1].values == first.values + 1).mean() > 0.5
-        require(
-            indexed or not counts or path or body[2].count < 3 or not clues.whole(body[2].values),
-            f"the first column of {name} counts the lines: give columns=2+3 if it is a row index, "
-            "or columns=1+2+3 if it holds nodes and the third holds weights.",
-        )
-    ends = named_ends(outline.hints) or [int(indexed), int(indexed) + 1]
+    if indexed and not (outline.index or _INDEX.fullmatch(clues.plain(names[0]))):
+        indexed = body[1].is_text and body[2].is_text and clues.whole(first.values)
+        indexed = indexed and not _WEIGHT.fullmatch(clues.plain(names[0]))
+        if body.height > 3 and not ends and clues.counting(first.values):
+            second, third = body[1].values, body[2].values
+            path = (second == first.values + 1).mean() > 0.5 > (third == second + 1).mean()
+            require(
+                indexed or path or body[2].count < 3 or not clues.whole(third),
+                f"the first column of {name} counts the lines: give columns=2+3 if it is a row "
+                "index, or columns=1+2+3 if it holds nodes and the third holds weights.",
+            )
+    if not ends and len(body) > 2 and body.height > 2:
+        # A time may come first, and a word for the kind of edge may stand between the nodes.
+        indexed = indexed or (_is_time(first) and not _is_time(body[1]))
+        kind = body[1].is_text and body[1].count == 1 < body[2].count
+        ends = [0, 2] if kind and first.is_text == body[2].is_text else []
+    ends = ends or [int(indexed), int(indexed) + 1]
     free = [k for k in range(int(indexed), len(body)) if k not in ends]
     if weights := [k for k in free if _WEIGHT.fullmatch(clues.plain(names[k]))]:
         return [*ends, weights[0]]
@@ -66,7 +85,7 @@ def edge_columns(body: Body, columns: str | None) -> list[int]:
 
 def _is_time(column: Column) -> bool:
     """Whether the cells are Unix times from 1985 to 2065, in seconds or thousandths of them."""
-    low, high = column.values.min(), column.values.max()
+    low, high = (column.values.min(), column.values.max()) if column.numeric else (0, 0)
     return any(5e8 * unit < low <= high < 3e9 * unit for unit in (1, 1e3, 1e6, 1e9))
 
 
@@ -97,7 +116,8 @@ def node_ids(ends: list[Column], named: bool) -> tuple[Array, list[str] | None]:
 
     if labels[0] == "":
         raise InputError(f"{where('')}: a node is missing.")
-    if named:
+    fractions = [c for c in ends if c.numeric and clues.fractional(c.values, 0)]
+    if named or (bisect(labels, ":") < 0.75 * len(labels) and not fractions):
         return pairs, labels
     odd = [
         label
@@ -105,6 +125,8 @@ def node_ids(ends: list[Column], named: bool) -> tuple[Array, list[str] | None]:
         if not (label.isdecimal() and label.isascii())
         and (label[0] not in "-0123456789" or _whole(label) is None)
     ]
+    if fractions:
+        odd = [label for label in fractions[0].coded[1] if _whole(label) is None][:1]
     if odd and (len(odd) <= len(labels) / 4 or all(cells.loose_number(c) is not None for c in odd)):
         raise InputError(
             f"{where(odd[0])}: '{odd[0][:40]}' is not a node's number: correct it, or give "
@@ -116,8 +138,8 @@ def node_ids(ends: list[Column], named: bool) -> tuple[Array, list[str] | None]:
 
 def numbered(ids: Array, notes: list[str]) -> tuple[Array, list[str]]:
     """(places, labels) for the nodes that are called by these numbers."""
-    places, found = pd.factorize(ids.ravel(), sort=True)
+    places, found = ranked(ids)
     gaps = found[-1] - found[0] + 1 - len(found)
     unused = f", with {counted(gaps, 'unused number')} left out" if gaps else ""
     notes.append(f"nodes numbered from {found[0]}{unused}")
-    return places.reshape(ids.shape), list(map(str, found.tolist()))
+    return places, list(map(str, found.tolist()))

@@ -12,6 +12,7 @@ import numpy as np
 from lrbench.arrays import Array
 from lrbench.errors import InputError, require
 from lrbench_problems.formats import clues, market, text
+from lrbench_problems.formats.cells import is_number
 from lrbench_problems.formats.columns import Body
 from lrbench_problems.formats.edge_columns import edge_columns, named_ends, node_ids, numbered
 from lrbench_problems.formats.matrix import (
@@ -85,7 +86,7 @@ def _plain(raw: bytes, name: str, encoding: str | None) -> tuple[Sheet, bool]:
 
 def _counts_line(sheet: Sheet) -> tuple[Record, bool] | None:
     """The first line of data if it is two whole numbers, and whether the next one is longer."""
-    rows = [r for r in islice(sheet.records(), 1000) if used(r.cells) and not is_marked(r.cells)]
+    rows = [r for r in islice(sheet.records(), 200) if used(r.cells) and not is_marked(r.cells)]
     widths = [used(record.cells) for record in rows]
     for k, record in enumerate(rows[:10]):
         if found := re.fullmatch(r"([0-9]{1,40}) +([0-9]{1,40}) *", " ".join(record.cells)):
@@ -97,18 +98,10 @@ def _counts_line(sheet: Sheet) -> tuple[Record, bool] | None:
 
 def _is_header(cells: list[str]) -> bool:
     """Whether these name the two nodes, as 'from,to', 'user,item' or 'Var1,Var2' do."""
-    names = [clues.plain(cell) for cell in cells if cell][:2]
-    paired = re.fullmatch(
-        r"(node|vertex|var|id|person|name|character|protein|gene|user|author)(id)?[1a] \1(id)?[2b]",
-        " ".join(names),
-    )
-    sides = len(names) == 2 and all(map(re.fullmatch, clues.SIDES, names))
-    return bool(
-        named_ends(cells)
-        or paired
-        or sides
-        or (len(cells) > 2 and cells[0] == "" and all(cells[1:]))
-    )
+    names = [clues.plain(cell) for cell in cells if cell]
+    sides = len(names) > 1 and all(map(re.fullmatch, clues.SIDES, names))
+    indexed = len(cells) > 2 and cells[0] == "" and all(cells[1:])
+    return indexed or (bool(named_ends(cells) or sides) and not any(map(is_number, cells)))
 
 
 def _from_sheet(
@@ -130,6 +123,14 @@ def _from_sheet(
     require(len(body) > 1, f"{name} holds no edge: give two nodes on each line.")
     chosen = edge_columns(body, columns or (counts and "+".join("123"[: len(body)])))
     pairs, labels = node_ids([body[k] for k in chosen[:2]], named and not counts)
+    stems = {name[:-1] for name in outline.names}
+    if (
+        header is None
+        and len(stems) == 1
+        and "" not in stems
+        and any(n[:-1] in stems for n in labels or ())
+    ):
+        return _from_sheet(sheet, False, named, columns, bipartite)  # as node1, node2 and node3
     found = _Listed(labels or [], pairs, np.ones(len(pairs)), outline.notes, body.line)
     if first and not counts and not labels and len(pairs) > 1 and (top := pairs[1:].max()) <= n:
         if m == len(pairs) - 1 and m > n:
@@ -158,17 +159,17 @@ def _from_sheet(
         found.pairs, found.labels = numbered(pairs, found.notes)
     else:
         found.notes.append("named nodes")
-        if alike := len(labels) - len({label.casefold() for label in labels}):
+        if alike := len(labels) - len(set("\0".join(labels).casefold().split("\0"))):
             found.notes.append(f"{counted(alike, 'name')} set apart by letter case alone")
-        if (
-            header is None
-            and not outline.names
-            and len(pairs) > 2
-            and not np.isin(pairs[1:], pairs[0]).any()
-        ):
+    if header is None and not outline.names and not counts and len(pairs) > 2:
+        cells = outline.sample[0].cells
+        strange = labels and not ((pairs[1:] == pairs[0, 0]) | (pairs[1:] == pairs[0, 1])).any()
+        if strange and named_ends(cells, certain=False):
+            return _from_sheet(sheet, True, named, columns, bipartite)
+        if strange or (cells[:2] == ["0", "1"] and sheet.delimiter == "," and pairs[1:].all()):
             found.warnings.append(
-                f"{sheet.at(body.line(0))} is read as an edge, though neither of its nodes comes "
-                "again: header=true or header=false settles it."
+                f"{sheet.at(body.line(0))} is read as an edge, though it may name the columns: "
+                "header=true or header=false settles it."
             )
     if chosen[2:]:
         (found.weights,), _ = body.numbers(chosen[2:])

@@ -30,7 +30,7 @@ def _repeats(column: Column) -> bool:
 
 def _different_pairs(first: Column, second: Column) -> float:
     """The share of the rows that these two columns tell apart."""
-    keys = np.sort(first.codes * second.count + second.codes)
+    keys = np.sort(first.codes.astype(np.int64) * second.count + second.codes)
     return float(1 + np.count_nonzero(keys[1:] != keys[:-1])) / len(keys)
 
 
@@ -68,13 +68,14 @@ class _Guess:
         first = self.body[0]
         leads = self.is_key(first) or self.body.outline.index or clues.counting(first.values)
         kept = self.kept[1:] if leads and not _repeats(first) else self.kept
-        kept = [c for c in kept if c.count > 1 or not (self.is_key(c) or c.is_blank().all())]
+        kept = [c for c in kept if (c.count > 1 if self.is_key(c) else not c.is_blank().all())]
         keys = [c for c in kept if self.is_key(c)]
         for column in reversed(kept[:]):
             others = [key for key in keys if key is not column and key in kept]
-            if column not in keys:  # a number that stands before its name
-                others = [key for key in others if key.position == column.position + 1]
-            if any(_follows(column, key) and (key.is_text or column.is_text) for key in others):
+            if column not in keys:  # a number that stands beside its name
+                coded = column is not kept[-1] and clues.whole(column.values)
+                others = [k for k in others if coded and abs(k.position - column.position) == 1]
+            if any((key.is_text or column.is_text) and _follows(column, key) for key in others):
                 kept.remove(column)
         self.kept = kept
 

@@ -1,14 +1,15 @@
 """Lists of row, column and value, such as ratings."""
 
+import re
 from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from lrbench.arrays import Array
-from lrbench.errors import InputError
+from lrbench.errors import InputError, require
 from lrbench_problems.formats import clues
-from lrbench_problems.formats.columns import Body, Column
+from lrbench_problems.formats.columns import Body, Column, ranked
 from lrbench_problems.formats.matrix import Form, Matrix, Reading, distinct_entries, some
 
 _MOST_LEVELS = 101
@@ -17,21 +18,26 @@ _MOST_LEVELS = 101
 def _labelled(column: Column, side: str, warnings: list[str]) -> tuple[Array, list[str]]:
     """(indices, labels), with the labels in order, so that the order of lines changes nothing."""
     if column.plain_integers:
-        indices, ids = pd.factorize(column.parsed, sort=True)
+        indices, ids = ranked(column.parsed)
         return indices, list(map(str, ids.tolist()))
     codes, texts = column.coded
     if "" in texts:
         line = column.body.line(int(np.argmax(column.is_blank())))
         raise InputError(f"{column.body.outline.sheet.at(line)}: an id is missing.")
-    order = np.array(sorted(range(len(texts)), key=texts.__getitem__))
+    order = np.argsort(np.array(texts, np.dtypes.StringDType()), kind="stable")
     with suppress(ValueError):
         order = order[np.argsort(np.array(texts, float)[order], kind="stable")]
-    labels, seen = [texts[k] for k in order.tolist()], dict[str, str]()
-    for label in labels:
-        if (twin := seen.setdefault(label.lower().removesuffix(".0").lstrip("0"), label)) != label:
-            warnings.append(f"the {side} ids '{twin}' and '{label}' are kept apart: ids are text.")
-            break
-    return np.argsort(order).astype(np.int32)[codes], labels
+    labels, joined = np.array(texts, object)[order].tolist(), "\n".join(["", *texts, ""])
+    if (loose := re.sub("\n0+", "\n", joined.lower().replace(".0\n", "\n"))) != joined:
+        keys = pd.Index(loose[1:-1].split("\n"), dtype=object)
+        if len(keys) == len(texts) and keys.has_duplicates:
+            twins = sorted(texts[k] for k in np.flatnonzero(keys == keys[keys.duplicated()][0]))
+            warnings.append(
+                "the {} ids '{}' and '{}' are kept apart: ids are text.".format(side, *twins)
+            )
+    places = np.empty(len(order), np.int32)
+    places[order] = np.arange(len(order))
+    return places[codes], labels
 
 
 def on_a_scale(values: Array) -> bool:
@@ -48,6 +54,14 @@ def read_list(body: Body, used: list[int], reading: Reading) -> Matrix:
     ends_early = sheet.data.endswith(sheet.delimiter.encode()) and used[2] == outline.span - 1
     if ends_early and np.isnan(values[-1]) and not np.isnan(values[:-1]).any():
         raise InputError(f"{sheet.at(body.line(len(values) - 1))} is cut off before its value.")
+    if values[0] == len(values) - 1 > 9 and reading.header is None and not outline.names:
+        require(
+            not all(
+                body[k].numeric and body[k].values[0] == body[k].values.max() for k in used[:2]
+            ),
+            f"{sheet.at(body.line(0))} may give the sizes (header=true), or be an entry "
+            "(header=false): give one of them.",
+        )
     rows, row_labels = _labelled(body[used[0]], "row", warnings)
     cols, col_labels = _labelled(body[used[1]], "column", warnings)
 

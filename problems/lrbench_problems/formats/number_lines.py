@@ -1,6 +1,6 @@
 """Lines of numbers as programs write them, which make up Matrix Market and SDPA files.
 
-They go through `numpy.loadtxt`, since `scipy.io.mmread` reads `2,5` or `2x` as 2.
+They go through pandas' parser, since `scipy.io.mmread` reads `2,5` or `2x` as 2.
 """
 
 import io
@@ -12,9 +12,11 @@ from contextlib import suppress
 from itertools import islice
 
 import numpy as np
+import pandas as pd
 
 from lrbench.arrays import Array
 from lrbench.errors import InputError
+from lrbench_problems.formats.columns import EXACT
 from lrbench_problems.formats.text import cut_off
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)  # D is Fortran's E
@@ -56,10 +58,14 @@ class NumberLines:
         """The remaining lines, each of `width` numbers, which are `what`. NaN needs `gaps`."""
         body = self.data[self.stream.tell() :].replace(b"D", b"e").replace(b"d", b"e")
         if len(body[: 2**20].partition(b"\n")[0]) < 2**20:
-            with suppress(ValueError), warnings.catch_warnings(action="ignore"):  # of no lines
-                table = np.loadtxt(io.BytesIO(body), comments=None, ndmin=2)
-                if table.shape[1] == width and (np.isfinite(table) | gaps & np.isnan(table)).all():
-                    return table
+            with suppress(ValueError), warnings.catch_warnings(action="ignore"):  # of mixed types
+                frame = pd.read_csv(
+                    io.BytesIO(body), sep=r"\s+", header=None, na_filter=False, **EXACT
+                )
+                if frame.shape[1] == width and all(t.kind in "if" for t in frame.dtypes):
+                    table = np.asarray(frame.to_numpy(float))
+                    if np.isfinite(table).all() and b'"' not in body:
+                        return table
         rows = []
         for line, raw in self._remaining():
             if len(words := raw.split(maxsplit=width)) != width:

@@ -134,7 +134,8 @@ def _delimiter(lines: list[str], prose: bool) -> str:
         words = [cell for cell in row[:20] if loose_number(cell) is None]
         weight = 0.5 * (best == "," and "," not in "".join(words)) if words else 1
         numbers += weight * sum(map(is_number, row[:20]))
-    return " " if numbers > scored(best)[0] else best
+    plenty = sum(sum(map(is_number, row[:20])) > 1 for row in spaced) > len(lines) / 2
+    return " " if numbers > scored(best)[0] or (plenty and not scored(best)[0]) else best
 
 
 def _delimited(saved: text.Decoded, prose: bool) -> tuple[text.Decoded, str, str]:

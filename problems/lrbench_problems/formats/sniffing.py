@@ -5,6 +5,8 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable
+from itertools import takewhile
+from operator import not_
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from lrbench_problems.formats.cells import UNIT, is_number, loose_number
 from lrbench_problems.formats.outline import TAG, Outline, is_blank, is_marked, used
 from lrbench_problems.formats.sheets import Record, Sheet
 
-_SAMPLE_CELLS, _SAMPLE_ROWS, _MOST_TITLES, _FOOT_BYTES = 4000, 60, 50, 2**16
+_SAMPLE_CELLS, _SAMPLE_ROWS, _MOST_TITLES, _FOOT_BYTES = 1200, 60, 50, 2**16
 _NOTE = re.compile(
     r"((data )?sources?|(foot)?notes?|quelle|fuente|fonte|stand|units?|date|legend) ?:|©|\(c\) "
     r"|copyright|last updated?|data from|(data )?extracted|downloaded|footnote|\*+ ?\w|\(?\d\) \w",
@@ -96,10 +98,16 @@ class _Top:
         if upper:
             years = numbering and line.min() > 1 and corner[:1] in ([""], ["year"], ["Year"])
             nameless = corner[:1] == [""] and upper[0] == "" and clues.whole(line)
-            return years or nameless or (grouped and numbering)
+            period = len(set(line.tolist()))
+            again = (
+                1 < period < len(line)
+                and clues.whole(line)
+                and all(line[period:] == line[:-period])
+            )
+            return years or nameless or (grouped and (numbering or again))
         if not corner and line[0] == 0 and clues.counting(line) and len(line) == found.width:
             return self._is_default_header(k, rest)
-        if found.numbers and numbering:
+        if found.numbers and (numbering or cells == ["", "", "0"]):  # a stacked Series
             return True
         if not (clues.distinct(line) or clues.monotone(line)) or not all(cells[at[0] :]):
             return False
@@ -108,7 +116,8 @@ class _Top:
         first = self.values[below, 0]
         if corner and not self.numeric[0]:
             labels = all(self.rows[i].cells[0].strip() for i in below[:3])
-            return any(map(clues.is_heading, corner)) or (labels and not corner[0])
+            scale = found.numbers and clues.is_a_scale(line, rest)
+            return any(map(clues.is_heading, corner)) or (labels and not corner[0]) or scale
         if corner and (clues.distinct(first) or (clues.monotone(first) and len(first) > 4)):
             if corner[0]:
                 word = loose_number(corner[0]) is None
@@ -145,7 +154,8 @@ class _Top:
         if not 0 < used(cells) < self.found.width or not self.words[k, : used(cells)].all():
             return False
         short = len(cells) < self.found.width and self.found.sheet.delimiter == " "
-        return bool(short or levels > 1 or self.numeric[0]) and not self.recurs(k, [0])
+        named = levels > 1 or self.numeric[0] or clues.is_heading(cells[0])
+        return bool(short or named) and not self.recurs(k, [0])
 
     def search(self) -> list[int]:
         """The rows of the header."""
@@ -283,8 +293,10 @@ def sniff(
             found.names[: found.index] = names[: found.index]
             found.header_rows.append(kept[start])
             start += 1
-        elif found.names[0] == "" and found.names[1:2] != [""]:
-            found.index = 1
+        elif all(found.names[(blanks := len([*takewhile(not_, found.names)])) :]) or blanks == 1:
+            found.index = blanks if blanks < found.width else 0
+    elif all(r.cells[0].isdecimal() and sheet.data[r.start] == ord('"') for r in kept[start:][:9]):
+        found.index = int(all(top.quotes(k) == 2 for k in range(start, len(kept))[:9]))  # as R does
     require(start < len(kept), f"{sheet.name} has a header and no data.")
     found.above, found.sample = records[: records.index(kept[start])], kept[start:]
     found.end = _body_end(found, top.numeric)

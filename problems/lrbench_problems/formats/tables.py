@@ -18,7 +18,7 @@ def _is_label(body: Body, column: Column, leading: bool, warnings: list[str]) ->
     k, names, seen = column.position, body.outline.hints, body.seen[column.position]
     name = "".join(names[k : k + 1])
     above_years = 2 * sum(map(cells.is_number, names[:_COLUMNS_SEEN])) > len(names[:_COLUMNS_SEEN])
-    if k < body.outline.index and not column.is_blank().any():
+    if k < body.outline.index and not (k == 0 and column.is_blank().any()):
         return True
     if k and above_years and cells.is_number(name) and not (leading and column.count > 2):
         return False

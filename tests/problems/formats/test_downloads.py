@@ -60,6 +60,8 @@ SAME_TABLE = {
     "units": "country,a,b,c,d\n,kg,cm,,%\n" + ROWS,
     "falling years": "Land,2022,2021,2020,2019\n" + ROWS,
     "years and no labels": "2022 2020 2015 2000\n" + BARE,
+    "numbered levels": "v,a,a,b,b\nk,1,2,1,2\nc,,,,\n" + ROWS,
+    "R's print": " [,1] [,2] [,3] [,4]\n[1,] 1.5 3 4.5 6\n[2,] 3 NA 9 12\n[3,] 4.5 9 13.5 18\n",
     "percent names": "dose,10%,20%,30%,40%\n" + ROWS,
     "footnote": YEARS + ROWS + "\nSource: statistics office\n",
     "padded footnotes": YEARS
@@ -85,6 +87,7 @@ SAME_TABLE = {
     "printed frame": pd.DataFrame(TABLE, pd.Index([7, 3, 5], name="n"), [*"abcd"]).to_string(),
     "codes": long("Entity,Code,Year,GDP", "{name},{code},{year},{v}"),
     "codes, no header": long("", "{name},{code},{year},{v}"),
+    "numeric codes": long("Land,Kennziffer,Jahr,Wert", "{name},{i},{year},{v}"),
     "leading id": long("id,who,when,much", "{k},{name},{year},{v}"),
     "region first": long("Region,Country,Year,Rate", "R{i:.0f},{name},{year},{v}").replace(
         "R2", "R1"
@@ -120,6 +123,7 @@ def test_a_download_gives_the_same_table(saved, form):
             "id,age,income\n" + "".join(f"{k + 5},{30 + k % 4},{k * k}\n" for k in range(20)),
             (20, 2),
         ),
+        ("Probe,400,450,500,550\na,3,1,4,1\nb,5,9,2,6\nc,5,3,5,8\n", (3, 4)),
         ("name,code,value\nChad,TCD,1\nCuba,CUB,2\nPeru,PER,4\n", (3, 1)),
         ("user,item,rating\nann,Am\u00e9lie,4\nbob,Ame\u0301lie,5\nbob,Dune,2\n", (2, 2)),
     ],
@@ -256,6 +260,12 @@ SQUARE = {
     "konect": "% sym unweighted\n% 4 4 4\n1 2 1 1082040961\n2 3 1 1082155839\n"
     "3 4 1 1082414391\n4 1 1 1082439619\n",
     "footnote": "from,to\na,b\nb,c\nc,d\nd,a\n\nSource: a survey\n",
+    "short names": "u,v\na,b\nb,c\nc,d\nd,a\n",
+    "time first": "t i j\n20 1 2\n40 2 3\n60 3 4\n80 4 1\n",
+    "a kind between": "a pp b\nb pp c\nc pp d\nd pp a\n",
+    "weight first": "weight,target,source\n1,a,b\n1,b,c\n1,c,d\n1,d,a\n",
+    "nodes like a header": "node1 node2\nnode2 node3\nnode3 node4\nnode4 node1\n",
+    "weights beside them": "node1,node2,1\nnode2,node3,1\nnode3,node4,1\nnode4,node1,1\n",
     "remarks": "1 2 # first\n2 3\n# more\n3 4\n4 1\n",
 }
 
