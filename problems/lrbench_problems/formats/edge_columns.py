@@ -73,7 +73,7 @@ def edge_columns(body: Body, columns: str | None) -> list[int]:
     free = [k for k in range(int(indexed), len(body)) if k not in ends]
     if weights := [k for k in free if _WEIGHT.fullmatch(clues.plain(names[k]))]:
         return [*ends, weights[0]]
-    free = [k for k in free if not (names[k] and clues.names_a_label(names[k]))]
+    free = [k for k in free if not (names[k] and clues.names_a_label(names[k])) and names[k] != "t"]
     free = [k for k in free if not (body[k].is_text and body.height > 1) and not _is_time(body[k])]
     require(
         len(free) < (2 if outline.names else 3),

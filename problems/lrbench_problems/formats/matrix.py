@@ -1,6 +1,5 @@
 """A matrix with gaps as it came from a file, and the options for reading one."""
 
-import functools
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -68,25 +67,6 @@ class Form:
     delimiter: str = ","
     decimal: Decimal = "point"
     blank_rows: bool = False
-
-    @property
-    def order(self) -> list[int]:
-        return sorted(range(3), key=self.columns.__getitem__)
-
-    @property
-    def header(self) -> list[str]:
-        names = self.outline.names if self.outline else []
-        return (
-            [names[k] for k in sorted(self.columns)] if names and self.layout == "list" else names
-        )
-
-    @functools.cached_property
-    def beside(self) -> dict[int, list[str]]:
-        if not self.outline:
-            return {}
-        rows = [r.cells for r in self.outline.body() if self.blank_rows or any(r.cells)]
-        labels = set(range(self.outline.width)) - set(self.columns)
-        return {k: [row[k].strip() for row in rows] for k in labels}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
