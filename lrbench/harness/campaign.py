@@ -5,6 +5,7 @@ import functools
 import itertools
 import shutil
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
@@ -171,9 +172,10 @@ class Campaign:
                 )
                 ids: list[int] = []
                 for stage in planned:
-                    ids += (own := _carry_out(stage, session))
-                    if several:
-                        self.listener.ended(store, own)
+                    for own, ranked in _carry_out(stage, session):
+                        ids += own
+                        if several and ranked:
+                            self.listener.ended(store, own)
                 session.announce_differences()
                 return ids
 
@@ -182,13 +184,20 @@ class Campaign:
         return self.searching().run()
 
 
-def _carry_out(stage: Stage, session: Session) -> list[int]:
+def _carry_out(stage: Stage, session: Session) -> Iterator[tuple[list[int], bool]]:
+    """The ids of each part of a stage as it ends, and whether that part has a ranking to show.
+
+    Only runs with equal budgets are ranked together, so the largest such part goes first.
+    """
     pairs = tuning.tuned(stage.pairs, session)
     searched = tuning.tuned([each.pair for each in stage.searches], session)
     for each, pair in zip(stage.searches, searched, strict=True):
         each.pair = pair
     session.listener.begin(stage.family, stage.run_count)
-    return [
-        *session.ensure(plan.jobs_of(pairs)).values(),
-        *search.carry_out(stage.searches, session),
-    ]
+    by_budget = defaultdict(list)
+    for pair in pairs:
+        by_budget[pair.limits.timeout, pair.limits.max_iter].append(pair)
+    for place, part in enumerate(sorted(by_budget.values(), key=len, reverse=True)):
+        yield list(session.ensure(plan.jobs_of(part)).values()), place == 0
+    if stage.searches:
+        yield search.carry_out(stage.searches, session), True

@@ -32,7 +32,7 @@ class Listener:
         """A run has ended, or was found in the store."""
 
     def ended(self, store: Store, ids: Sequence[int]) -> None:
-        """One family of several has all its runs, which are these."""
+        """One family of several has the runs for its ranking, or for its thresholds: these."""
 
 
 def _plain(values: Any) -> dict[str, Any]:
