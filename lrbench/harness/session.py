@@ -100,6 +100,7 @@ class Session:
         self.store, self.executor, self.listener = store, executor, listener
         self._command, self._memory, self._machines = command, memory, executor.machines()
         self._rerun, self._limit = rerun, float(f"{executor.memory_limit / 1e9:.3g}")
+        self._warn_once = functools.cache(listener.warn)
         self._made: set[int] = set()
         self._reused: Counter[tuple[int, int]] = Counter()  # by setting and environment
         self._content, self._watch = functools.cache(store.content), FileWatch()
@@ -126,7 +127,7 @@ class Session:
         context = {"jobs": self.executor.jobs, "memory": self._limit, "command": self._command}
         self._made.add(run := self.store.save(_record(job, context), outcome, replacing=replacing))
         if run == replacing:
-            self.listener.warn(f"{job.method.label} keeps its stored runs: it {outcome.message}")
+            self._warn_once(f"{job.method.label} keeps its stored runs. Skipped: {outcome.message}")
         return run
 
     def ensure(self, jobs: Iterable[Job]) -> dict[str, int]:

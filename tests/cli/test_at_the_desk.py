@@ -23,6 +23,7 @@ def one_way(task, rng, *, step=0.5):
 def faulty(task, rng):
     breakpoint()
     yield 1 / 0
+bold = one_way.with_options(step=3)
 """
 
 
@@ -35,9 +36,10 @@ def both(cli, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("words", "methods"),
     [
-        ("both.py", "faulty, one-way"),
-        ("-p both.py:n=4", "faulty, one-way"),
-        ("-a both.py", "faulty, one-way"),
+        ("both.py", "faulty, one-way, one-way:step=3"),
+        ("-p both.py:n=4", "faulty, one-way, one-way:step=3"),
+        ("-a both.py", "faulty, one-way, one-way:step=3"),
+        ("-p both.py -a both.py:bold", "one-way:step=3"),
         ("-p both.py -a both.py:one_way:step=2", "one-way:step=2"),
         ("-p both.py::own -a both.py::faulty", "faulty"),
     ],

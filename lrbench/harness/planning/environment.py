@@ -19,6 +19,14 @@ from lrbench.errors import InputError
 from lrbench.harness.planning.identity import content_digest, digest
 from lrbench.registry import PROGRAM
 
+# Variables that slow the numerical stack down. With one set, a machine counts as another.
+_SWITCHES = (
+    "NUMBA_(DISABLE_JIT|OPT|CPU_NAME|CPU_FEATURES|BOUNDSCHECK|ENABLE_AVX|LOOP_VECTORIZE)"
+    "|OPENBLAS_CORETYPE|NPY_(DIS|EN)ABLE_CPU_FEATURES|MKL_(CBWR|ENABLE_INSTRUCTIONS)"
+    "|PYTHON(TRACE)?MALLOC"
+)
+_SWITCHED = [f"{k}={v}" for k, v in sorted(os.environ.items()) if re.fullmatch(_SWITCHES, k)]
+
 
 def _processor() -> str:
     with suppress(OSError):
@@ -51,6 +59,7 @@ def machine() -> dict[str, str]:
         f"{_processor()}, {os.cpu_count()} cores, {memory} GiB, "
         f"{platform.system()} {platform.machine()}"
     )
+    hardware = ", ".join([hardware, *_SWITCHED])
     return {"machine": digest(hardware)[:8], "hardware": hardware, "host": platform.node()}
 
 

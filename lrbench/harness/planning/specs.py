@@ -81,6 +81,11 @@ def _choice(source: Source, plugin: Plugin, texts: Mapping[str, str]) -> Choice:
         raise InputError(f"{source.name}: {error}") from error
 
 
+def _names(source: Source) -> list[str]:
+    """A file's plug-in goes by its own name, and by that of its variable."""
+    return [source.name, *([source.file[2].replace("_", "-")] if source.file else [])]
+
+
 def resolve(kind: str, spec: object) -> list[Choice]:
     """What a name, a file or a decorated function stands for."""
     if isinstance(spec, Choice):
@@ -94,7 +99,7 @@ def resolve(kind: str, spec: object) -> list[Choice]:
     require(found, f"{file['path']} defines no {kind}: decorate one with @lrbench.{kind}.")
     if pick := (file["pick"] or "").replace("_", "-"):
         hint = suggestion(pick, [source.name for source, _ in found])
-        found = [(source, plugin) for source, plugin in found if source.name == pick]
+        found = [(source, plugin) for source, plugin in found if pick in _names(source)]
         require(found, f"{file['path']} defines no {kind} '{pick}'. {hint}")
     # A setting goes to those plug-ins of the file that have it.
     anyone = {key for _, plugin in found for key in plugin.settings}

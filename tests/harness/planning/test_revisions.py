@@ -1,6 +1,7 @@
 """Changed code makes new runs, and what is hashed is what runs."""
 
 import importlib
+import os
 import py_compile
 import shutil
 import subprocess
@@ -195,3 +196,19 @@ def test_arm_chips_are_told_apart():
     graviton2, graviton3 = (environment.processor_in(text.format(p)) for p in ("0xd0c", "0xd40"))
     assert graviton2 != graviton3
     assert environment.processor_in("cpu family\t: 6\nmodel name\t: Xeon\n" * 2) == "Xeon"
+
+
+def test_a_slowed_stack_is_another_machine():
+    program = "from lrbench.harness.planning.environment import machine; print(machine())"
+    slowed = os.environ | {"OPENBLAS_CORETYPE": "Prescott"}
+    printed = subprocess.check_output([sys.executable, "-c", program], env=slowed, text=True)
+    assert "OPENBLAS_CORETYPE=Prescott" in printed
+    assert environment.machine()["machine"] not in printed
+
+
+def test_a_claim_not_to_know_the_rank_is_in_the_revision():
+    def mine(task, rng):
+        yield 0
+
+    told, untold = (lrbench.algorithm(solves=int, uses_rank=told)(mine) for told in (True, False))
+    assert revision(told) != revision(untold)
