@@ -174,5 +174,5 @@ def sweep(
                 step = systems[rank * rank + c, e] - own[np.uint64(first + e), c]
                 own[np.uint64(first + e), c] += length * step
                 change += normals[e, c, c] * step * step
-        moved += change
+        moved += float(change)
     return moved
