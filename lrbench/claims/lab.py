@@ -63,10 +63,6 @@ class Lab:
 
     def plot(self, runs: pd.DataFrame, x: str, y: str) -> None:
         """Draw one column against another, where none of the report's figures is the paper's."""
-        from lrbench.report import curves, files, style
-        from lrbench.report.drawings import Drawing
+        from lrbench.report.files import save_against
 
-        palette = style.Palette(runs.algorithm_label)
-        drawing = Drawing("column", "", None, lambda: curves.columns(runs, x, y, palette))
-        (folder := self.out / "figures").mkdir(exist_ok=True)
-        files.save(drawing, folder, f"{runs.problem.iloc[0]}-{y}-against-{x}".replace("_", "-"))
+        save_against(runs, x, y, self.out / "figures")

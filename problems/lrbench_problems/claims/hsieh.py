@@ -96,7 +96,8 @@ def ptychography(lab: Lab) -> Iterator[Finding]:
     simulated slide with 5% Poisson noise stands in for the synthetic set, and a crop of the blood
     smear for the malaria slide. There each flow keeps the best fit of 20 random starts, half of
     them small, and held-out LEDs stand in for the eye. The paper runs 1,000 iterations on 80 × 80
-    pixels; the reduced size is 300 on 48 × 48.
+    pixels; the reduced size is 300 on 48 × 48. Where every correlation is low, no method has
+    restored much detail, and their order means little.
     """
     problem = lab.size("ptychography:n=32:leds=5", "ptychography:n=80:leds=9")
     problem += ":noise=0.05:noise_model=poisson"
