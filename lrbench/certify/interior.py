@@ -19,7 +19,7 @@ from lrbench.operators.counter import tally
 
 _UNBOUNDED = 1e30  # an objective this large, in a program of size 1, has no finite optimum
 _MOST_STEPS = 150
-_PATIENCE = 10  # steps without progress
+_NEAR, _PATIENCE = 1e-4, 6  # within this error, so many steps without a better point are the end
 
 
 class Point(NamedTuple):
@@ -150,28 +150,31 @@ def central_path(program: Conic) -> Iterator[Point]:
     """The start and each iterate, until rounding error stops them or an objective runs away.
 
     The direction is that of Helmberg, Rendl, Vanderbei and Wolkowicz 1996, with Mehrotra's
-    predictor and corrector.
+    predictor and corrector. Where the dual has no interior, as with a free variable that is split
+    in two, rounding spoils the last iterates, so the best one is given again at the end.
     """
     point, blocks = program.start(), Blocks(program.stacks)
     yield point
     x_roots, s_roots = blocks.cholesky(point.x), blocks.cholesky(point.s)
     assert x_roots is not None and s_roots is not None
-    iterate, records, progressed = _Iterate(point, x_roots, s_roots), np.full(3, np.inf), 0
+    iterate, best, least, best_at = _Iterate(point, x_roots, s_roots), point, math.inf, 0
     for count in range(_MOST_STEPS):
         try:
             iterate, length = _advance(program, blocks, iterate)
         except np.linalg.LinAlgError:
-            return
+            break
         x, y, s = iterate.point
         gap, upper, lower = float(x @ s), float(program.c @ x), float(program.b @ y)
         if not math.isfinite(gap + upper + lower):
-            return
-        yield iterate.point
-        missed, runaway = norm(program.b - program.forward(x)), max(-upper, lower, 1.0)
-        if gap < 1e-11 * max(abs(upper), abs(lower), 1e-15) and missed < 1e-7:
-            return
-        figures = np.array([gap, missed, 1 / runaway])
-        if (improved := figures < 0.8 * records).any() or gap > 1e-5 * abs(upper):
-            records[improved], progressed = figures[improved], count
-        if length < 1e-6 or runaway > _UNBOUNDED or count - progressed >= _PATIENCE:
-            return
+            break
+        yield (point := iterate.point)
+        size, missed = max(abs(upper), abs(lower)), norm(program.b - program.forward(x))
+        error = max(max(gap, abs(upper - lower)) / max(size, 1e-6), missed)
+        if error < least:
+            best, least, best_at = point, error, count
+        closed = gap < 1e-11 * max(size, 1e-15) and error < 1e-7
+        stuck = length < 1e-6 or (least < _NEAR and count - best_at >= _PATIENCE)
+        if closed or stuck or max(-upper, lower) > _UNBOUNDED:
+            break
+    if least < _NEAR and best is not point:
+        yield best

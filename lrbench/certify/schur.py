@@ -14,6 +14,8 @@ from lrbench.arrays import Array
 from lrbench.certify.blocks import add_multiple
 from lrbench.kernels.jit import kernel
 
+_PAIRS_A_TERM = 1000  # pairs of entries that take as long as setting up one term's product
+
 
 class _Terms(NamedTuple):
     """Terms sorted by block and then by constraint, and positions by the last term to use them."""
@@ -81,6 +83,26 @@ def _image(
 
 
 @kernel
+def _add_pairs(terms: _Terms, first: int, last: int, x: Array, z: Array, out: Array) -> None:
+    """Add a block's part entry by entry, which is quickest where its terms have very few."""
+    owners, starts, positions, numbers, _, rows, cols = terms
+    for j in range(first, last):
+        for e in range(starts[j], starts[j + 1]):
+            a, b = rows[positions[e]], cols[positions[e]]
+            for i in range(np.uint64(j), np.uint64(last)):
+                total = 0.0
+                for f in range(starts[i], starts[i + np.uint64(1)]):
+                    c, d = rows[positions[f]], cols[positions[f]]
+                    total += numbers[f] * (
+                        x[a, c] * z[b, d]
+                        + x[b, c] * z[a, d]
+                        + x[a, d] * z[b, c]
+                        + x[b, d] * z[a, c]
+                    )
+                out[owners[j], owners[i]] += numbers[e] * total
+
+
+@kernel
 def _add_sparse(
     table: Array, terms: _Terms, x: Array, z: Array, slots: Array, work: Array, out: Array
 ) -> None:
@@ -96,6 +118,9 @@ def _add_sparse(
             continue
         left = x[offset : offset + size * size].reshape(size, size)
         right = z[offset : offset + size * size].reshape(size, size)
+        if float(starts[last] - starts[first]) ** 2 < _PAIRS_A_TERM * (last - first):
+            _add_pairs(terms, first, last, left, right, out)
+            continue
         for j in range(first, last):
             needed, row = terms.needed[j], out[owners[j]]
             _image(terms, j, left, right, needed, image[needed:end], slots, work)

@@ -10,7 +10,13 @@ from lrbench.arrays import Array, Rng
 from lrbench.clock import paused
 from lrbench.tasks.mixing import FastestMixing
 from lrbench.tasks.sdp import Sdp
-from lrbench_algorithms.peers.standard_form import answer, no_answer, standard_form, threads
+from lrbench_algorithms.peers.standard_form import (
+    ABSOLUTE,
+    answer,
+    no_answer,
+    standard_form,
+    threads,
+)
 
 
 def _unpacked(triangle: Array, size: int) -> Array:
@@ -28,6 +34,7 @@ def _unpacked(triangle: Array, size: int) -> Array:
     reference="Goulart and Chen 2024",
     requires="clarabel",
     extra="peers",
+    promise=ABSOLUTE,
     uses_rank=False,
 )
 def clarabel(task: Sdp | FastestMixing, rng: Rng, iterations: int, *, chordal: bool = True) -> Any:

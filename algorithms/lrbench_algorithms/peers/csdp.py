@@ -14,7 +14,13 @@ from lrbench.arrays import Array, Rng
 from lrbench.clock import paused
 from lrbench.tasks.mixing import FastestMixing
 from lrbench.tasks.sdp import Sdp
-from lrbench_algorithms.peers.standard_form import StandardForm, answer, no_answer, standard_form
+from lrbench_algorithms.peers.standard_form import (
+    ABSOLUTE,
+    StandardForm,
+    answer,
+    no_answer,
+    standard_form,
+)
 
 
 def _write(form: StandardForm, file: IO[str]) -> None:
@@ -83,6 +89,7 @@ def _solution(form: StandardForm, lines: list[str]) -> tuple[list[Array], Array]
     tune={"perturb": [True, False], "fast": [False, True]},
     reference="Borchers 1999",
     requires="program:csdp",
+    promise=ABSOLUTE,
     uses_rank=False,
 )
 def csdp(

@@ -16,7 +16,13 @@ from lrbench.arrays import Rng
 from lrbench.clock import paused
 from lrbench.tasks.mixing import FastestMixing
 from lrbench.tasks.sdp import Sdp
-from lrbench_algorithms.peers.standard_form import answer, no_answer, standard_form, threads
+from lrbench_algorithms.peers.standard_form import (
+    ABSOLUTE,
+    answer,
+    no_answer,
+    standard_form,
+    threads,
+)
 
 
 @contextmanager
@@ -39,6 +45,7 @@ def _silenced() -> Iterator[None]:
     reference="Yamashita, Fujisawa and Kojima 2003",
     requires="sdpap",
     extra="peers",
+    promise=ABSOLUTE,
     uses_rank=False,
 )
 def sdpa(

@@ -11,6 +11,8 @@ from lrbench.arrays import Array
 from lrbench.tasks.mixing import FastestMixing
 from lrbench.tasks.sdp import Sdp
 
+ABSOLUTE = lrbench.Promise("its start and its tests assume data of a size near 1", scale_free=False)
+
 
 class StandardForm(NamedTuple):
     """Minimise ⟨C, X⟩ subject to ⟨Aᵢ, X⟩ = valuesᵢ; or maximise valuesᵀy with C − Σyᵢ·Aᵢ ⪰ 0.

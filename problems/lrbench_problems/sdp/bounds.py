@@ -101,6 +101,8 @@ def _by_interior_point(task: Sdp) -> Bound | None:
 
 def dual_bound(task: Sdp) -> Bound | None:
     """A bound on the optimum; None if the program is too large, or no dual point was found."""
+    if task.values[abs(task.constraints).sum(axis=1) == 0].any():  # it asks that 0 = b
+        return Bound(math.inf, math.inf)
     if isinstance(task, DiagonalSdp):
         return _by_sweeps(task) if task.n <= _MOST_ROWS else None
     return _by_interior_point(task) if work(task) <= MOST_WORK else None

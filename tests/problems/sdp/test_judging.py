@@ -207,3 +207,21 @@ def test_a_constraint_with_no_entry_is_harmless_and_named(tmp_path):
     estimate = lrbench.solve(instance.task)
     assert instance.score(estimate) == pytest.approx(GOLDEN) and instance.error(estimate) < 1e-7
     assert "constraint 2" in instance.warnings[0]
+
+
+def test_a_constraint_that_zero_equals_one_is_called_infeasible():
+    task = Sdp(np.eye(2), [np.eye(2), np.zeros((2, 2))], [1, 1])
+    assert "is infeasible" in judged(task, bound=dual_bound(task)).warnings[0]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_free_variables_that_are_split_in_two(seed):
+    rng, n, m = np.random.default_rng(seed), 10, 15
+    halves, columns = rng.standard_normal((m, n, n)), rng.standard_normal((m, 3))
+    pairs = zip(halves + halves.mT, np.hstack([columns, -columns]), strict=True)
+    matrices = [linalg.block_diag(block, np.diag(free)) for block, free in pairs]
+    x, s = np.diag([1.0] * 3 + [0] * 7 + [1, 2, 3, 0, 0, 0]), np.diag([0] * 3 + [1.0] * 7 + [0] * 6)
+    cost = np.tensordot(rng.standard_normal(m), matrices, 1) + s
+    task = Sdp(cost, matrices, np.tensordot(matrices, x), blocks=[n, -6])
+    found = lrbench.solve(task, full_output=True)
+    assert found.converged and judged(task, reference=np.vdot(cost, x)).error(found.estimate) < 1e-6
