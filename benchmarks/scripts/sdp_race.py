@@ -25,7 +25,7 @@ LOW_RANK = {"gpp100": -44.94355, "gpp250-2": -81.86896, "qpG11": 2448.659}
 TINY = {"truss1": -8.999996, "hinf4": 274.764, "theta1": 23.0}
 GROUPS = {"general": GENERAL, "low rank": LOW_RANK, "tiny": TINY}
 PEERS = "csdp", "sdpa", "clarabel"
-TOO_DENSE_FOR_CLARABEL = "theta3", "gpp100", "gpp250-2"  # it would take gigabytes
+TOO_DENSE_FOR_CLARABEL = "theta3", "ss30", "gpp100", "gpp250-2"  # it would take gigabytes
 
 
 def race(name, optimum, timeout):
