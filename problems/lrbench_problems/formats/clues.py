@@ -89,7 +89,7 @@ def numbers_them(line: Array, rest: Array) -> bool:
     unlike = np.mean([even(other) for other in rest[:50]]) < 0.5
     if line.min() < 1500 or line.max() > 2200:
         long = len(line) >= 5 and unlike
-        return counting(line) and (long or (len(line) >= 3 and fractional(known)))
+        return counting(line) and bool(long or (len(line) >= 3 and fractional(known)))
     steps = np.diff(np.unique(line))
     if len(steps) > 1 and even(np.unique(line)) and steps[0] in (1, 2, 5, 10) and unlike:
         return True
@@ -107,4 +107,4 @@ def is_a_scale(line: Array, rest: Array) -> bool:
         return False
     regular = even(line) or (line.min() >= 1900 and line.max() <= 2100)
     unlike = fractional(rest, 0.8) or (regular and len(line) > 3 and not np.isin(line, rest).all())
-    return unlike and bool(np.mean([monotone(row[np.isfinite(row)]) for row in rest]) < 0.4)
+    return bool(unlike) and bool(np.mean([monotone(row[np.isfinite(row)]) for row in rest]) < 0.4)

@@ -106,7 +106,10 @@ class Outline:
     def positions(self, columns: str) -> list[int]:
         """The columns that `columns=A+B+C` gives by name or number."""
         names, found = [name.lower() for name in self.hints], []
-        for word in map(str.strip, columns.split("+")):
+        words = list(map(str.strip, columns.split("+")))
+        if any(word.isdecimal() and word not in names for word in words):
+            names = ["" if name.isdecimal() else name for name in names]  # numbers are places
+        for word in words:
             require(
                 word.lower() in names or word in map(str, range(1, self.width + 1)),
                 f"{self.sheet.name} has no column '{word}': give a name from its header, or 1 to "

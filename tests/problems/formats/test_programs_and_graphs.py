@@ -231,7 +231,7 @@ def test_a_bipartite_graph_is_cut_whole(tmp_path):
 
 def test_a_table_is_split_into_both_parts(tmp_path):
     rows = ["name,a,b,c,d,e", "p,1,1,1,1,1", "q,1,1,50,1,1", "r,1,1,1,1,", "s,,,,,", "t,1,1,1,1,1"]
-    instance = robust_pca_file(RNG, path=saved(tmp_path, "\n".join(rows), "m.csv"))
+    instance = robust_pca_file(RNG, path=saved(tmp_path, "\n".join(rows), "m.csv"), holdout=0)
     assert "rank 1, chosen" in instance.summary and "gaps: s" in instance.warnings[-1]
     answer, spike = written(instance, rpca, tmp_path / "x.npz"), np.zeros((5, 5))
     spike[1, 2] = 49
@@ -257,7 +257,7 @@ def test_a_folder_of_frames_is_split_into_background_and_foreground(tmp_path, sc
     (folder := tmp_path / "frames").mkdir()
     for k, frame in enumerate(frames):
         Image.fromarray(frame).save(folder / f"shot{k}.png")
-    instance = robust_pca_file(RNG, path=folder)
+    instance = robust_pca_file(RNG, path=folder, holdout=0)
     answer = written(instance, rpca, tmp_path / "x.npz")
     assert np.abs(answer["low_rank"] - background).max() < 1e-6
     assert ((answer["sparse"] != 0) == (frames == 255)).all()
@@ -296,6 +296,7 @@ def test_a_lossless_video_is_read_back_and_a_cut_one_refused(tmp_path, scene, su
 def test_the_two_copies_of_the_real_video_agree(shared_data):
     pytest.importorskip("av")
     one, other = (
-        robust_pca_file(RNG, path=shared_data / "video" / n) for n in ("demo.avi", "demo.mat")
+        robust_pca_file(RNG, path=shared_data / "video" / n, holdout=0)
+        for n in ("demo.avi", "demo.mat")
     )
     assert one.task.shape == (48 * 48, 51) and (one.task.matrix == other.task.matrix).all()
