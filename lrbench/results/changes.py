@@ -49,7 +49,8 @@ def _seconds(runs: Runs, run: Run) -> float:
 def _time_margin(old: Side, new: Side) -> float:
     before, after = old.runs[0], new.runs[0]
     sources = [(r.algorithm_revision, r.problem_revision, r.options) for r in (before, after)]
-    if sources[0] != sources[1] or version_conflicts([before, after]):
+    steps = _gaps(old, new, lambda _, run: run.iterations if run.status == "solved" else math.inf)
+    if sources[0] != sources[1] or version_conflicts([before, after]) or any(steps):
         return _TIME_MARGIN
     # Where the same code also used the same CPU time, it most likely waited for a busy machine.
     cpu = _gaps(old, new, lambda _, run: run.cpu_seconds)

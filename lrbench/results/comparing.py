@@ -143,11 +143,11 @@ def compare(old: Board, new: Board) -> tuple[list[Table], list[str]]:
         if worse
         else f"No regression in {len(found)} comparison{'s' if len(found) > 1 else ''}."
     ]
-    for side, keys in (("old", before.keys() - after), ("new", after.keys() - before)):
+    for which, keys in (("old", before.keys() - after), ("new", after.keys() - before)):
         if names := sorted({f"{key[3]} on {key[0]}" for key in keys}):
             more = f", and {len(names) - 5} more" if len(names) > 5 else ""
             lines.append(
-                f"Only in the {side} results, so not compared: {', '.join(names[:5])}{more}."
+                f"Only in the {which} results, so not compared: {', '.join(names[:5])}{more}."
             )
     if old.searches or new.searches:
         lines.append("Threshold searches are not compared.")

@@ -1,5 +1,7 @@
 """What tables count of each stored run."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -22,7 +24,7 @@ def as_counted(runs: Runs) -> pd.DataFrame:
     frame.loc[uncounted, ["applications", "applications_per_iteration"]] = np.nan
     frame["late"] = (frame.status == "budget") & (frame.seconds > LATE * frame.timeout)
     cut = frame[frame.late | ((frame.status == "killed") & frame.iterations.notna())]
-    ends = {}
+    ends: dict[int, Any] = {}
     for run in cut.itertuples():
         if not len(trace := runs.trace(run.run_id)):
             continue

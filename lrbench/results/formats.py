@@ -7,7 +7,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import cache
 
 from lrbench.results.tables import Table
 from lrbench.spreadsheet import as_text
@@ -101,12 +101,6 @@ def latex(tables: Sequence[Table]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _csv_cell(value: Any) -> Any:
-    if isinstance(value, str):
-        return as_text(value)
-    return "" if isinstance(value, float) and math.isnan(value) else value
-
-
 def as_csv(tables: Sequence[Table]) -> str:
     records = [record for table in tables for record in table.records()]
     names = list({name: None for table in tables for name in (*table.context, *table.rows[0])})
@@ -114,7 +108,18 @@ def as_csv(tables: Sequence[Table]) -> str:
     file = io.StringIO()
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(names)
-    writer.writerows([_csv_cell(record.get(name)) for name in names] for record in records)
+    safe = cache(as_text)  # most texts come many times
+    for record in records:
+        writer.writerow(
+            [
+                safe(v)
+                if isinstance(v, str)
+                else ""
+                if isinstance(v, float) and math.isnan(v)
+                else v
+                for v in map(record.get, names)
+            ]
+        )
     return file.getvalue()
 
 

@@ -119,7 +119,8 @@ def ranking_notes(rows: Sequence[Row], cell: Cell, figure: Figure) -> list[str]:
         notes.append("One trial gives no interval, and cannot tell methods apart.")
     elif first["trials"] < 5 and sum(row["tied_with_best"] for row in rows) > 1:
         notes.append(f"{first['trials']} trials can tell few methods apart, so a * says little.")
-    variants = sum(row["algorithm"] == first["algorithm"] and not row["tuned"] for row in rows)
+    alike = (row for row in rows if row.get("published") == first.get("published"))
+    variants = sum(row["algorithm"] == first["algorithm"] and not row["tuned"] for row in alike)
     if first["tied_with_best"] and not first["tuned"] and 1 < variants < len(rows):
         notes.append(
             f"{first['method']} is the best of {variants} rows of {first['algorithm']}, picked on "

@@ -5,9 +5,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import cache, cached_property
-from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -223,7 +222,8 @@ def _runs_in(table: pd.DataFrame) -> list[Runs]:
 
 def open_runs(results: Results) -> Runs:
     """The runs in a directory, in a table that `run` or `load` returned, or in several of those."""
-    sources = [results] if isinstance(results, str | PathLike | pd.DataFrame) else list(results)
+    several = isinstance(results, Sequence) and not isinstance(results, str)
+    sources: list[Any] = list(cast(Sequence[Any], results)) if several else [results]
     require(len(sources), "give at least one results directory.")
     parts = []
     for source in sources:

@@ -40,6 +40,7 @@ def test_a_slowdown_is_a_regression_with_its_paired_interval(verdict):
         (TIMES * JITTER * 1.1, EDITED, "", False),
         (TIMES * JITTER * 1.6, {}, "", False),  # the same code, on a busier day
         (TIMES * JITTER * 2.4, {}, "slower", True),
+        ([{"seconds": t, "iterations": 14} for t in TIMES * JITTER * 1.6], {}, "slower", True),
         (TIMES * [9, 1, 1, 1, 1], EDITED, "perhaps slower", False),
         (TIMES * 2, {"machine": "m2"}, "", False),
         ([{"iterations": 30}] * 5, {"machine": "m2"}, "more iterations", True),
