@@ -19,6 +19,10 @@ class Units(NamedTuple):
 
     @classmethod
     def of(cls, cols: Array, values: Array, columns: int) -> "Units":
+        if values.dtype.kind == "c":
+            real, imaginary = (cls.of(cols, part, columns) for part in (values.real, values.imag))
+            deviation = np.hypot(real.deviation, imaginary.deviation)
+            return cls(real.mean + 1j * imaginary.mean, deviation)
         counts, some = np.maximum(np.bincount(cols, minlength=columns), 1), np.zeros(columns)
         some[cols] = values  # about one of its own values, a constant column is exactly 0
         rest = values - some[cols]

@@ -130,6 +130,37 @@ def test_bad_input_writes_nothing(cli, people, tmp_path, arguments, words):
     assert [file.name for file in tmp_path.iterdir()] == ["data.csv"]
 
 
+@pytest.mark.parametrize(
+    "table",
+    [
+        [[1, 2], [3, np.nan]],
+        [[1.5], [np.nan], [2.5]],
+        [[0, 0, np.nan], [0, np.nan, 0]],
+        [[1j, 2, 3], [2j, np.nan, 6], [3j, 6, 9], [1j, 2, np.nan]],
+    ],
+)
+def test_the_least_of_tables(cli, tmp_path, table):
+    np.save(tmp_path / "data.npy", table := np.array(table))
+    result = cli("solve completion-file --data data.npy --out x.npz")
+    assert result.status == 0, result.err
+    with np.load("x.npz") as saved:
+        estimate = saved["left"] @ saved["right"].conj().T
+    assert abs(estimate).max() <= 3 * np.nanmax(abs(table))
+
+
+def test_a_row_that_an_exact_table_does_not_determine_stays_in_range(cli, tmp_path):
+    rng = np.random.default_rng(0)
+    truth = rng.exponential(size=(40, 3)) @ rng.exponential(size=(3, 8))
+    table = np.where(rng.random(truth.shape) < 0.15, np.nan, truth)
+    table[0] = [0.01, *[np.nan] * 7]
+    np.save(tmp_path / "data.npy", table)
+    assert "exact" in cli("solve completion-file --data data.npy --out x.npz").out
+    with np.load("x.npz") as saved:
+        estimate = saved["left"] @ saved["right"].T
+    np.testing.assert_allclose(estimate[1:], truth[1:], rtol=1e-6)
+    assert estimate[0].min() >= 0
+
+
 def test_fertility_is_filled_with_possible_rates(cli, shared_data):
     assert (
         cli("solve completion-file --out x.csv --data", shared_data / "tables/fertility.csv").status

@@ -90,7 +90,8 @@ def checked(
     )
     counts = np.bincount(held.cols, minlength=columns)
     own, other = (np.sqrt(np.bincount(held.cols, each**2, columns)) for each in (ours, theirs))
-    warnings, replaceable = [], posed.free and not posed.exact
+    exact = posed.exact or getattr(estimate, "exact", False)
+    warnings, replaceable = [], posed.free and not exact
     use_means = np.zeros(columns, bool)
     if is_table(answer.matrix):
         # A small gain counts only if it is twice its standard error.
@@ -103,16 +104,15 @@ def checked(
             warnings.append(
                 f"no better than the column's mean in {counted(poor.sum(), 'column')} ({names})."
             )
-    # What is written must not depend on the units, so a table's columns count alike here.
-    weights = posed.scale[held.cols] / scale if replaceable else 1.0
-    if not rms(ours / weights) <= rms(theirs / weights) * (1 + 1e-9) + 1e-12 * rms(
-        held.values / scale / weights
-    ):
+    # It must do as well both as printed, and with every column counting alike.
+    units = [1.0, posed.scale[held.cols] / scale] if replaceable else [1.0]
+    slack = 1e-12 * abs(held.values) / scale
+    if not all(rms(ours / each) <= rms((theirs + slack) / each) for each in units):
         use_means[:] = replaceable
         remedy = (
             "they are written instead" if replaceable else "leave out rank=, ridge= and biases="
         )
-        if not posed.exact:
+        if not exact:
             warnings.append(f"the fit validates worse than column means: {remedy}.")
     elif use_means.any():
         warnings[-1] += " Where it is worse, the mean is written."

@@ -23,6 +23,7 @@ from lrbench_algorithms.completion.tables.stacking import stacking_weights
 
 _CLEAR_GAIN = 0.97  # of squared error, which order and extrapolation must bring
 _LEAST_SPREAD = 1e-9
+_DETERMINED = 1e-10  # a variance
 _CHUNK = 10**6  # cells
 
 
@@ -64,12 +65,15 @@ class Blend:
             part = slice(done, done := done + np.count_nonzero(own))
             for k, model in enumerate(self.models):
                 # A model of the order sees some rows beyond those that it fills.
-                margin = min(first, step // 4) if any(self.in_order[k : k + 1]) else 0
-                after = step // 4 if any(self.in_order[k : k + 1]) else 0
+                after = step // 4 if self.in_order and self.in_order[k] else 0
+                margin = min(first, after)
                 mean, variance = model.predict(table[first - margin : first + step + after])
                 inner = slice(margin, margin + len(own))
                 means[k, part] = np.clip(mean[inner], *self.limits)[own]
                 variances[k, part] = variance[inner][own]
+                if self.exact:  # the limits are for the rows that it does not determine
+                    known = variances[k, part] < _DETERMINED
+                    means[k, part][known] = mean[inner][own][known]
         filled, spread = table.copy(), np.zeros(table.shape)
         filled[gaps], spread[gaps] = _mixed(self.weights[:, np.nonzero(gaps)[1]], means, variances)
         return filled, spread
@@ -156,7 +160,7 @@ def fit_blend(
         if may_be_exact and len(found) > 1 and (close or sample.size < 1000):
             may_be_exact = False
             if exact := _exact(sample, validation.folds, found, effort, rng):
-                weights, limits = np.ones((1, columns)), (-np.inf, np.inf)
+                weights, limits = np.ones((1, columns)), _range(table, ties_only=False)
                 blend = Blend([exact.refit(sample)], weights, limits, exact.name, exact=True)
                 held = validation.blended(*validation.predicted(exact)[:, None])
                 return blend, held._replace(rows=rows)
