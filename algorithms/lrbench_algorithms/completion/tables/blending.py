@@ -23,7 +23,7 @@ from lrbench_algorithms.completion.tables.stacking import stacking_weights
 
 _CLEAR_GAIN = 0.97  # of squared error, which order and extrapolation must bring
 _LEAST_SPREAD = 1e-9
-_DETERMINED = 1e-10  # a variance
+_DETERMINED = 1e-6  # a variance
 _CHUNK = 10**6  # cells
 
 

@@ -5,7 +5,7 @@ for each column, and a prior variance for each factor's loadings that falls to 0
 (Ilin and Raiko 2010, with their rotation of the factors).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -66,7 +66,9 @@ class FactorModel:
 
     def predict(self, table: Array) -> tuple[Array, Array]:
         """The mean and the variance of each cell."""
-        scores, covariances = self._scores(np.nan_to_num(table), 1.0 * ~np.isnan(table))
+        # With less noise than this, rounding would hide the prior from an undetermined row.
+        model = replace(self, noise=np.maximum(self.noise, 1e-11))
+        scores, covariances = model._scores(np.nan_to_num(table), 1.0 * ~np.isnan(table))
         loadings, size = self.loadings[:, :-1], self.rank**2
         mean = scores @ loadings.T + self.loadings[:, -1]
         variance = covariances.reshape(len(table), size) @ _outer(loadings).reshape(-1, size).T
@@ -143,6 +145,10 @@ def without_noise(table: Array, model: FactorModel, steps: int) -> FactorModel:
     """Updates with one noise variance for all columns, for as long as it falls towards 0."""
     values, observed, levels = np.nan_to_num(table), 1.0 * ~np.isnan(table), []
     for _ in range(steps):
+        # Without noise, a row that cannot overdetermine its scores adds nothing but rounding.
+        telling = observed.sum(axis=1) > model.rank
+        if model.noise[0] < 1e-6 and model.rank < telling.sum() < len(telling):
+            values, observed = values[telling], observed[telling]
         model = model.step(values, observed, one_noise=True)
         levels.append(model.noise[0])
         patience = max(4, steps // 20)
