@@ -41,10 +41,11 @@ class Advice:
 
 @dataclass(frozen=True)
 class _Words:
-    """How one question speaks of a contest, of passing one, and of a lead of some ratio."""
+    """How one question speaks of a contest, of passing one, of a figure and of a lead."""
 
     contest: str
     passes: str
+    reaches: str
     lead: str
     as_share: bool = False
     negligible: float = 1.01
@@ -59,16 +60,20 @@ class _Words:
         return f"{some} of {every} {self.contest}{'s' if every > 1 else ''}"
 
 
-_TIME = _Words("case", "solves", "less time", negligible=1.1)
-_SAMPLES = _Words("sweep", "succeeds in", "fewer samples", as_share=True)
-_ERROR = _Words("case", "finishes", "less error", as_share=True)
-_SCORE = _Words("case", "finishes", "better score", as_share=True)
+_TIME = _Words("case", "solves", "takes", "less time", negligible=1.1)
+_SAMPLES = _Words("sweep", "succeeds in", "needs", "fewer samples", as_share=True)
+_ERROR = _Words("case", "finishes", "ends at", "less error", as_share=True)
+_SCORE = _Words("case", "finishes", "ends at", "better score", as_share=True)
 
 
 def _margin(contests: Sequence[Contest], order: Sequence[str], words: _Words) -> str:
     method, passed = order[0], sum(c.passed(order[0]) for c in contests)
     count = words.count(passed, len(contests))
-    own = f"{contests[0].shown[method]}; " if len(contests) == 1 else f"{words.passes} {count}; "
+    own = (
+        f"{words.reaches} {contests[0].shown[method]}; "
+        if len(contests) == 1
+        else f"{words.passes} {count}; "
+    )
     if len(order) == 1:
         return f"{own}no other method was run."
     rival = order[1]
@@ -83,6 +88,7 @@ def _margin(contests: Sequence[Contest], order: Sequence[str], words: _Words) ->
     if ratio < 1:
         return f"{own}{named}, is ahead where both do ({words.ahead(1 / ratio)})."
     sure = told_apart(contests, method, rival)
+    own += "on average " if len(contests) > 1 else ""
     return f"{own}{words.ahead(ratio)} than {named}{'' if sure else ', but that may be chance'}."
 
 
@@ -96,11 +102,11 @@ def _defeats(contests: Sequence[Contest], method: str, words: _Words) -> list[st
     behind = [
         c for c in contests if c.passed(method) and lead([c], c.best, method) > words.negligible
     ]
-    if behind := [c for c in behind if method not in c.tied or lead([c], c.best, method) > 1.5]:
+    if behind:
         worst = max(behind, key=lambda c: lead([c], c.best, method))
         gap = words.ahead(lead([worst], worst.best, method))
         count = words.count(len(behind), len(contests))
-        found.append(f"Beaten in {count}, most by {worst.best} on {worst.label} ({gap}).")
+        found.append(f"Behind in {count}, most by {worst.best} on {worst.label} ({gap}).")
     return found
 
 
@@ -113,9 +119,15 @@ def _pick(contests: Sequence[Contest], words: _Words, lacking: str) -> Pick:
     method, margin = order[0], _margin(contests, order, words)
     caveats = [warning for contest in contests for warning in contest.warnings]
     caveats += _defeats(contests, method, words)
-    doubts = Counter(doubt for contest in contests for doubt in contest.doubts.get(method, ()))
+    passed = sum(contest.passed(method) for contest in contests)
+    doubts = Counter(
+        doubt
+        for contest in contests
+        if contest.passed(method)
+        for doubt in contest.doubts.get(method, ())
+    )
     caveats += [
-        f"{doubt}." if count == len(contests) else f"{doubt} ({words.count(count, len(contests))})."
+        f"{doubt}." if count >= passed else f"{doubt} ({words.count(count, len(contests))})."
         for doubt, count in doubts.items()
     ]
     return Pick(method, margin, tuple(dict.fromkeys(caveats)))

@@ -121,7 +121,7 @@ def _points(
             else:
                 at = median(seen) if isinstance(seen[0], Real) else seen[0]
             points[name, detail][at] += runs
-    return shared, points
+    return ", ".join(shared), points
 
 
 def _x_axis(x: str, levels: set[Any], scale: str | None) -> tuple[Axis, dict[Any, float]]:

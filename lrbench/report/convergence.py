@@ -27,7 +27,8 @@ def _counted(runs: Runs, run: Run) -> Array:
     if not run.has_error:
         return trace[np.isfinite(trace[:, _SCORE])]
     trace[:, _ERROR] = np.maximum(trace[:, _ERROR], _ROUNDING)
-    return trace[np.isfinite(trace[:, _ERROR]) & (trace[:, _SECONDS] <= run.timeout)]
+    in_time: Array = trace[:, _SECONDS] <= run.timeout
+    return np.asarray(trace[np.isfinite(trace[:, _ERROR]) & in_time])
 
 
 def _line(name: str, own: Sequence[Run], traces: Sequence[Array], cost: str) -> Line | None:

@@ -3,7 +3,7 @@
 import io
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Final
 
 import matplotlib as mpl
 import numpy as np
@@ -16,7 +16,7 @@ from lrbench.report import painting, style
 from lrbench.report.charts import HeatMaps, Plot
 from lrbench.report.painting import Names, named
 
-_SAVING = ("pdf.fonttype", "ps.fonttype", "savefig.dpi")
+_SAVING: Final = ("pdf.fonttype", "ps.fonttype", "savefig.dpi")
 
 
 class StyledFigure(Figure):

@@ -40,12 +40,12 @@ def file_stems(drawings: Sequence[Drawing]) -> list[str]:
     return stems
 
 
-def remove_stale(folder: Path, stems: Collection[str]) -> None:
+def remove_stale(folder: Path, names: Collection[str]) -> None:
     """Delete the figures of an earlier report that this one does not have."""
     for file in folder.iterdir():
         if (
             re.fullmatch(rf"({_KINDS})-[a-z0-9._-]*\.(png|pdf)", file.name)
-            and file.stem not in stems
+            and file.name not in names
         ):
             file.unlink()
 
@@ -57,8 +57,14 @@ def save_against(runs: pd.DataFrame, x: str, y: str, folder: Path) -> None:
     save(drawing, folder, f"{runs.problem.iloc[0]}-{y}-against-{x}".replace("_", "-"))
 
 
-def save(drawing: Drawing, folder: Path, stem: str, palette: style.Palette | None = None) -> None:
-    """Write both files from one figure, laid out once; or neither, if there is nothing to draw."""
+def save(
+    drawing: Drawing,
+    folder: Path,
+    stem: str,
+    palette: style.Palette | None = None,
+    suffixes: Sequence[str] = (".pdf", ".png"),
+) -> None:
+    """Write each format from one figure, laid out once; or none, if there is nothing to draw."""
     if (plot := drawing.plot) is None:
         return
     # The page alone has room for more, such as convergence against applications.
@@ -69,6 +75,6 @@ def save(drawing: Drawing, folder: Path, stem: str, palette: style.Palette | Non
         if engine := figure.get_layout_engine():
             engine.execute(figure)
         figure.set_layout_engine(None)
-        for suffix in (".pdf", ".png"):
+        for suffix in suffixes:
             with replacing(folder / f"{stem}{suffix}") as temporary:
                 figure.savefig(temporary)

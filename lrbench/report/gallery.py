@@ -6,6 +6,7 @@ import numpy as np
 
 from lrbench.arrays import Array
 from lrbench.report.charts import Answer, Picture, Plot
+from lrbench.report.labels import in_words
 from lrbench.results.cells import Cell
 from lrbench.results.pictures import unpack
 from lrbench.results.tables import number, scientific
@@ -55,4 +56,4 @@ def gallery(
         answers.insert(0, Answer("reference", "", list(_pictures(unpack(reference)))))
     note = "The last iterate of the first trial. Each picture has its own scale."
     note += "" if cell.first.has_error else f" In brackets: {cell.first.score_name}."
-    return Plot(f"{cell.first.problem_label}: pictures", note, answers=answers)
+    return Plot(f"{in_words(cell.first.problem_label)}: pictures", note, answers=answers)

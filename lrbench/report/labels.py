@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from lrbench.results.cells import Cell
+from lrbench.settings import spell
 
 
 def parts_of(label: str) -> list[str]:
@@ -17,27 +18,40 @@ def in_words(label: str) -> str:
     return ", ".join(parts_of(label))
 
 
-def differences(
-    cells: Sequence[Cell], without: Sequence[str] = (), conditions: Sequence[list[str]] = ()
-) -> tuple[str, list[str]]:
-    """What the cells' labels share, and what tells each from the others, conditions included."""
+def apart(lists: Sequence[Sequence[str]]) -> list[list[str]]:
+    """Each list, less the items that all of them hold."""
+    common = set(lists[0]).intersection(*lists) if lists else set()
+    return [[item for item in own if item not in common] for own in lists]
+
+
+def _settings(cells: Sequence[Cell], without: Sequence[str]) -> list[list[str]]:
+    """The parts of each label. A label leaves defaults out, so one that says nothing gets them."""
     labels = [parts_of(cell.label_without(*without)) for cell in cells]
-    conditions = conditions or [cell.conditions.split(", ") for cell in cells]
-    every = [label + own for label, own in zip(labels, conditions, strict=True)]
-    common = set(every[0]).intersection(*every)
-    shared = ", ".join(part for part in labels[0] if part in common)
-    return shared, [", ".join(part for part in own if part not in common) for own in every]
+    named = dict.fromkeys(part.partition("=")[0] for label in labels for part in label[1:])
+    for cell, label, own in zip(cells, labels, apart(labels), strict=True):
+        if not own:
+            stated = {part.partition("=")[0] for part in label}
+            values = {name: cell.first.parameters.get(name) for name in named if name not in stated}
+            label += [f"{name}={spell(v)}" for name, v in values.items() if v is not None]
+    return labels
+
+
+def differences(
+    cells: Sequence[Cell], without: Sequence[str], conditions: Sequence[list[str]]
+) -> tuple[list[str], list[str]]:
+    """What the cells' labels share; and what tells each from the others, conditions included."""
+    labels = _settings(cells, without)
+    own = apart([label + more for label, more in zip(labels, conditions, strict=True)])
+    return [part for part in labels[0] if part not in own[0]], [", ".join(parts) for parts in own]
 
 
 def short_labels(cells: Sequence[Cell]) -> dict[str, str]:
     """Problem label → its problem's name, with the settings that not all of its cases share."""
     by_problem = defaultdict(list)
-    for label in dict.fromkeys(cell.first.problem_label for cell in cells):
-        by_problem[parts_of(label)[0]].append(label)
-    short = {}
-    for name, labels in by_problem.items():
-        common = set(parts_of(labels[0])).intersection(*map(parts_of, labels))
-        for label in labels:
-            own = [part for part in parts_of(label) if part not in common]
-            short[label] = f"{name} {', '.join(own)}".strip()
-    return short
+    for cell in cells:
+        by_problem[cell.first.problem].append(cell)
+    return {
+        cell.first.problem_label: f"{name} {', '.join(parts)}".strip()
+        for name, own in by_problem.items()
+        for cell, parts in zip(own, apart(_settings(own, ())), strict=True)
+    }

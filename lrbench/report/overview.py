@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from lrbench.report.contests import Contest, ranking
-from lrbench.report.labels import differences
+from lrbench.report.labels import apart, differences
 from lrbench.results import tables
 from lrbench.results.cells import Cell, setting_of
 from lrbench.results.tables import Row, Table
@@ -28,22 +28,31 @@ class Group(NamedTuple):
     headings: list[str]
 
 
+def _conditions(cell: Cell) -> list[str]:
+    """Less the target that follows from noise, which the label tells of."""
+    return [f"tol {cell.first.tol:g}", *cell.conditions.split(", ")[1:]]
+
+
+def _group(cases: list[Case]) -> tuple[list[str], list[str]]:
+    """All that the cases share, and a heading for each."""
+    cells = [case.cell for case in cases]
+    conditions = [_conditions(cell) for cell in cells]
+    shared, headings = differences(cells, (), conditions)
+    if len(set(headings)) < len(cells):
+        _, headings = differences(cells, (), [cell.conditions.split(", ") for cell in cells])
+    return shared + [part for part in conditions[0] if part not in apart(conditions)[0]], headings
+
+
 def groups_of(cases: Sequence[Case]) -> list[Group]:
-    found = defaultdict(list)
+    found: dict[str, dict[object, list[Case]]] = defaultdict(lambda: defaultdict(list))
     for case in cases:
-        found[case.cell.first.problem, setting_of(case.cell.first)].append(case)
+        run = case.cell.first
+        found[run.problem][setting_of(run._replace(to_floor=False))].append(case)
     groups = []
-    for (problem, _), own in found.items():
-        shared, headings = differences([case.cell for case in own])
-        alike = [other[0].cell for (name, _), other in found.items() if name == problem]
-        if len(alike) == 1:
-            shared = problem
-        else:  # several groups of one problem differ in their conditions
-            parts = [set(cell.conditions.split(", ")) for cell in alike]
-            common = parts[0].intersection(*parts)
-            apart = [part for part in own[0].cell.conditions.split(", ") if part not in common]
-            shared = f"{shared} ({', '.join(apart)})"
-        groups.append(Group(shared, own, headings))
+    for problem, by_setting in found.items():
+        shared, headings = zip(*map(_group, by_setting.values()), strict=True)
+        for own, parts, each in zip(by_setting.values(), apart(shared), headings, strict=True):
+            groups.append(Group(", ".join([problem, *parts]), own, each))
     return groups
 
 

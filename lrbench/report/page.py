@@ -16,7 +16,7 @@ from lrbench.report.advice import Advice, recommend
 from lrbench.report.charts import Plot
 from lrbench.report.drawings import Drawing, drawings
 from lrbench.report.headlines import headlines
-from lrbench.report.labels import in_words
+from lrbench.report.labels import apart, in_words, short_labels
 from lrbench.report.rankings import time_contests
 from lrbench.report.style import Palette
 from lrbench.results.accuracy import accuracy_table
@@ -62,6 +62,7 @@ class _Figures:
         self.palette = Palette(board.runs.method_order)
         self.charts: list[Plot] = []
         self._saved: dict[int, Path] = {}
+        self._suffixes: Sequence[str] = ()
         self._beside = defaultdict(list)
         for drawing in self.drawings:
             self._beside[self._key(drawing.about)].append(drawing)
@@ -79,16 +80,19 @@ class _Figures:
             if drawing.plot and (every or drawing.kind == "headline" or drawing.plot.heat_maps)
         }
         folder.mkdir(exist_ok=True)
-        files.remove_stale(folder, wanted)
+        self._suffixes = (".pdf", ".png") if every else (".png",)
+        files.remove_stale(folder, {stem + end for stem in wanted for end in self._suffixes})
         for stem, drawing in wanted.items():
-            files.save(drawing, folder, stem, self.palette)
+            files.save(drawing, folder, stem, self.palette, self._suffixes)
             self._saved[id(drawing)] = folder / f"{stem}.png"
 
     def shown(self, drawing: Drawing | None) -> Row | None:
         if drawing is None or (plot := drawing.plot) is None:
             return None
         file = self._saved.get(id(drawing))
-        figure: Row = {"kind": drawing.kind, "plot": plot, "stem": file and file.stem}
+        figure: Row = {"kind": drawing.kind, "plot": plot, "files": ""}
+        if file:
+            figure["files"] = f"figures/{file.stem}{' and '.join(self._suffixes)}"
         if plot.charts:
             self.charts.append(plot)
             return figure | {"chart": len(self.charts) - 1}
@@ -124,9 +128,9 @@ def _pooled(board: Board, family: str, figures: _Figures) -> list[Row]:
     ]
     parts = []
     for table in own:
-        namesakes = [other.conditions.split(", ") for other in own if other.title == table.title]
-        apart = [p for p in table.conditions.split(", ") if not all(p in n for n in namesakes)]
-        heading = in_words(table.title) + (f" ({', '.join(apart)})" if apart else "")
+        namesakes = [table, *(other for other in own if other.title == table.title)]
+        differing = apart([other.conditions.split(", ") for other in namesakes])[0]
+        heading = in_words(table.title) + (f" ({', '.join(differing)})" if differing else "")
         parts.append(_shown(table) | {"heading": heading, "figures": figures.beside(table)})
     return parts
 
@@ -190,6 +194,7 @@ def _render(runs: Runs, folder: Path, all_figures: bool) -> str:
     return environment.get_template("page.html").render(
         name=runs.store.directory.resolve().name,
         families=families,
+        labels=short_labels(board.cells),
         shared={question: _shared_caveats(families, question) for question in questions},
         summaries={kind: about.summaries(board.runs, kind) for kind in ("algorithm", "problem")},
         skipped=about.skipped(runs),
@@ -208,8 +213,8 @@ def _render(runs: Runs, folder: Path, all_figures: bool) -> str:
 def write_report(directory: Path, all_figures: bool = True) -> Path:
     """Write DIR/report.html and DIR/figures/ from all the runs in a directory.
 
-    Without `all_figures`, runs of many cases leave only the headline figures in DIR/figures/.
-    The page holds every chart either way.
+    Without `all_figures`, runs of many cases leave only the headline figures, as PNG, in
+    DIR/figures/. The page holds every chart either way.
     """
     with Store(directory) as store:
         runs = Runs.of(store)

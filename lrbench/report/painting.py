@@ -11,7 +11,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
-from matplotlib.transforms import offset_copy
+from matplotlib.transforms import ScaledTranslation
 
 from lrbench.arrays import Array
 from lrbench.report.charts import Axis, Chart, HeatMaps, Line
@@ -125,7 +125,7 @@ def paint_chart(
         look |= {"linewidth": 0.7 * mpl.rcParams["lines.linewidth"], "zorder": 2.5}
         if guide.x:  # good methods lie right on it, so it is broad and behind them
             look |= {"linestyle": "-", "linewidth": 4 * mpl.rcParams["lines.linewidth"]}
-            look |= {"color": ".78", "zorder": 1.8}
+            look |= {"color": ".78", "zorder": 1.8, "solid_capstyle": "butt"}
         look["label"] = named(guide.label, names, width)
         entries[f"guide {guide.label}"] = (
             axes.plot(guide.x, guide.y, **look)[0] if guide.x else axes.axhline(guide.y[0], **look)
@@ -144,7 +144,7 @@ def paint_chart(
         where: Any = axes.transData
         if chart.bars and chart.y.limits:  # rates often coincide, so each moves aside a little
             aside = min(2, 14 / len(order)) * (order.index(line.key) - (len(order) - 1) / 2)
-            where = offset_copy(where, axes.figure, aside, units="points")
+            where = where + ScaledTranslation(aside / 72, 0, axes.figure.dpi_scale_trans)
             artist.set_transform(where)
         if line.low is not None and line.high is not None:
             low, high = np.clip([line.low, line.high], *axes.get_ylim())

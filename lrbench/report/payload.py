@@ -53,7 +53,8 @@ def _kept(line: Line, chart: Chart, most: int) -> Array:
     if line.form != "curve" or count <= most:
         return np.arange(count)
     half = most // 2
-    places = [np.geomspace(1, count, half) - 1, np.linspace(0, count - 1, half), [line.y.argmin()]]
+    places: list[Array] = [np.geomspace(1, count, half) - 1, np.linspace(0, count - 1, half)]
+    places.append(np.array([line.y.argmin()]))
     if chart.y.scale == "log":
         decades = np.ceil(np.log10(np.minimum.accumulate(line.y)))
         places.append(np.flatnonzero(np.diff(decades)) + 1)
@@ -63,7 +64,7 @@ def _kept(line: Line, chart: Chart, most: int) -> Array:
 def _line(line: Line, chart: Chart, keys: list[str], most: int) -> dict[str, Any]:
     kept = _kept(line, chart, most)
     digits = 7 if chart.y.scale != "log" else 3 if most < 50 else 5
-    found = {"key": keys.index(line.key), "form": line.form, "remark": line.remark}
+    found: dict[str, Any] = {"key": keys.index(line.key), "form": line.form, "remark": line.remark}
     found |= {"x": _numbers(line.x[kept], digits + 1 if line.form == "curve" else 7)}
     found |= {"y": _numbers(line.y[kept], digits)}
     if line.low is not None and line.high is not None:

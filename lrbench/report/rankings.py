@@ -33,6 +33,9 @@ def _doubts(row: Row, rows: Sequence[Row]) -> list[str]:
         doubts.append("It was tuned, and some rivals were not")
     if row["uses_rank"] and not all(other["uses_rank"] for other in rows):
         doubts.append("It is told the rank, and some rivals are not")
+    variants = {other["method"] for other in rows if other["algorithm"] == row["algorithm"]}
+    if len(variants) > 1 and not row["tuned"]:
+        doubts.append("Its options were picked on these very instances")
     if row["trials"] < _FEW_TRIALS:
         doubts.append(f"Fewer than {_FEW_TRIALS} trials")
     return doubts

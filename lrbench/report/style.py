@@ -52,7 +52,8 @@ class Palette:
 
         When the colours run out, they start again with other dashes.
         """
-        places, looks = {n: self._places.setdefault(n, len(self._places)) for n in names}, {}
+        places = {name: self._places.setdefault(name, len(self._places)) for name in names}
+        looks: dict[str, Look] = {}
         for turn, start in enumerate(range(0, len(names), len(colours))):
             group = {name: places[name] for name in names[start : start + len(colours)]}
             colour, marker = _seats(group, len(colours)), _seats(group, len(_MARKERS))

@@ -35,7 +35,7 @@ def figures_in(folder):
 
 
 def test_a_run_of_many_cases_saves_the_headline_figures_only(reported):
-    assert figures_in(reported) == ["headline-family.pdf", "headline-family.png"]
+    assert figures_in(reported) == ["headline-family.png"]
 
 
 def test_a_run_of_one_case_saves_all_and_builds_each_figure_once(tmp_path, monkeypatch):
@@ -102,7 +102,7 @@ def test_the_first_screen_at_both_widths(page):
         page.set_viewport_size({"width": width, "height": 720})
         page.evaluate("location.hash = 'advice'")
         pick = page.locator("#advice .pick").first
-        assert "quick solves 9 of 9 cases; 5.7× faster than slow." in pick.inner_text()
+        assert "quick solves 9 of 9 cases; on average 5.7× faster than slow." in pick.inner_text()
         assert pick.bounding_box()["y"] < 400
         assert page.locator("#advice .plot").bounding_box()["y"] < 720
         for view in ("advice", "family-0", "case-0", "failures", "provenance"):

@@ -70,7 +70,19 @@ function axisOf(axis, values, linear, fitted) {
   }
   if (axis.ticks.length) Object.assign(layout, {tickvals: [...axis.ticks.keys()], ticktext: axis.ticks.map(asText)});
   const [bottom, top] = range.map((end) => (log ? 10 ** end : end));
-  return {layout, place, clip: (value) => Math.min(Math.max(value, bottom), top)};
+  const share = (value) => ((log ? Math.log10(value) : value) - range[0]) / span;
+  return {layout, place, share, clip: (value) => Math.min(Math.max(value, bottom), top)};
+}
+
+// Marker sizes that show one point in each stretch of a curve, however its points crowd.
+function spacedSizes(x, y, across, up) {
+  let last = null;
+  return x.map((_, i) => {
+    const here = [across.share(x[i]), up.share(y[i])];
+    if (!here.every(Number.isFinite) || (last && Math.hypot(here[0] - last[0], here[1] - last[1]) < 0.2)) return 0;
+    last = here;
+    return 7;
+  });
 }
 
 function tracesOf(line, key, chart, across, up) {
@@ -91,7 +103,7 @@ function tracesOf(line, key, chart, across, up) {
     mode: {dots: "markers", plain: "lines", span: "lines"}[line.form] ?? "lines+markers",
     opacity: ["dots", "span"].includes(line.form) ? 0.5 : 1,
     line: {color: key.color, dash: DASHES[key.linestyle], width: line.form === "span" ? 6 : 2, shape: line.form === "steps" ? "hv" : "linear"},
-    marker: {color: key.color, symbol: MARKERS[key.marker][0], size: 7, maxdisplayed: sparse ? 5 : 0},
+    marker: {color: key.color, symbol: MARKERS[key.marker][0], size: sparse ? spacedSizes(x, y, across, up) : 7, opacity: 1, line: {width: 0}},
     hovertext: raw.map((value, i) => [
       key.name, `${chart.x.label}: ${chart.x.ticks[line.x[i]] ?? written(line.x[i])}`, `${chart.y.label}: ${written(value)}`,
     ].map(asText).join("<br>")),

@@ -20,7 +20,8 @@ function listCases(view) {
   const family = view.dataset.family, groups = new Map();
   const cases = all(".view[data-group]").filter((own) => !family || own.dataset.family === family);
   for (const {id, dataset: {group, heading}} of cases) {
-    if (!groups.has(group)) groups.set(group, heading ? element("optgroup", {label: group}) : new DocumentFragment());
+    const alone = cases.filter((other) => other.dataset.group === group).length === 1;
+    if (!groups.has(group)) groups.set(group, alone ? new DocumentFragment() : element("optgroup", {label: group}));
     groups.get(group).append(new Option(heading || group, id));
   }
   byId("family").value = family ? `family-${family}` : "advice";
