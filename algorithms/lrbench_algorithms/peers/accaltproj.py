@@ -1,6 +1,7 @@
 """Accelerated alternating projections, from the package `rpca`."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def accaltproj(
 
     An iteration costs O(n₁n₂r). A few gaps are filled with medians.
     """
-    from rpca import RobustPCA
+    import rpca.rpca as library
 
     if task.rank >= min(task.shape):
         raise lrbench.Skip("rpca needs a rank below both sides of the matrix")
@@ -44,10 +45,14 @@ def accaltproj(
         report(np.zeros(task.shape))
         return
 
-    class Reporting(RobustPCA):  # type: ignore[misc]
+    class Reporting(library.RobustPCA):  # type: ignore[misc]
         def _initialisation(self, centred: Array) -> Any:
             centred[:] = data  # the array that the fit goes on with
-            return super()._initialisation(centred)
+            unseeded, library.svds = library.svds, partial(library.svds, rng=rng)
+            try:
+                return super()._initialisation(centred)
+            finally:
+                library.svds = unseeded
 
         def _compute_error(self, whole: Array, low: Array, sparse: Array, size: float) -> float:
             report(low)
