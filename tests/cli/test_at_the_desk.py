@@ -113,3 +113,13 @@ def test_an_instance_as_a_file(cli):
             assert np.array_equal(saved["values"].ravel(), task.values)
             truth = saved["truth_left"] @ saved["truth_right"].T
             assert np.allclose(truth[rows, cols], task.values)
+
+
+def test_a_function_from_a_script_fails_with_its_file_and_source():
+    @scripted
+    def faulty(task, rng):
+        yield task.absent
+
+    (run,) = lrbench.run(toy, faulty, trials=1).itertuples()
+    assert "test_at_the_desk.py, line" in run.message
+    assert "yield task.absent" in run.traceback

@@ -2,6 +2,7 @@
 
 import dis
 import io
+import marshal
 import sys
 from collections.abc import Iterator
 from pathlib import PurePath
@@ -18,9 +19,9 @@ from lrbench.plugins import Plugin
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     """Notes the modules that whoever loads the pickle will import."""
 
-    def __init__(self, file: io.BytesIO, imports: set[str]) -> None:
+    def __init__(self, file: io.BytesIO, imports: set[str], file_names: bool) -> None:
         super().__init__(file)
-        self._imports = imports
+        self._imports, self._file_names = imports, file_names
 
     def reducer_override(self, value: Any) -> Any:
         reduced = super().reducer_override(value)
@@ -28,6 +29,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             self._imports.add(value.__name__)
         elif isinstance(value, CodeType):
             self._imports.update(_imported_by(value))
+            if self._file_names:  # tracebacks need them, and cloudpickle drops them
+                return marshal.loads, (marshal.dumps(value),)
         elif reduced is NotImplemented and isinstance(getattr(value, "__module__", None), str):
             self._imports.add(value.__module__)
         return reduced
@@ -40,6 +43,9 @@ def _imported_by(code: CodeType) -> Iterator[str]:
             yield (module := instruction.argval)
         elif instruction.opname == "IMPORT_FROM":
             yield f"{module}.{instruction.argval}"
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _imported_by(constant)
 
 
 def _code_names(code: CodeType) -> Iterator[str]:
@@ -71,9 +77,9 @@ class Reader:
     def mentions(self) -> Mentions:
         return Mentions(*map(frozenset, (self._imports, self._names, self._strings)))
 
-    def pickled(self, value: Any) -> bytes:
+    def pickled(self, value: Any, *, file_names: bool = True) -> bytes:
         file = io.BytesIO()
-        _Pickler(file, self._imports).dump(value)
+        _Pickler(file, self._imports, file_names).dump(value)
         return file.getvalue()
 
     def described(self, value: Any) -> Any:
@@ -98,7 +104,7 @@ class Reader:
             return self.described([value.function, dict(value.preset)])
         value = getattr(value, "py_func", value)
         if not isinstance(value, FunctionType | type | dict):
-            return digest(self.pickled(value).hex())
+            return digest(self.pickled(value, file_names=False).hex())
         if id(value) in self._seen:
             return "again"
         self._seen[id(value)] = value
