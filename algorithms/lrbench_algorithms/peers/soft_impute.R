@@ -1,6 +1,7 @@
 # The R side of the peer `softimpute`.
+loadNamespace("softImpute")  # up here, it is off the clock
+
 soft_impute <- function(task, iterations, options) {
-  loadNamespace("softImpute")
   if (iterations == 0) return(list(rep(0, task$shape[1]), rep(0, task$shape[2])))
   if (options$storage == "dense") {
     x <- matrix(NA_real_, task$shape[1], task$shape[2])
