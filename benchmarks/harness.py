@@ -6,6 +6,8 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from .measured import tracked
+
 TINY = "completion:n=6:rank=1:oversampling=2"
 
 
@@ -36,6 +38,7 @@ class Harness:
     version = "1"
     timeout = 300
 
+    @tracked("The harness's overhead for a run", "seconds")
     def track_seconds_per_run(self) -> float:
         """All the wall time of 1,000 tiny isolated runs, storing them included, ÷ 1,000."""
         import lrbench
@@ -45,6 +48,7 @@ class Harness:
         runs = lrbench.run(TINY, _idle(0), trials=1000, max_iter=1)
         return float(time.perf_counter() - began - runs.seconds.sum()) / 1000
 
+    @tracked("What an empty iteration is charged", "seconds")
     def track_seconds_charged_per_iteration(self) -> float:
         """What an algorithm that does nothing is charged."""
         import lrbench
@@ -52,6 +56,7 @@ class Harness:
         runs = lrbench.run(TINY, _idle(0), trials=5, max_iter=1500)
         return float(runs.seconds_per_iteration.median())
 
+    @tracked("A sleep of 10 ms as measured ÷ 10 ms", "ratio")
     def track_measured_over_slept(self) -> float:
         """An iteration of 10 ms, as measured ÷ 10 ms, where the error takes longer than that."""
         import lrbench
@@ -59,13 +64,9 @@ class Harness:
         runs = lrbench.run("completion:n=20000:rank=20:m=50000", _idle(0.01), trials=1, max_iter=40)
         return float(runs.seconds_per_iteration.median()) / 0.01
 
+    @tracked("lrbench --help ÷ import numpy", "ratio")
     def track_help_over_numpy_import(self) -> float:
         pairs = [
             (_seconds("-m", "lrbench", "--help"), _seconds("-c", "import numpy")) for _ in range(7)
         ]
         return min(pair[0] for pair in pairs) / min(pair[1] for pair in pairs)
-
-    vars(track_seconds_per_run).update(unit="seconds")
-    vars(track_seconds_charged_per_iteration).update(unit="seconds")
-    vars(track_measured_over_slept).update(unit="ratio")
-    vars(track_help_over_numpy_import).update(unit="ratio")

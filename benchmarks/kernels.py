@@ -5,6 +5,8 @@ import timeit
 from importlib import metadata
 from typing import Any
 
+from .measured import tracked
+
 TASKS: dict[str, tuple[str, dict[str, Any]]] = {
     "entries, rank 3": ("completion", {"n": 4000, "n2": 2000, "rank": 3, "m": 199057}),
     "entries, rank 10": ("completion", {"n": 1000, "rank": 10, "m": 99500}),
@@ -37,15 +39,17 @@ class Kernels:
             self.time_gradient(kernel)  # compile
             self.time_line_search(kernel)
 
+    @tracked("Kernels: one gradient", "seconds")
     def time_gradient(self, kernel: str) -> None:
         self.task.value_and_gradient(self.x)
 
+    @tracked("Kernels: one line search", "seconds")
     def time_line_search(self, kernel: str) -> None:
         self.task.quartic(self.x, self.direction)
 
 
 class Limit:
-    """The share of the processor's arithmetic that an iteration of `scaled-cg` puts to use.
+    """How far an iteration of `scaled-cg` is from the limit of the processor's arithmetic.
 
     An entry needs five multiply-adds for each unit of rank: three for the line search and two for
     the gradients. The limit is the rate of a dense single-precision matrix product.
@@ -56,7 +60,8 @@ class Limit:
     params = (["n=1000:rank=10:m=99500", "n=10000:n2=5000:rank=40:m=3000000"],)
     param_names = ("completion",)
 
-    def track_share_of_arithmetic(self, size: str) -> float:
+    @tracked("An iteration of scaled-cg ÷ the same arithmetic in a dense product", "ratio")
+    def track_slowdown(self, size: str) -> float:
         import numpy as np
 
         import lrbench
@@ -67,6 +72,4 @@ class Limit:
         ours = (5 * runs["m"] * runs["rank"] / runs.seconds_per_iteration).max()
         square = np.ones((1000, 1000), np.float32)
         limit = 1000**3 / min(timeit.repeat(lambda: square @ square, number=1, repeat=10))
-        return float(ours / limit)
-
-    vars(track_share_of_arithmetic).update(unit="share")
+        return float(limit / ours)

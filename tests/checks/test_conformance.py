@@ -31,7 +31,8 @@ def findings_on(checker, kind, spec):
 @pytest.mark.parametrize("name", built_in("algorithm"))
 def test_an_algorithm_solves_each_easy_problem_that_it_claims(checker, name):
     passed = findings_on(checker, "algorithm", name)
-    assert "yields valid iterates" in passed or name == "fasttext"  # it needs hard labels: below
+    # These two have tests of their own: one needs hard labels, and the other a package of R's.
+    assert "yields valid iterates" in passed or name in ("fasttext", "softimpute")
 
 
 def test_fasttext_on_hard_labels():

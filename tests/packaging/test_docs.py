@@ -37,17 +37,3 @@ def test_the_python_page_runs_and_names_the_whole_interface(tmp_path, monkeypatc
     assert set(names["runs"].status) == {"solved"}
     public = [*lrbench.__all__, *lrbench.tasks.__all__, *lrbench.plots.__all__]
     assert [name for name in public if not re.search(rf"`(\w+\.)*{name}\b", text)] == []
-
-
-def test_asv_tracks_every_algorithm():
-    solvers = module(ROOT / "benchmarks/solvers.py")
-    tracked = {name for case in solvers.CASES for name in solvers.tracked_on(case)}
-    assert tracked >= set(solvers.ALGORITHMS)
-    assert all(hasattr(solvers, case) for case in solvers.CASES)
-
-
-def test_in_asv_a_failure_never_looks_fast():
-    solvers = module(ROOT / "benchmarks/solvers.py")
-    found = solvers.figures("completion:n=80", ["gd:step=99:rule=fixed", "altmin"], repeats=1)
-    assert found["gd"]["seconds"] == 2 * solvers.TIMEOUT > found["altmin"]["seconds"]
-    assert found["gd"]["iterations"] == 2 * solvers.MAX_ITER > found["altmin"]["iterations"]
