@@ -11,12 +11,12 @@ def _read(name: str) -> dict[str, Any]:
 
 
 def quick() -> dict[str, Any]:
-    """Every compatible pair at two small sizes, with a success sweep and a size sweep."""
+    """Every compatible pair at small sizes, with a success sweep and a size sweep."""
     return _read("quick") | {"jobs": min(os.cpu_count() or 1, 2)}
 
 
 def standard() -> dict[str, Any]:
-    """Every compatible pair at moderate sizes, with hard cases in each family."""
+    """The published leaderboard: each family's easy and hard cases, and threshold searches."""
     return _read("standard")
 
 
