@@ -3,6 +3,7 @@ site_description: A benchmark suite for low-rank recovery
 site_dir: build/site
 exclude_docs: |
   *.py
+  *.toml
   __pycache__/
 theme:
   name: material

@@ -20,8 +20,8 @@ jobs:
           python-version: "3.11"
       - run: python -m pip install "asv>=0.6.5,<0.7" virtualenv
       - run: git branch --force main "$BASE" && asv machine --yes
-      - name: Counts, which are exact
-        run: asv continuous --factor 1.1 --bench 'track_(iterations|failure)' "$BASE" HEAD
+      - name: Counts and accuracies, which are exact
+        run: asv continuous --factor 1.1 --bench 'track_(iterations|failure|accuracy)' "$BASE" HEAD
       - name: Times, which are noisy on a shared runner
         if: ${{ !cancelled() }}
         run: asv continuous --factor 1.5 --bench 'Kernels|Auto.track_seconds' "$BASE" HEAD

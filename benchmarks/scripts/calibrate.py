@@ -61,7 +61,10 @@ def methods_of(family: str, wanted: list[str]) -> list[str]:
     for name in wanted:
         method = registry.load("algorithm", registry.find("algorithm", name))
         fits = [each for each, task in tasks.items() if issubclass(task, method.solves)]
-        if not (method.requires or method.depends) and family in fits[: None if name == "auto" else 1]:
+        if (
+            not (method.requires or method.depends)
+            and family in fits[: None if name == "auto" else 1]
+        ):
             names.append(name)
     return names
 

@@ -1,14 +1,21 @@
 import doctest
 import inspect
 import sys
+from importlib import import_module
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
 
 import lrbench
+import lrbench.foreign
+import lrbench.plots
 import lrbench.tasks
 
-PUBLIC = [(module, name) for module in (lrbench, lrbench.tasks) for name in module.__all__]
+MODULES = [lrbench, lrbench.tasks, lrbench.plots, lrbench.foreign]
+if find_spec("sklearn"):
+    MODULES.append(import_module("lrbench.impute"))
+PUBLIC = [(module, name) for module in MODULES for name in module.__all__]
 
 
 @pytest.mark.parametrize(("module", "name"), PUBLIC, ids=[name for _, name in PUBLIC])

@@ -1,0 +1,176 @@
+"""Write leaderboard.md and its figures from the published results.
+
+python docs/make_leaderboard.py          # from the results that the package holds
+python docs/make_leaderboard.py DIR      # first publish DIR, from `lrbench run standard`
+"""
+
+import json
+import math
+import subprocess
+import sys
+import tomllib
+from collections import Counter, defaultdict
+from pathlib import Path
+from statistics import geometric_mean
+
+from lrbench import registry
+from lrbench.report import style
+from lrbench.report.advice import Advice, recommend
+from lrbench.report.figures import figure_of
+from lrbench.report.headlines import headlines
+from lrbench.results import tables
+from lrbench.results.board import Board
+from lrbench.results.published import FILE, published_runs
+
+DOCS = Path(__file__).parent
+# The sentences that a program cannot write. Read them again whenever the results change.
+NOTES = tomllib.loads((DOCS / "leaderboard-notes.toml").read_text("utf-8"))
+
+
+def is_peer(name: str) -> bool:
+    return ".peers." in registry.find("algorithm", name.split(":")[0]).module
+
+
+def grid(header: list[str], rows: list[list[str]], words: int = 1) -> str:
+    rule = [":--"] * words + ["--:"] * (len(header) - words)
+    return "".join(f"| {' | '.join(row)} |\n" for row in [header, rule, *rows])
+
+
+def blank_or(write, value: float) -> str:
+    return "" if math.isnan(value) else write(value)
+
+
+def figure_name(family: str) -> str:
+    return f"leaderboard-{family.replace(' ', '-')}"
+
+
+def tables_of(board: Board, family: str, measure: str) -> list[tables.Table]:
+    frame = board.runs.frame
+    problems = set(frame.problem[frame.problem_family == family])
+    return [table for table in board.tables(measure) if table.context["problem"] in problems]
+
+
+def column(found: list[tables.Table], key: str) -> dict[str, float]:
+    return {row["method"]: row[key] for row in found[0].rows} if found else {}
+
+
+def method_table(board: Board, family: str) -> str:
+    """One row for each method, with all four measures."""
+    cases = [t for t in tables_of(board, family, "time") if not t.context["solved_by_start"]]
+    solved, trials, ratios, marks = Counter(), Counter(), defaultdict(list), {}
+    for row in (row for table in cases for row in table.rows if row["trials"]):
+        solved[row["method"]] += row["solved"]
+        trials[row["method"]] += row["trials"]
+        marks[row["method"]] = "" if row["uses_rank"] else " †"
+        if math.isfinite(row["ratio"]):
+            ratios[row["method"]].append(row["ratio"])
+    slower = {name: geometric_mean(own) for name, own in ratios.items()}
+    cost_case = tables_of(board, family, "cost")[:1]
+    noisy, searched = (
+        tables_of(board, family, "accuracy")[:1],
+        tables_of(board, family, "threshold"),
+    )
+    extra = [
+        ("an iteration", column(cost_case, "seconds_per_iteration"), tables.duration),
+        ("50% point", column(searched, "at_50"), tables.number),
+        ("error ÷ floor", column(noisy, "accuracy"), tables.number),
+    ]
+    extra = [each for each in extra if each[1]]
+    rows = [
+        [
+            f"`{name}`{marks[name]}{' (peer)' if is_peer(name) else ''}",
+            f"{solved[name]}/{trials[name]}",
+            f"{len(ratios[name])}/{len(cases)}",
+            blank_or(tables.times, slower.get(name, math.nan)),
+            *(blank_or(write, values.get(name, math.nan)) for _, values, write in extra),
+        ]
+        for name in sorted(trials, key=lambda n: (-len(ratios[n]), slower.get(n, 0), -solved[n], n))
+    ]
+    sources = [
+        f"{what} `{found[0].context['problem_label']}`"
+        for what, found in (
+            ("The cost of an iteration is that on", cost_case),
+            ("The 50% point is the oversampling needed on", searched),
+            ("The error is that on", noisy),
+        )
+        if found
+    ]
+    header = ["method", "trials solved", "cases solved", "time", *(each[0] for each in extra)]
+    return grid(header, rows) + "\n" + ". ".join(sources) + ".\n"
+
+
+def case_table(board: Board, family: str) -> str:
+    """One row for each case, so that no pooled figure hides a size."""
+
+    def first(rows: list[tables.Row], named: bool = True) -> str:
+        if not (rows := [row for row in rows if row["trials"]]):
+            return ""
+        if math.isinf(seconds := rows[0]["median_seconds"]):
+            return "not solved"
+        return (f"`{rows[0]['method']}` " if named else "") + tables.duration(seconds)
+
+    rows = [
+        [
+            f"`{table.context['problem_label']}`",
+            first(table.rows),
+            first([row for row in table.rows if row["method"] == "auto"], named=False),
+            first([row for row in table.rows if is_peer(row["algorithm"])]),
+        ]
+        for table in tables_of(board, family, "time")
+    ]
+    return grid(["case", "fastest", "`auto`", "fastest peer"], rows, words=4)
+
+
+def summary(advice: list[Advice]) -> str:
+    """The table that the README repeats."""
+    rows = [
+        [own.family, f"`{own.fastest.method}`", own.fastest.margin.rstrip(".")] for own in advice
+    ]
+    return grid(["family", "first on time", "margin"], rows, words=3)
+
+
+def section(board: Board, own: Advice) -> str:
+    picks = {
+        "Time": own.fastest,
+        "Samples": own.fewest_samples,
+        "Accuracy under noise": own.most_accurate,
+    }
+    lines = [f"- **{what}:** `{p.method}`, {p.margin}\n" for what, p in picks.items() if p.method]
+    parts = [
+        f"## {NOTES[own.family]['title']}\n",
+        NOTES[own.family]["advice"].strip() + "\n",
+        "".join(lines),
+        f"![Error against time for the leading methods](figures/{figure_name(own.family)}.png)\n",
+        method_table(board, own.family),
+        case_table(board, own.family),
+    ]
+    return "\n".join(parts)
+
+
+def page(board: Board) -> str:
+    advice, frame = recommend(board), board.runs.frame
+    versions = json.loads(frame.versions.iloc[0])
+    head = NOTES["head"].format(
+        runs=f"{len(frame):,}",
+        hardware=frame.hardware.iloc[0],
+        versions=", ".join(f"{name} {versions[name]}" for name in ("numpy", "scipy", "numba")),
+        summary=summary(advice),
+    )
+    return "\n".join([head, *(section(board, own) for own in advice), NOTES["tail"]])
+
+
+def save_figures(board: Board) -> None:
+    palette = style.Palette(board.runs.method_order)
+    for family, drawing in headlines(board, recommend(board)).items():
+        with style.using("report"):
+            file = DOCS / "figures" / f"{figure_name(family)}.png"
+            figure_of(drawing.plot, palette).savefig(file, dpi=110)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:]:
+        FILE.parent.mkdir(exist_ok=True)
+        subprocess.run([sys.executable, "-m", "lrbench", "publish", sys.argv[1], FILE], check=True)
+    published = Board(published_runs())
+    (DOCS / "leaderboard.md").write_text(page(published), encoding="utf-8")
+    save_figures(published)
