@@ -70,7 +70,7 @@ def methods_of(family: str, wanted: list[str]) -> list[str]:
 
 
 def tolerances(sizes: list[str], names: list[str]) -> dict[str, float]:
-    runs = lrbench.run(sizes, names, trials=2, seed=SEED, max_iter=SPARE_ITER, timeout=5)
+    runs = lrbench.run(sizes, names, trials=2, seed=SEED, max_iter=SPARE_ITER, timeout=2)
     worst = runs[runs.status != "skipped"].groupby("algorithm").error.max().dropna()
     return {
         name: next((tol for tol in (1e-6, 1e-4, 1e-2, 0.1, 0.5) if error <= tol), 1.0)
@@ -82,10 +82,10 @@ def hardest(cases: list[str], names: list[str]) -> dict[str, str]:
     found: dict[str, str] = {}
     for case in cases:
         if names:
-            settings = {"trials": 6, "seed": SEED, "tol": 1e-3, "max_iter": FAILURE_ITER}
-            runs = lrbench.run(case, names, timeout=5, **settings)
+            settings = {"trials": 4, "seed": SEED, "tol": 1e-3, "max_iter": FAILURE_ITER}
+            runs = lrbench.run(case, names, timeout=1, **settings)
             rates = (runs.status == "solved").groupby(runs.algorithm).mean()
-            names = list(rates.index[rates > 0.6])
+            names = list(rates.index[rates > 0.7])
             found |= dict.fromkeys(names, case)
     return found
 

@@ -3,6 +3,7 @@
 import math
 import signal
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -17,6 +18,7 @@ from lrbench.harness.workers.processes import Worker, start_worker
 from lrbench.results.outcome import CHANGED_TASK, OVER_MEMORY, Outcome
 
 KEPT_WORKERS = 6  # one for each algorithm whose runs are interleaved
+_SAMPLING_SHARE = 0.05  # of a core
 
 _Result = TypeVar("_Result")
 
@@ -50,7 +52,7 @@ class Supervisor:
     def __init__(self, memory_limit: float, cancel: threading.Event | None = None) -> None:
         self._memory_limit, self._cancel = memory_limit, cancel or threading.Event()
         self._workers: dict[object, Worker] = {}  # the least recently used first
-        self._busy = threading.Lock()
+        self._busy, self._sample_due = threading.Lock(), 0.0
 
     def _retire(self, key: object) -> int:
         worker = self._workers.pop(key)
@@ -73,6 +75,16 @@ class Supervisor:
             self._retire(next(iter(self._workers)))
         return worker
 
+    def _sample_children(self, worker: Worker) -> float:
+        """The bytes that a worker's children hold; 0 if asking now would take too much CPU time."""
+        if time.monotonic() < self._sample_due:
+            return 0.0
+        began = time.thread_time()
+        held = children.memory(worker.pid)
+        self._sample_due = time.monotonic() + (time.thread_time() - began) / _SAMPLING_SHARE
+        worker.logbook.children_memory = max(worker.logbook.children_memory, held)
+        return held
+
     def _trouble(self, worker: Worker) -> tuple[str, str] | None:
         """Why a busy worker must be given up, if it must."""
         if worker.logbook.overdue:
@@ -81,8 +93,7 @@ class Supervisor:
             return "killed", f"spent over {UNTIMED_LIMIT:g} s on work off the clock"
         with suppress(psutil.NoSuchProcess):
             process = psutil.Process(worker.pid)
-            others = children.memory(worker.pid)
-            worker.logbook.children_memory = max(worker.logbook.children_memory, others)
+            others = self._sample_children(worker)
             if (held := process.memory_info().rss + others) > self._memory_limit:
                 limit = self._memory_limit / 1e9
                 return "crashed", f"{OVER_MEMORY}: {held / 1e9:.2f} GB, of {limit:.2f} allowed"
