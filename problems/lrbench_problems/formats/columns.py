@@ -145,12 +145,12 @@ class Body(Sequence[Column]):
             csv.writer(out, delimiter="\t", quoting=csv.QUOTE_ALL).writerows(rows)
             self.data, self.delimiter, self.quotes = out.getvalue().encode(), "\t", True
             frame = self._parse(texts) if self.data else pd.DataFrame([[""] * span])
-        parsed = {k: column.array for k, column in frame.items()}
+        parsed = {k: c.to_numpy() if c.dtype.kind in "if" else c.array for k, c in frame.items()}
         wordy = {k for k in texts if pd.api.types.infer_dtype(parsed[k]) == "string"}
-        odd = [k for k in parsed if k not in wordy and (k in texts or not _are_numbers(parsed[k]))]
-        if odd:
+        numeric = {k for k in parsed.keys() - texts if _are_numbers(parsed[k])}
+        if odd := sorted(parsed.keys() - wordy - numeric):
             parsed |= {k: column.array for k, column in self._parse(odd, only=True).items()}
-        self._keep([np.asarray(v) if v.dtype.kind in "if" else v for v in parsed.values()])
+        self._keep(list(parsed.values()))
         while len(self) > self.outline.width and self[-1].is_blank().all():
             self.columns.pop()
 
