@@ -5,13 +5,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
-from lrbench.report.against import against
 from lrbench.report.charts import Axis, Chart, Line, Plot
 from lrbench.report.labels import in_words
 from lrbench.results import cost, samples
-from lrbench.results.board import board_of
 from lrbench.results.cells import Cell, attempted, time_to_tolerance
 from lrbench.results.runs import Runs
 from lrbench.results.tables import Table
@@ -97,8 +94,3 @@ def profile(cells: Sequence[Cell], table: Table) -> Plot:
     note += " In brackets: the instances that a method was eligible for." if uneven else ""
     across = Axis("time ÷ the best time on the instance", "log", (0.95, far))
     return _plot(table, note, Chart(across, Axis("share solved", limits=_SHARE), lines))
-
-
-def columns(runs: pd.DataFrame, x: str, y: str, palette: object = None) -> Plot | None:
-    """One column of the runs table against another."""
-    return against(board_of(runs).cells, x, [y], runs)
