@@ -65,7 +65,9 @@ def _estimate(task: Ptychography, spectrum: Array, probe: Array, counts: float) 
     reference="PtyLab; Loetgering et al. 2023",
     requires="PtyLab",
     extra="peers",
-    promise=lrbench.Promise(because="it learns the pupil in single precision", error=0.2),
+    promise=lrbench.Promise(
+        "its denoising and momentum suit real images, and miss an exact toy", error=None
+    ),
 )
 def ptylab(
     task: Ptychography,
@@ -82,7 +84,8 @@ def ptylab(
     It starts from its upsampled image and the task's pupil, takes the LEDs from the axis outwards,
     and learns the pupil within its boundary. `denoise` is its adaptive denoising, and
     `constraint=fluctuation` its correction of brightness. Its constants suit camera counts, so the
-    images are scaled to a greatest value of `peak`.
+    images are scaled to a greatest value of `peak`. On simulated images without noise,
+    `engine=qNewton:denoise=false` does better.
 
     An iteration is one pass over the images. They must be square. PtyLab has no mask for each
     image, so a bad pixel gets the median of its neighbourhood.
@@ -103,6 +106,7 @@ def ptylab(
     params.adaptiveDenoisingSwitch, params.intensityConstraint = denoise, constraint
     params.intensityScaling = np.ones(len(operator.shifts))  # `fluctuation` writes to it
     state = Reconstruction(data, params)
+    state.No += (state.No - state.Np) % 2  # it pads its start equally on both sides
     state.initializeObjectProbe()
     state.probe[...] = operator.pupil.conj()
 

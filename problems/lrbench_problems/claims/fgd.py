@@ -48,12 +48,12 @@ def rate(lab: Lab) -> Iterator[Finding]:
     """
     method = [f"{_PAPERS}:start=random"]
 
-    def counts(rank: int, tol: float) -> dict[float, pd.Series]:
-        problem = variant(three_values, third=[1.0, 10.0, 20.0], rank=[rank])
-        runs = lab.run(problem, method, tol=tol, trials=6)
-        return {third: of(runs[runs.third == third], "fgd").iterations for third in (1, 10, 20)}
+    def counts(rank: int, tol: float, *thirds: float) -> dict[float, pd.Series]:
+        problem = variant(three_values, third=thirds, rank=[rank])
+        runs = lab.run(problem, method, tol=tol, trials=6, timeout=600)
+        return {third: of(runs[runs.third == third], "fgd").iterations for third in thirds}
 
-    whole, under = counts(3, 1e-10), counts(2, 1e-10)
+    whole, under = counts(3, 1e-10, 1.0, 10.0, 20.0), counts(2, 1e-10, 1.0, 20.0)
     for worse, better in ((1, 10), (10, 20)):
         what = f"rank 3: iterations at σ₃ = {worse} ÷ at {better}"
         ours = ratio(whole[worse], whole[better])
@@ -62,7 +62,7 @@ def rate(lab: Lab) -> Iterator[Finding]:
     what, part = "the factor that σ₃ makes at rank 3 ÷ at rank 2", "it matters less at rank 2"
     yield Finding(what, "above 1", ABOVE_ONE, ratio(whole[1] / whole[20], change), part)
     yield context("rank 2: iterations at σ₃ = 20 ÷ at 1", ratio(under[20], under[1]), "similar")
-    early, middle = (counts(3, tol)[10] for tol in (1e-4, 1e-7))
+    early, middle = (counts(3, tol, 10.0)[10] for tol in (1e-4, 1e-7))
     steady = ratio(whole[10] - middle, middle - early)
     yield context("iterations for digits 8 to 10 ÷ for 5 to 7", steady, "1, a linear rate")
 
