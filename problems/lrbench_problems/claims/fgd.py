@@ -1,6 +1,7 @@
 """Bhojanapalli, Kyrillidis and Sanghavi 2016, on factored gradient descent."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -79,7 +80,7 @@ def against_svp(lab: Lab) -> Iterator[Finding]:
     """
     table = {(512, 5): 3.2, (512, 10): 2.5, (512, 20): 1.7, (1024, 5): 5.2, (1024, 20): 2.9}
     papers = [f"{_PAPERS}:start=fgd", "svp:step=0.0625:rule=fgd:start=fgd"]
-    settings = {"trials": 5, "tol": 1e-3, "timeout": lab.size(10, 300)}
+    settings: dict[str, Any] = {"trials": 5, "tol": 1e-3, "timeout": lab.size(10, 300)}
     for (n, rank), paper in lab.size({(128, 5): 3.2}, table).items():
         problem, where = variant(unit_noiselets, n=[n], rank=[rank]), f"n={n}, rank {rank}"
         stated = {"svp": f"{paper}" if lab.full else f"{paper} at n=512"}
@@ -123,7 +124,7 @@ def high_rank(lab: Lab) -> Iterator[Finding]:
     n = lab.size(128, 1024)
     problem = f"sensing-fast:n={n}:rank={n // 4}:m={n * n // 2}"
     papers = [f"{_PAPERS}:start=fgd", "rsvp", "frank-wolfe"]
-    settings = {"tol": 5e-4, "trials": 4, "timeout": lab.size(2, 70)}
+    settings: dict[str, Any] = {"tol": 5e-4, "trials": 4, "timeout": lab.size(2, 70)}
     runs = lab.run(problem, papers, **settings)
     each = ratio(*(of(runs, name).seconds_per_iteration for name in ("rsvp", "fgd")))
     figures = [

@@ -50,10 +50,11 @@ def bounds(lab: Lab) -> Iterator[Finding]:
 @lrbench.problem(family="ptychography", tol=0.0)
 def one_smear(rng: Rng, *, path: Path, crop: int = 20) -> Instance:
     """A blood smear with the same held-out LEDs in every trial, so that only the start varies."""
-    instance = ptychography_file.function(np.random.default_rng(0), path=path, crop=crop)
+    instance: Instance = ptychography_file.function(np.random.default_rng(0), path=path, crop=crop)
+    own = instance.metrics or (lambda _: {})
 
     def metrics(estimate: Factors) -> dict[str, float]:
-        return {**instance.metrics(estimate), "training_loss": instance.task.objective(estimate)}
+        return {**own(estimate), "training_loss": instance.task.objective(estimate)}
 
     return replace(instance, metrics=metrics)
 

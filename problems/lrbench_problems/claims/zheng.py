@@ -1,6 +1,7 @@
 """Zheng 2017, a thesis on first-order methods for nonconvex problems with a PSD constraint."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
@@ -22,7 +23,8 @@ def sensing_time(lab: Lab) -> Iterator[Finding]:
     scaled to the size. Descent's, 2, diverges from our start, which is far larger than the thesis's
     on such measurements, so an adaptive step stands in. The tuned SVP keeps the constraint.
     """
-    convex, settings = "nuclear-admm:psd=false", {"tol": 1e-5, "trials": 4}
+    convex = "nuclear-admm:psd=false"
+    settings: dict[str, Any] = {"tol": 1e-5, "trials": 4}
     yield from race(
         lab,
         "sensing-psd:rank=2:" + lab.size("n=60:m=360", "n=400:m=2400"),
