@@ -74,6 +74,14 @@ def test_exactly_low_rank_is_filled_exactly_in_any_units(shape, rank):
     assert error(estimate, truth, table) < 1e-7
 
 
+def test_a_total_is_exact_where_it_is_determined_and_blended_elsewhere():
+    parts = np.random.default_rng(0).normal(size=(120, 2)).cumsum(axis=0)
+    truth = np.column_stack([parts, parts.sum(axis=1)])
+    estimate = filled(table := with_gaps(truth, 0.3))
+    assert abs(estimate.dense() - truth)[np.isnan(table).sum(axis=1) == 1].max() < 1e-6
+    assert "order of rows" in estimate.description
+
+
 def test_gaussian_rows_come_near_the_oracle_whatever_their_units():
     rng = np.random.default_rng(0)
     loadings = rng.normal(size=(2, 6))

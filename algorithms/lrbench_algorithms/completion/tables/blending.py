@@ -45,13 +45,20 @@ def _mixed(weights: Array, means: Array, variances: Array) -> tuple[Array, Array
 
 @dataclass(frozen=True, eq=False)
 class Blend:
-    """Models, with their weights in each column and the limits of their predictions."""
+    """Models, with their weights in each column and the limits of their predictions.
+
+    Attributes:
+        in_order: For each model, whether it uses the order of the rows.
+        relations: Factors without noise. Where they determine a cell, nothing else counts.
+        exact: Whether they determine most cells.
+    """
 
     models: list[Model]
     weights: Array
     limits: tuple[Array, Array] | tuple[float, float]
     description: str
     in_order: tuple[bool, ...] = ()
+    relations: Model | None = None
     exact: bool = False
 
     def predict(self, table: Array) -> tuple[Array, Array]:
@@ -71,9 +78,13 @@ class Blend:
                 inner = slice(margin, margin + len(own))
                 means[k, part] = np.clip(mean[inner], *self.limits)[own]
                 variances[k, part] = variance[inner][own]
-                if self.exact:  # the limits are for the rows that it does not determine
-                    known = variances[k, part] < _DETERMINED
-                    means[k, part][known] = mean[inner][own][known]
+            if self.relations is not None:
+                mean, variance = (x[own] for x in self.relations.predict(table[first:][:step]))
+                known = variance < _DETERMINED
+                means[:, part][:, known], variances[:, part][:, known] = (
+                    mean[known],
+                    variance[known],
+                )
         filled, spread = table.copy(), np.zeros(table.shape)
         filled[gaps], spread[gaps] = _mixed(self.weights[:, np.nonzero(gaps)[1]], means, variances)
         return filled, spread
@@ -153,6 +164,7 @@ def fit_blend(
         return means, HeldOut(rows, rows, *np.zeros((3, 0)))
 
     found, results, may_be_exact = [], [], columns > 1
+    relations, certain = None, np.full((2, len(rows)), np.inf)
     for member in members(sample, validation.folds, effort, rng, use_order=use_order):
         found.append(member)
         results.append(validation.predicted(member))
@@ -160,10 +172,12 @@ def fit_blend(
         if may_be_exact and len(found) > 1 and (close or sample.size < 1000):
             may_be_exact = False
             if exact := _exact(sample, validation.folds, found, effort, rng):
-                weights, limits = np.ones((1, columns)), _range(table, ties_only=False)
-                blend = Blend([exact.refit(sample)], weights, limits, exact.name, exact=True)
-                held = validation.blended(*validation.predicted(exact)[:, None])
-                return blend, held._replace(rows=rows)
+                relations, certain = exact.refit(sample), validation.predicted(exact)
+                # One column that is the sum of others leaves most cells to the other models.
+                if np.mean(certain[1] < _DETERMINED) > 0.75:
+                    weights, limits = np.ones((1, columns)), _range(table, ties_only=False)
+                    blend = Blend([relations], weights, limits, exact.name, (), relations, True)
+                    return blend, validation.blended(*certain[:, None])._replace(rows=rows)
         yield 0.6 * len(found) / (len(found) + 2)
     free, variances = np.stack(results, axis=1)
 
@@ -193,4 +207,7 @@ def fit_blend(
     ranked = sorted(shares, key=lambda name: -shares[name])
     description = "a blend of " + ", ".join(f"{name} {shares[name]:.0%}" for name in ranked)
     ends, in_order = _range(table, ties_only=ties_only), tuple(found[k].uses_order for k in used)
-    return Blend(models, weights[used], ends, description, in_order), held._replace(rows=rows)
+    known = certain[1] < _DETERMINED
+    held.predicted[known], held.spread[known] = certain[0, known], np.sqrt(certain[1, known])
+    blend = Blend(models, weights[used], ends, description, in_order, relations)
+    return blend, held._replace(rows=rows)

@@ -152,7 +152,7 @@ def without_noise(table: Array, model: FactorModel, steps: int) -> FactorModel:
         model = model.step(values, observed, one_noise=True)
         levels.append(model.noise[0])
         patience = max(4, steps // 20)
-        if levels[-1] < _EXACT or (len(levels) > patience and levels[-1] > 0.9 * levels[-patience]):
+        if levels[-1] < _EXACT or (len(levels) > patience and levels[-1] > 0.6 * levels[-patience]):
             break
     return model
 
