@@ -108,7 +108,7 @@ class _Guess:
         if value.is_text:
             return False
         keyed, reduced = self.is_key(first) and self.is_key(second), len(self.kept) < len(body)
-        if not _repeats(first):
+        if not (_repeats(first) or (all(self.named[1:]) and _repeats(second))):
             doubtful = count >= ENOUGH and not (outline.names or first.is_text or reduced)
             return None if doubtful and not clues.counting(first.values) else False
         if outline.names and not _repeats(second) and not any(self.named) and count > 5:
