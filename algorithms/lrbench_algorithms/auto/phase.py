@@ -216,6 +216,10 @@ def _search(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
     yield lifted(best)
     if isinstance(task.operator, DenseMap) and task.sparsity is None:
         yield from _without_outliers(task, rng, best)
+    elif isinstance(task, Ptychography) and task.values.min() < 0:
+        # Noise was added to the intensities. Their fit is slow, so it comes last.
+        fit = _Stage(lambda start: scaled_cg(task, rng, start=start[:, None]), 25, 4, 1e-3)
+        yield from _run(task, fit, best)
 
 
 def auto(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:

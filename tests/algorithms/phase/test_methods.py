@@ -281,3 +281,15 @@ def test_auto_needs_under_half_the_products_of_lbfgs_on_coded_diffraction():
         assert errors(method, instance)[-1] <= 1e-6
         used.append(applications() - before)
     assert 2 * used[0] < used[1]
+
+
+@pytest.mark.parametrize(
+    ("problem", "parameters"),
+    [
+        (ptychography, {"n": 16, "leds": 5, "noise": 1e-3}),
+        (phase_real, {"noise": 0.01, "outliers": 0.05}),
+    ],
+)
+def test_auto_ends_at_the_noise_floor(problem, parameters):
+    instance = problem(rng(1), **parameters)
+    assert errors(auto, instance, iterations=3000, tol=0)[-1] <= 1.2 * instance.floor
