@@ -77,7 +77,8 @@ def _refitting(task: RobustPca, rng: Rng, estimate: Factors) -> Iterator[Factors
         previous, inliers = inliers, _inliers(task, task.sparse(estimate))
         if np.count_nonzero(inliers != previous) <= 1e-4 * np.count_nonzero(inliers):
             break
-        entries = Completion(task.shape, task.rank, *np.nonzero(inliers), task.matrix[inliers])
+        rows, cols = np.nonzero(inliers)
+        entries = Completion(task.shape, task.rank, rows, cols, task.matrix[rows, cols])
         lower = noise.with_rank(entries, estimate.left.shape[1])
         steps = conjugate(lower, rng, lower.point(balanced(estimate)), 0.0)
         for _, estimate in islice(while_gaining(steps, 1, 1e-3), 1, 20):

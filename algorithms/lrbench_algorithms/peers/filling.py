@@ -1,5 +1,7 @@
 """A full matrix, for the robust PCA peers that take no gaps."""
 
+from typing import Any
+
 import numpy as np
 
 import lrbench
@@ -18,7 +20,8 @@ def filled(task: RobustPca, library: str) -> Array:
         return task.matrix
     if task.share < _LEAST_SHARE:
         raise lrbench.Skip(f"{library} needs at least {_LEAST_SHARE:.0%} of the entries")
+    median: Any = np.ma.median
     data = np.ma.array(task.matrix, mask=~task.observed)
-    by_column = np.ma.median(data, axis=0, keepdims=True).filled(0)
-    by_row = np.ma.median(data - by_column, axis=1, keepdims=True).filled(0)
+    by_column = median(data, axis=0, keepdims=True).filled(0)
+    by_row = median(data - by_column, axis=1, keepdims=True).filled(0)
     return np.where(task.observed, task.matrix, by_row + by_column)
