@@ -97,7 +97,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         table = self._table(X, reset=True)
         (rows, cols), columns = np.nonzero(~np.isnan(table)), table.shape[1]
         require(len(rows), "the data hold no observed entry.")
-        usual = ~wild_entries(table.shape, rows, cols, table[rows, cols])  # type: ignore[arg-type]
+        usual = ~wild_entries(table.shape, rows, cols, table[rows, cols])
         rows, cols, values = rows[usual], cols[usual], table[rows, cols][usual]
         natural = np.array(natural_bounds(cols, values, columns))
         self._bounds = natural if self.bounds is None else self._given_bounds(columns)
@@ -129,7 +129,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         inside = table.clip(*self._bounds)
         if self._exact and self.bounds is None:  # the data prove what lies beyond
             return np.where(abs(inside - table) > 1e-6 * self._units.scale, table, inside)
-        return inside
+        return np.asarray(inside)
 
     def _predict(self, data: Any) -> tuple[Array, Array, Array]:
         """(table, prediction, spread)."""

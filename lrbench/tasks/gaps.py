@@ -16,13 +16,18 @@ def _runs(gaps: Array) -> Array:
     return np.cumsum(starts, dtype=np.int32).reshape(gaps.shape)
 
 
+def _reached(observed: Array) -> Array:
+    """Whether each cell has an entry in its row and one in its column."""
+    return np.outer(observed.any(axis=1), observed.any(axis=0))
+
+
 def validation_gaps(observed: Array, rng: Rng) -> Iterator[Array]:
     """Masks without end, each of about a tenth of the observed cells.
 
     Most are whole runs of the table's own gaps, moved to other rows, so that a method is tried on
     blocks where it will have to fill blocks. The rest are scattered, and reach every column.
     """
-    gaps = ~observed & observed.any(axis=0) & observed.any(axis=1)[:, None]
+    gaps = ~observed & _reached(observed)
     runs = min(_runs(gaps), _runs(gaps.T).T, key=lambda numbers: numbers[-1, -1])
     count, wanted = int(runs[-1, -1]) + 1, HIDDEN_SHARE * observed.sum()
     while True:
@@ -35,5 +40,4 @@ def validation_gaps(observed: Array, rng: Rng) -> Iterator[Array]:
         if gaps.sum() > 0.1 * wanted and count < 0.5 * gaps.sum():
             scattered = 0.15 * HIDDEN_SHARE
         hidden |= observed & (rng.random(gaps.shape, np.float32) < scattered)
-        rest = observed & ~hidden
-        yield hidden & rest.any(axis=0) & rest.any(axis=1)[:, None]
+        yield hidden & _reached(observed & ~hidden)

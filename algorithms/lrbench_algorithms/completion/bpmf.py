@@ -104,7 +104,7 @@ def bpmf(
         if done in (0, burn_in // 3, burn_in):
             average, variances, count = RunningMean(emphasis), [np.zeros(n) for n in task.shape], 0
         for _ in range(_EVERY):
-            average.add(sweep(*sides, *ratings))
+            average.add(sweep(sides[0], sides[1], *ratings))
             variances = [old + 1 / side.weights for old, side in zip(variances, sides, strict=True)]
             count += 1
         estimate = in_task_units(task, average.mean(), mean, scale)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -65,9 +66,8 @@ def _means_without(answer: Answer, held: HeldOut) -> Array:
     """For each held-out entry, the mean of the others in its column, or else of all."""
     training, mean = answer.posed.training, answer.units.mean[held.cols]
     others = training.counts[1][held.cols] - 1
-    return np.where(
-        others, mean + (mean - held.values) / np.maximum(others, 1), training.values.mean()
-    )
+    without_own = mean + (mean - held.values) / np.maximum(others, 1)
+    return np.asarray(np.where(others, without_own, training.values.mean()))
 
 
 def checked(
@@ -105,7 +105,7 @@ def checked(
                 f"no better than the column's mean in {counted(poor.sum(), 'column')} ({names})."
             )
     # It must do as well both as printed, and with every column counting alike.
-    units = [1.0, posed.scale[held.cols] / scale] if replaceable else [1.0]
+    units: list[Any] = [1.0, posed.scale[held.cols] / scale] if replaceable else [1.0]
     slack = 1e-12 * abs(held.values) / scale
     if not all(rms(ours / each) <= rms((theirs + slack) / each) for each in units):
         use_means[:] = replaceable

@@ -69,7 +69,7 @@ class Blend:
         done = 0
         for first in range(0, len(table), step):
             own = gaps[first : first + step]
-            part = slice(done, done := done + np.count_nonzero(own))
+            part = slice(done, done := done + int(own.sum()))
             for k, model in enumerate(self.models):
                 # A model of the order sees some rows beyond those that it fills.
                 after = step // 4 if self.in_order and self.in_order[k] else 0
@@ -160,8 +160,8 @@ def fit_blend(
     validation = _Validation(sample, effort.folds, rng)
     rows = np.arange(len(table))[effort.rows][validation.rows]
     if not len(rows):
-        means = Blend([Means.of(table)], np.ones((1, columns)), (-np.inf, np.inf), "column means")
-        return means, HeldOut(rows, rows, *np.zeros((3, 0)))
+        plain = Blend([Means.of(table)], np.ones((1, columns)), (-np.inf, np.inf), "column means")
+        return plain, HeldOut(rows, rows, *np.zeros((3, 0)))
 
     found, results, may_be_exact = [], [], columns > 1
     relations, certain = None, np.full((2, len(rows)), np.inf)

@@ -113,7 +113,7 @@ def _clusters(points: Array, count: int, rng: Rng) -> Array:
         nearest = ((centres**2).sum(axis=1) - 2 * points @ centres.T).argmin(axis=1)
         members = (nearest == np.unique(nearest)[:, None]).astype(float)
         centres = members @ points / members.sum(axis=1, keepdims=True)
-    return members
+    return np.asarray(members)
 
 
 def fit_mixture(table: Array, whole: Gaussian, count: int, rng: Rng) -> Mixture:

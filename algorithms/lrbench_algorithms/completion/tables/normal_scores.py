@@ -23,7 +23,7 @@ class NormalScores:
         for column in table.T:
             levels, counts = np.unique(column[~np.isnan(column)], return_counts=True)
             if not len(levels):
-                levels, counts = np.zeros(1), np.ones(1)
+                levels, counts = np.zeros(1), np.ones(1, np.intp)
             scores = ndtri((np.cumsum(counts) - counts / 2) / counts.sum())
             # Every value in the tails is a knot; a few suffice between them, and are less noisy.
             kept = abs(scores) > _KNOTS[-1]
