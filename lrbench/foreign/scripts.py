@@ -143,9 +143,10 @@ def declare(path: Path) -> Algorithm:
         require(file.exists(), f"{path.name} depends on {file}, which is not there.")
     script = Script(path, tuple(sorted({*_files_used(path), *named})))
     grids = {key: [_VALUE.parse(text) for text in texts] for key, texts in keys.items()}
-    uses_rank, error = grids.pop("uses_rank", [True])[0], grids.pop("promise", [None])[0]
+    uses_rank, promised = grids.pop("uses_rank", [True])[0], grids.pop("promise", [None])[0]
     require(
-        isinstance(error, int | float | None), f"{path.name}: promise= takes an error, such as 0.1."
+        isinstance(promised, int | float | None),
+        f"{path.name}: promise= takes an error, such as 0.1.",
     )
 
     def reporting(task: Any, rng: Rng, /, **options: Any) -> Iterator[Any]:
@@ -167,6 +168,6 @@ def declare(path: Path) -> Algorithm:
         solves=solves,
         tune={key: values for key, values in grids.items() if len(values) > 1},
         depends=[*script.files, _HERE / ("lrbench_serve.m" if path.suffix == ".m" else "serve.R")],
-        promise=Promise("its file says so", error) if error else None,
+        promise=Promise("its file says so", promised) if promised else None,
         uses_rank=bool(uses_rank),
     )(function)
