@@ -21,3 +21,29 @@ def test_a_released_format(tmp_path, version):
     assert len(lrbench.leaderboard(tmp_path, tol=0.9)) == 4
     assert lrbench.leaderboard(tmp_path, "threshold").trials.tolist() == [6]
     assert any(axes.images for axes in lrbench.plots.pictures(tmp_path).axes)
+
+
+def test_format_1_is_read_untouched_and_migrated_only_by_a_writer(tmp_path):
+    file = tmp_path / "results.sqlite"
+    with closing(sqlite3.connect(file)) as database:
+        database.executescript((Path(__file__).parent / "formats" / "1.sql").read_text("utf-8"))
+    original = file.read_bytes()
+    file.chmod(0o444)
+    tmp_path.chmod(0o555)
+    try:
+        old, traces = lrbench.load(tmp_path), lrbench.traces(tmp_path)
+    finally:
+        tmp_path.chmod(0o755)
+        file.chmod(0o644)
+    assert (file.read_bytes(), list(tmp_path.iterdir())) == (original, [file])
+    assert old.floor.isna().all()
+    assert (old.target_error == old.tol).all()
+    assert traces.applications.isna().all()
+
+    lrbench.run("completion:n=20:rank=1:noise=0.1", "gd", trials=1, out=tmp_path)
+    with closing(sqlite3.connect(file)) as database:
+        assert database.execute("PRAGMA user_version").fetchall() == [(FORMAT,)]
+    both = lrbench.load(tmp_path)
+    kept = both[both.run_id.isin(old.run_id)]
+    assert (len(both), sorted(kept.seconds)) == (len(old) + 1, sorted(old.seconds))
+    assert lrbench.traces(kept).error.tolist() == pytest.approx(traces.error.tolist(), nan_ok=True)
