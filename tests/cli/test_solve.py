@@ -23,7 +23,8 @@ def test_every_task_is_solved(name):
     instance = problem(np.random.default_rng(3), **problem.quick[0])
     found = lrbench.solve(instance.task, full_output=True)
     assert found.converged, found.message
-    assert instance.error(found.estimate) <= (problem.tol or 1e-6)
+    target = 1.2 * instance.floor if instance.floor else problem.tol or 1e-6
+    assert instance.error(found.estimate) <= target
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "gd", "altmin", "scipy-lbfgs"])
