@@ -5,6 +5,8 @@ import tomllib
 from importlib import resources
 from typing import Any
 
+from lrbench import registry
+
 
 def _read(name: str) -> dict[str, Any]:
     return tomllib.loads(resources.files(__package__).joinpath(f"{name}.toml").read_text("utf-8"))
@@ -17,7 +19,9 @@ def quick() -> dict[str, Any]:
 
 def standard() -> dict[str, Any]:
     """The published leaderboard: each family's easy and hard cases, and threshold searches."""
-    return _read("standard")
+    suite = _read("standard")
+    without = suite.pop("without")
+    return suite | {"algorithms": [n for n in registry.installed("algorithm") if n not in without]}
 
 
 def large() -> dict[str, Any]:
