@@ -55,6 +55,11 @@ class PhaseRetrieval(_Family):
         return self._measure()
 
 
+class SparsePhaseRetrieval(_Family):
+    def setup_cache(self) -> Measured:
+        return self._measure()
+
+
 class Ptychography(_Family):
     def setup_cache(self) -> Measured:
         return self._measure()

@@ -32,6 +32,10 @@ FAMILIES = {
         ladder("phase-complex:n={}:oversampling=8", 30, 80),
         ladder("phase-real:n=30:oversampling={}", 12, 8, 6, 4.5, 3.5, 2.8, 2.2),
     ),
+    "SparsePhaseRetrieval": (
+        ladder("phase-sparse:n={}:sparsity=3:m=240", 60, 200),
+        ladder("phase-sparse:n=100:sparsity=4:m={}", 300, 200, 140, 100, 70),
+    ),
     "Ptychography": (ladder("ptychography:n={}:leds=5", 8, 16), []),
     "Synchronisation": (
         ladder("joint-alignment:n={}:noise=0.7", 100, 130),
@@ -49,6 +53,8 @@ FAMILIES = {
     "Mixing": (ladder("fastest-mixing:n={}:p=0.3", 14, 24), []),
     "Classification": (ladder("softmax:n={}:words=4", 30, 60), []),
 }
+# Methods that skip the first family whose task they fit.
+HOMES = {"mixing-method": "MaxCut", "sparse-wf": "SparsePhaseRetrieval"}
 
 
 def methods_of(family: str, wanted: list[str]) -> list[str]:
@@ -61,6 +67,7 @@ def methods_of(family: str, wanted: list[str]) -> list[str]:
     for name in wanted:
         method = registry.load("algorithm", registry.find("algorithm", name))
         fits = [each for each, task in tasks.items() if issubclass(task, method.solves)]
+        fits = [HOMES[name]] if name in HOMES else fits
         if (
             not (method.requires or method.depends)
             and family in fits[: None if name == "auto" else 1]
