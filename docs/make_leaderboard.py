@@ -65,11 +65,10 @@ def method_table(board: Board, family: str) -> str:
         if math.isfinite(row["ratio"]):
             ratios[row["method"]].append(row["ratio"])
     slower = {name: geometric_mean(own) for name, own in ratios.items()}
-    cost_case = tables_of(board, family, "cost")[:1]
-    noisy, searched = (
-        tables_of(board, family, "accuracy")[:1],
-        tables_of(board, family, "threshold"),
-    )
+    easy = NOTES[family]["easy"]
+    cost_case = [t for t in tables_of(board, family, "cost") if t.context["problem_label"] == easy]
+    searched, noisy = tables_of(board, family, "threshold"), tables_of(board, family, "accuracy")
+    noisy.sort(key=lambda table: len(table.context["problem_label"]))  # the plainest case first
     extra = [
         ("an iteration", column(cost_case, "seconds_per_iteration"), tables.duration),
         ("50% point", column(searched, "at_50"), tables.number),
@@ -135,7 +134,7 @@ def section(board: Board, own: Advice) -> str:
         "Samples": own.fewest_samples,
         "Accuracy under noise": own.most_accurate,
     }
-    lines = [f"- **{what}:** `{p.method}`, {p.margin}\n" for what, p in picks.items() if p.method]
+    lines = [f"- **{what}:** `{p.method}` {p.margin}\n" for what, p in picks.items() if p.method]
     parts = [
         f"## {NOTES[own.family]['title']}\n",
         NOTES[own.family]["advice"].strip() + "\n",

@@ -22,6 +22,15 @@ def test_the_catalogue_is_current():
     assert (ROOT / "docs/catalogue.md").read_text("utf-8") == expected, "run docs/make_catalogue.py"
 
 
+def test_the_leaderboard_is_current():
+    maker = module(ROOT / "docs/make_leaderboard.py")
+    board = maker.Board(maker.published_runs())
+    page = (ROOT / "docs/leaderboard.md").read_text("utf-8")
+    assert page == maker.page(board), "run docs/make_leaderboard.py"
+    assert maker.summary(maker.recommend(board)) in (ROOT / "README.md").read_text("utf-8")
+    assert maker.FILE.stat().st_size < 2_000_000
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere_and_the_readme_lists_each_page(page):
     targets = re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text("utf-8"))
