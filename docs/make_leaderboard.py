@@ -125,7 +125,7 @@ def summary(advice: list[Advice]) -> str:
     rows = [
         [own.family, f"`{own.fastest.method}`", own.fastest.margin.rstrip(".")] for own in advice
     ]
-    return grid(["family", "first on time", "margin"], rows, words=3)
+    return grid(["family", "first by cases solved, then time", "margin"], rows, words=3)
 
 
 def section(board: Board, own: Advice) -> str:

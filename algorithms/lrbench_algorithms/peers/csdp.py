@@ -1,6 +1,7 @@
 """The CSDP program."""
 
 import os
+import signal
 import subprocess
 import tempfile
 from contextlib import ExitStack
@@ -35,8 +36,8 @@ def _write(form: StandardForm, file: IO[str]) -> None:
     file.seek(0)
 
 
-def _start(form: StandardForm, parameters: str, stack: ExitStack) -> IO[str]:
-    """CSDP's output, once it has read its input and announced its starting point.
+def _start(form: StandardForm, parameters: str, stack: ExitStack) -> subprocess.Popen[str]:
+    """CSDP, held still once it has read its input and announced its starting point.
 
     The problem is in a file with no name, and the folder that CSDP reads its parameters from is
     gone before the clock starts. So a run that is killed leaves nothing, and if the process
@@ -58,7 +59,8 @@ def _start(form: StandardForm, parameters: str, stack: ExitStack) -> IO[str]:
         said = []
         for line in process.stdout:
             if line.startswith("Iter:"):
-                return process.stdout
+                process.send_signal(signal.SIGSTOP)  # or it would iterate before the clock starts
+                return process
             said.append(line.strip())
     raise RuntimeError(f"csdp did not start: {' '.join(said[-3:])}")
 
@@ -120,7 +122,9 @@ def csdp(
     with ExitStack() as stack:
         with paused():
             form = standard_form(task)
-            output, line = _start(form, parameters, stack), ""
+            process = _start(form, parameters, stack)
+        process.send_signal(signal.SIGCONT)
+        output, line = process.stdout or (), ""
         for line in output:
             if line.startswith(f"Iter: {iterations:2d} ") or _is_numbers(line):
                 break
