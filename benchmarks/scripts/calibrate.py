@@ -38,7 +38,7 @@ FAMILIES = {
     ),
     "Ptychography": (ladder("ptychography:n={}:leds=5", 8, 16), []),
     "Synchronisation": (
-        ladder("joint-alignment:n={}:noise=0.7", 100, 130),
+        ladder("phase-sync:n={}:oversampling=15:noise=1:target=optimum", 250, 500),
         ladder("joint-alignment:n=60:noise={}", 0.6, 0.66, 0.7, 0.74, 0.78),
     ),
     "RobustPca": (
