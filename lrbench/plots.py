@@ -19,7 +19,7 @@ from lrbench.report.drawings import Drawing, drawings
 from lrbench.report.figures import figure_of
 from lrbench.report.painting import Names
 from lrbench.report.style import Palette
-from lrbench.results.board import board_of
+from lrbench.results.board import Board, board_of
 from lrbench.results.runs import Results
 
 __all__ = ["against", "convergence", "phase_diagram", "pictures", "profile", "scaling", "success"]
@@ -43,6 +43,14 @@ def _one(every: Iterable[Drawing], kind: str, needs: str) -> Plot:
 def _check_scales(*scales: str | None) -> None:
     for scale in scales:
         require(scale in (None, "log", "linear"), f"a scale is 'log' or 'linear', not {scale!r}.")
+
+
+def _draw(
+    board: Board, kind: str, needs: str, ax: _Axes, names: Names | None, style: str | None
+) -> Figure:
+    """The report's one figure of this kind."""
+    plot = _one(drawings(board), kind, needs)
+    return figure_of(plot, Palette(board.runs.method_order), ax, names, style)
 
 
 def convergence(
@@ -167,8 +175,7 @@ def success(
         'oversampling'
     """
     board = board_of(results, problems, algorithms)
-    plot = _one(drawings(board), "success", "a sweep of m or oversampling, or a search")
-    return figure_of(plot, Palette(board.runs.method_order), ax, names, style)
+    return _draw(board, "success", "a sweep of m or oversampling, or a search", ax, names, style)
 
 
 def phase_diagram(
@@ -199,8 +206,7 @@ def phase_diagram(
         (2, 2)
     """
     board = board_of(results, problems, algorithms)
-    plot = _one(drawings(board), "phase_diagram", "a sweep of two parameters")
-    return figure_of(plot, Palette(board.runs.method_order), ax, names, style)
+    return _draw(board, "phase_diagram", "a sweep of two parameters", ax, names, style)
 
 
 def scaling(
@@ -231,8 +237,7 @@ def scaling(
         [40.0, 80.0]
     """
     board = board_of(results, problems, algorithms)
-    plot = _one(drawings(board), "scaling", "a sweep of n, m or rank")
-    return figure_of(plot, Palette(board.runs.method_order), ax, names, style)
+    return _draw(board, "scaling", "a sweep of n, m or rank", ax, names, style)
 
 
 def profile(
@@ -263,8 +268,7 @@ def profile(
         3.25
     """
     board = board_of(results, problems, algorithms)
-    plot = _one(drawings(board), "profile", "problems with a truth or a reference")
-    return figure_of(plot, Palette(board.runs.method_order), ax, names, style)
+    return _draw(board, "profile", "problems with a truth or a reference", ax, names, style)
 
 
 def pictures(
@@ -295,5 +299,4 @@ def pictures(
         (16, 16)
     """
     board = board_of(results, problems, algorithms)
-    plot = _one(drawings(board), "pictures", "a problem that supplies pictures")
-    return figure_of(plot, Palette(board.runs.method_order), ax, names, style)
+    return _draw(board, "pictures", "a problem that supplies pictures", ax, names, style)
