@@ -60,9 +60,14 @@ class Referee:
         self._cpu_seconds, self._first, self._converting = math.nan, math.nan, 0.0
         self._latest = Row(-1, math.nan, math.nan)
         self.verdict: tuple[str, str] | None = None
-        self.iteration = self.outside = -1
+        self.outside = -1
         self.last: Any = None
         self._meter = MemoryMeter(logbook)
+
+    @property
+    def iteration(self) -> int:
+        """That of the latest iterate; −1 before the first."""
+        return int(self._latest.iteration)
 
     def _scored(self, estimate: Any) -> float:
         return float(self._score(estimate)) if self._score else math.nan
@@ -121,7 +126,7 @@ class Referee:
         if keep and finite:
             row = row._replace(score=self._scored(estimate))
         self._logbook.note(row, keep=keep)
-        self._latest, self.iteration, self.last = row, iteration, estimate if finite else None
+        self._latest, self.last = row, estimate if finite else None
         return verdict
 
     def _verdict(self, row: Row, figure: float, estimate: Any) -> tuple[str, str] | None:
