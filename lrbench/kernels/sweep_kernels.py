@@ -4,7 +4,7 @@ An entry is a pair of 32-bit words: its index, and the bits of its value. Rows o
 padded with zeros to 4 numbers or a multiple of 8.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -20,6 +20,7 @@ from lrbench.kernels.simd import (
     _intrinsic,
     _piece_at,
     _repeat,
+    _shuffle,
     divide,
     fma,
     lanes,
@@ -29,8 +30,10 @@ from lrbench.kernels.simd import (
 )
 
 MAX_RANK = 12
-AHEAD = 24  # entries between a row's prefetch and its use; a list ends with as many spare ones
+AHEAD = 24  # entries between a row's prefetch and its use
+SPARE = AHEAD + 3  # the entries of zeros that must end a list
 _EIGHT = lanes(GROUP)
+_Operands: TypeAlias = tuple[list[Any], list[Any]]
 
 
 def _prefetch(builder: Any, address: Any) -> None:
@@ -52,6 +55,31 @@ def _fetch_row(_: Any, array: Any, index: Any) -> Any:
     return types.void(array, index), build
 
 
+def _one_entry(builder: Any, row: Any, words: Any, rank: int, pieces: int) -> _Operands:
+    """A row in pieces of eight; and each of its numbers, then the entry's value, in all lanes."""
+    v = [builder.load(_piece_at(builder, row, 8 * p, 8), align=4) for p in range(pieces)]
+    numbers = [cgutils.gep_inbounds(builder, row, c) for c in range(rank)]
+    numbers.append(cgutils.gep_inbounds(builder, words, 1))
+    return v, [_repeat(builder, builder.load(number), 8) for number in numbers]
+
+
+def _four_entries(builder: Any, rows: list[Any], words: Any, rank: int, left: Any) -> _Operands:
+    """`_one_entry` for four rows of four numbers side by side, of which only `left` count.
+
+    One such entry at a time would have each sum wait for the one before.
+    """
+    a, b, c, d = (builder.load(_piece_at(builder, row, 0, 4), align=4) for row in rows)
+    halves = _shuffle(builder, a, b, range(8)), _shuffle(builder, c, d, range(8))
+    v, word = _shuffle(builder, *halves, range(16)), ir.IntType(32)
+    entry = [lane // 4 for lane in range(16)]
+    limit = _repeat(builder, builder.trunc(left, word), 16)
+    counted = builder.icmp_signed("<", ir.VectorType(word, 16)(entry), limit)
+    v = builder.select(counted, v, ir.Constant(v.type, None))
+    pairs = builder.load(_piece_at(builder, words, 0, 8), align=4)
+    factors = [_shuffle(builder, v, v, (4 * e + c for e in entry)) for c in range(rank)]
+    return [v], [*factors, _shuffle(builder, pairs, pairs, (2 * e + 1 for e in entry))]
+
+
 @_intrinsic
 def _normal_equations(
     _: Any, other: Any, entries: Any, first: Any, last: Any, out: Any, width: Any, far: Any
@@ -61,38 +89,41 @@ def _normal_equations(
     v is the row of `other` that entries[k] names. Rows are prefetched if len(far) is not 0.
     """
     rank = len(width)
-    size = 4 if rank <= 4 else 8
-    pieces, kind = -(-rank // size), ir.VectorType(ir.FloatType(), size)
+    size, batch = (4, 4) if rank <= 4 else (8, 1)
+    pieces, kind = -(-rank // size), ir.VectorType(ir.FloatType(), size * batch)
     places = [(c, p) for c in range(rank + 1) for p in range(min(c // size + 1, pieces))]
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def data(which: int) -> Any:
             return context.make_array(signature.args[which])(context, builder, args[which]).data
 
-        def row_of(entry: Any) -> Any:
-            j = context.cast(builder, builder.load(entry), entries.dtype, types.intp)
+        def row_of(entry: Any, ahead: int) -> Any:
+            word = builder.load(cgutils.gep_inbounds(builder, entry, 2 * ahead))
+            j = context.cast(builder, word, entries.dtype, types.intp)
             return builder.gep(data(0), [builder.mul(j, j.type(size * pieces))])
 
         sums = [cgutils.alloca_once_value(builder, ir.Constant(kind, None)) for _ in places]
         start, stop = (context.cast(builder, args[k], first, types.intp) for k in (2, 3))
-        with cgutils.for_range(builder, stop, start) as loop:
-            entry = builder.gep(data(1), [builder.add(loop.index, loop.index)])
-            if len(far):
-                _prefetch(builder, row_of(cgutils.gep_inbounds(builder, entry, 2 * AHEAD)))
-            row = row_of(entry)
-            v = [
-                builder.load(_piece_at(builder, row, size * p, size), align=4)
-                for p in range(pieces)
-            ]
-            factors = [cgutils.gep_inbounds(builder, row, c) for c in range(rank)]
-            factors.append(builder.bitcast(cgutils.gep_inbounds(builder, entry, 1), row.type))
+        with cgutils.for_range_slice(builder, start, stop, start.type(batch)) as (k, _):
+            entry = builder.gep(data(1), [builder.add(k, k)])
+            for e in range(batch if len(far) else 0):
+                _prefetch(builder, row_of(entry, AHEAD + e))
+            rows = [row_of(entry, e) for e in range(batch)]
+            words = builder.bitcast(entry, rows[0].type)
+            if batch == 1:
+                v, factors = _one_entry(builder, rows[0], words, rank, pieces)
+            else:
+                v, factors = _four_entries(builder, rows, words, rank, builder.sub(stop, k))
             for (c, p), held in zip(places, sums, strict=True):
-                factor = _repeat(builder, builder.load(factors[c]), size)
-                product = builder.fmul(factor, v[p], flags=_FUSE)
+                product = builder.fmul(factors[c], v[p], flags=_FUSE)
                 builder.store(builder.fadd(product, builder.load(held), flags=_FUSE), held)
         for (c, p), held in zip(places, sums, strict=True):
+            whole = builder.load(held)
+            while (half := whole.type.count // 2) >= size:
+                low, high = (_shuffle(builder, whole, whole, range(k, k + half)) for k in (0, half))
+                whole = builder.fadd(low, high)
             address = _piece_at(builder, data(4), size * (c * pieces + p), size)
-            builder.store(builder.load(held), address, align=4)
+            builder.store(whole, address, align=4)
 
     if any(each.dtype != types.float32 or each.layout != "C" for each in (other, out)):
         return None

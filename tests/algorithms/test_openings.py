@@ -12,6 +12,7 @@ from lrbench_algorithms.completion import sweeps
 from lrbench_algorithms.low_rank.factored.cg_states import PlainState, QuadraticState
 from lrbench_algorithms.low_rank.factored.quasi_newton import quasi_newton_steps
 from lrbench_algorithms.low_rank.factored.scaled_cg import conjugate_steps
+from lrbench_algorithms.low_rank.factored.scaling import precondition_forms
 from lrbench_algorithms.sensing.regression import closed_form
 from lrbench_problems.completion.generated import completion
 from lrbench_problems.sensing.linear_network import linear_network
@@ -23,9 +24,10 @@ def rng():
     return np.random.default_rng(0)
 
 
-@pytest.mark.parametrize(("rank", "cached"), [(3, 1 << 30), (10, 0)])
+@pytest.mark.parametrize(("rank", "cached"), [(3, 1 << 30), (4, 0), (10, 0)])
 def test_a_sweep_is_two_dense_least_squares_fits(rank, cached, monkeypatch):
     monkeypatch.setattr(sweeps, "_CACHED_BYTES", cached)
+    monkeypatch.setattr(sweeps, "_LEVERAGE", np.inf)
     data = 1e30 * rng().normal(size=(61, 45))
     seen = rng().random(data.shape) < 0.8
     task = Completion.from_data(np.where(seen, data, np.nan), rank)
@@ -37,6 +39,15 @@ def test_a_sweep_is_two_dense_least_squares_fits(rank, cached, monkeypatch):
 
     left = fit(data, seen, start.right)
     assert first.dense() == pytest.approx(left @ fit(data.T, seen.T, left).T, abs=1e26)
+
+
+def test_trimming_caps_the_leverage_of_one_long_row_and_spares_the_short_ones():
+    factor = rng().uniform(0.9, 1.1, (100, 1))
+    factor[7] = 20
+    expected = factor.copy()
+    expected[7] = (3 * np.mean(factor**2)) ** 0.5
+    sweeps._trim(factor)
+    assert factor == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -61,8 +72,18 @@ def test_the_closed_form_is_the_truncated_regression():
 def test_carried_products_give_the_steps_of_fresh_ones():
     task = quadratic_network.function(rng(), n=8, rank=2, noise=0.1).task
     states = [kind(task, task.spectral_start(rng())) for kind in (PlainState, QuadraticState)]
+    states[0]._scale = lambda slope, ridge: precondition_forms(task, states[0].x, slope, ridge)
     plain, carried = (list(islice(conjugate_steps(task, state), 12)) for state in states)
     assert carried == pytest.approx(plain) and states[1].x == pytest.approx(states[0].x)
+
+
+def test_the_preconditioner_of_quadratic_forms_inverts_their_mean_hessian():
+    task = quadratic_network.function(rng(), n=8, rank=3).task
+    x, move = rng().normal(size=(2, 8, 3))
+    change = x @ move.T + move @ x.T
+    gradient = 2 * (2 * change + np.trace(change) * np.eye(8)) @ x
+    found = precondition_forms(task, x, gradient, 0.0) * task.smoothness / 2
+    assert x @ found.T + found @ x.T == pytest.approx(change)
 
 
 def test_quasi_newton_steps_descend_to_the_planted_classifier():

@@ -15,6 +15,8 @@ from lrbench.operators.groups import aligned, padded_width
 from lrbench.tasks import Completion, tally
 from lrbench_algorithms.sensing.altmin import _relaxation
 
+_OPENING = 2  # sweeps that are trimmed, and not over-relaxed
+_LEVERAGE = 3  # times the mean, at which a row is trimmed
 _WINDOW = 5  # sweeps, which must cut the moves tenfold
 _RESOLVED = 6e-7  # of the data: a move that single precision barely resolves
 _CACHED_BYTES = 256 << 10  # of a factor, past which its rows are prefetched
@@ -34,7 +36,7 @@ def suits(task: Completion) -> bool:
 def _lists(task: Completion, unit: float) -> list[tuple[Array, Array]]:
     """(starts, entries) by row and by column, with the values in multiples of `unit`."""
     size, (starts, cols) = len(task.values), task.operator.pattern
-    both = aligned((2, size + sweep_kernels.AHEAD, 2), np.uint32)
+    both = aligned((2, size + sweep_kernels.SPARE, 2), np.uint32)
     both[:, size:], both[0, :size, 0] = 0, cols
     np.multiply(task.values, 1 / unit, out=both[0, :size, 1].view(np.float32), casting="same_kind")
     column_starts = np.concatenate([[0], np.cumsum(task.operator.column_counts)]).astype(np.uint32)
@@ -70,6 +72,14 @@ def _align(left: Array, right: Array) -> None:
     )
 
 
+def _trim(factor: Array) -> None:
+    """Shorten the rows of high leverage, around which an early component could gather."""
+    if np.isfinite(moments := gram(factor)).all():
+        leverage = np.einsum("ij,ij->i", factor @ np.linalg.pinv(moments, hermitian=True), factor)
+        high = np.flatnonzero(leverage > (limit := _LEVERAGE * abs(leverage.mean())))
+        factor[high] *= np.sqrt(limit / leverage[high, None])
+
+
 def sweeps(task: Completion, rng: Rng) -> Generator[Factors, None, tuple[Factors, bool]]:
     """Sweep while the moves shrink fast. Returns the last iterate, and whether it is a limit.
 
@@ -86,11 +96,14 @@ def sweeps(task: Completion, rng: Rng) -> Generator[Factors, None, tuple[Factors
 
     yield (latest := estimate())
     by_row, by_column = _lists(task, unit)
+    relaxation = _relaxation(task)
     moves: list[float] = []  # squared, and relative to the data
     for sweep in count(1):
-        relaxation = _relaxation(task) if sweep > 2 else 1.0
-        _refit(task, by_row, left, right, relaxation)
-        moves.append(_refit(task, by_column, right, left, relaxation) / size)
+        for lists, own, other in (by_row, left, right), (by_column, right, left):
+            moved = _refit(task, lists, own, other, 1.0 if sweep <= _OPENING else relaxation)
+            if sweep <= _OPENING:
+                _trim(own)
+        moves.append(moved / size)
         if not moves[-1] < 1e6:  # a system was singular to single precision
             break
         if sweep in (1, 3, 6):

@@ -9,67 +9,25 @@ from lrbench import Factors
 from lrbench.arrays import Array, Rng, inner, norm
 from lrbench.errors import require
 from lrbench.estimates import compact_svd
-from lrbench.kernels.jit import kernel
-from lrbench.operators.counter import tally
 from lrbench.tasks.robust_pca import RobustPca
+from lrbench_algorithms.rpca.clipping import ClippedResidual
 from lrbench_algorithms.rpca.spectral import first_level, spectral_start
 
 _THRESHOLD, _DECAY = 1.5, 0.8
-_CHUNK = 1 << 14  # entries of the residual that stay in the processor's cache
+_RESOLVED = 1e-6  # the shortest relative step that single precision serves
+_DRIFT = 0.02  # the relative move of a column after which the factors are balanced afresh
 
 
-@kernel
-def _clip(
-    data: Array,
-    observed: Array,
-    by_row: Array,
-    by_column: Array,
-    row_levels: Array,
-    column_levels: Array,
-    row_sums: Array,
-    column_sums: Array,
-) -> None:
-    """From L in `by_row`: M − L clipped at the rows' levels and at the columns', with sums."""
-    for i in range(data.shape[0]):
-        level, total = row_levels[i], 0.0
-        for j in range(data.shape[1]):
-            residual = (data[i, j] - by_row[i, j]) * observed[i, j]
-            one = max(min(residual, level), -level)
-            other = max(min(residual, column_levels[j]), -column_levels[j])
-            by_row[i, j], by_column[i, j] = one, other
-            total += abs(one)
-            column_sums[j] += abs(other)
-        row_sums[i] = total
+def _line_counts(task: RobustPca) -> Array:
+    """The number of entries in each row, and then in each column."""
+    if task.share == 1:
+        return np.repeat(task.shape[::-1], task.shape)
+    return np.concatenate([np.count_nonzero(task.observed, axis) for axis in (1, 0)])
 
 
-def _slopes(
-    task: RobustPca, left: Array, right: Array, levels: Array
-) -> tuple[Array, Array, Array]:
-    """The clipped residual times V, its transpose times U, and its absolute sum along each line."""
-    (n1, n2), flipped = task.shape, np.ascontiguousarray(right.T)
-    on_left, on_right, sums = np.empty_like(left), np.zeros_like(flipped), np.zeros(n1 + n2)
-    height = min(n1, max(_CHUNK // n2, task.rank))
-    buffers = np.empty((2, height, n2))
-    for first in range(0, n1, height):
-        rows = slice(first, min(first + height, n1))
-        by_row, by_column = buffers[0, : rows.stop - first], buffers[1, : rows.stop - first]
-        np.matmul(left[rows], flipped, out=by_row)
-        data = task.matrix[rows], task.observed[rows]
-        _clip(*data, by_row, by_column, levels[rows], levels[n1:], sums[rows], sums[n1:])
-        np.matmul(by_row, right, out=on_left[rows])
-        on_right += left[rows].T @ by_column
-    tally(2)
-    return on_left, on_right.T, sums
-
-
-def _agreement(a: Factors, b: Factors) -> float:
-    """The cosine of the angle between two matrices."""
-
-    def product(x: Factors, y: Factors) -> float:
-        return inner(x.left.T @ y.left, x.right.T @ y.right)
-
-    sizes = abs(product(a, a)) ** 0.5 * abs(product(b, b)) ** 0.5
-    return product(a, b) / sizes if sizes else 0.0
+def _product(a: Factors, b: Factors) -> float:
+    """The inner product of two matrices."""
+    return inner(a.left.T @ b.left, a.right.T @ b.right)
 
 
 def scaled_steps(
@@ -86,30 +44,38 @@ def scaled_steps(
     yield level, estimate
     if not level:
         return
-    seen = np.maximum(np.concatenate([task.observed.sum(axis=1), task.observed.sum(axis=0)]), 1)
+    residual, seen = ClippedResidual(task, level), np.maximum(_line_counts(task), 1)
     reach = (np.repeat(task.shape[::-1], task.shape) / seen)[:, None]
     spread = damping * sum(np.sqrt(task.shape)) / task.share**0.5
-    levels, length, ridge, previous_change = np.full(len(seen), level), step, np.inf, None
+    levels, length, ridge, drift = np.full(len(seen), level), step, np.inf, np.inf
+    previous, previous_size = estimate, 0.0  # the last change, and its norm
     while True:
-        basis, values, cobasis = compact_svd(estimate)
-        roots = np.sqrt(values + 1e-14 * values[0])
-        left, right = basis * roots, cobasis * roots
-        on_left, on_right, sums = _slopes(task, left, right, levels)
+        if not drift < _DRIFT:
+            basis, values, cobasis = compact_svd(estimate)
+            values += 1e-14 * values[0]
+            x, drift = np.vstack([basis, cobasis]) * np.sqrt(values), 0.0
+        move, sums = residual.slopes(x, levels)
         levels = np.maximum(threshold * sums / seen, 0.1 * levels)
         misfit = float(sums.sum() / seen.sum())
         ridge = min(decay * ridge, spread * misfit)
         ridges = ridge * np.maximum(levels / levels.mean(), 1)[:, None]
-        move = reach * np.vstack([on_left, on_right]) - ridges * np.vstack([left, right])
-        move /= roots**2 + ridges
+        move *= reach
+        move -= ridges * x
+        move /= values + ridges
         move[n1:] -= cobasis @ (cobasis.T @ move[n1:])
-        change = Factors(np.hstack([move[:n1], left]), np.hstack([right, move[n1:]]))
-        agreement = _agreement(change, previous_change) if previous_change else 0.0
-        length *= 0.7 if agreement < -0.3 else 1.1 if agreement > 0.5 else 1.0
-        length, previous_change = min(length, 1.5 * step), change
-        estimate = Factors(left + length * move[:n1], right + length * move[n1:])
-        yield misfit, estimate
-        if not length * norm(move * roots) > 1e-14 * values[0]:
-            return
+        change = Factors(np.hstack([move[:n1], x[:n1]]), np.hstack([x[n1:], move[n1:]]))
+        squares = np.einsum("ij,ij->j", move, move)
+        size = float(squares @ values) ** 0.5
+        cosine = _product(change, previous) / (size * previous_size or np.inf)
+        length *= 0.7 if cosine < -0.3 else 1.1 if cosine > 0.5 else 1.0
+        length, previous, previous_size = min(length, 1.5 * step), change, size
+        x = x + length * move
+        drift += length * float(np.max(squares / values)) ** 0.5
+        yield misfit, (estimate := Factors(x[:n1], x[n1:]))
+        if not length * size > _RESOLVED * norm(values):
+            if residual.data is task.matrix and not length * size > 1e-14 * values[0]:
+                return
+            residual.refine()
 
 
 @lrbench.algorithm(

@@ -12,9 +12,9 @@ from lrbench.tasks.robust_pca import RobustPca
 
 def first_level(task: RobustPca, rng: Rng) -> float:
     """Three times the median size of an entry that is not 0, from a sample."""
-    sizes = np.abs(task.matrix.ravel())
-    sample = sizes[rng.integers(sizes.size, size=4096)] if sizes.size > 4096 else sizes
-    sample = sample if sample.any() else sizes
+    entries = task.matrix.ravel()
+    sample = entries[rng.integers(entries.size, size=4096)] if entries.size > 4096 else entries
+    sample = np.abs(sample if sample.any() else entries)
     return 3 * float(np.median(sample[sample > 0])) if sample.any() else 0.0
 
 

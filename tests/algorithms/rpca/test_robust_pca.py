@@ -10,6 +10,7 @@ from lrbench.tasks.robust_pca import RobustPca
 from lrbench_algorithms.auto.rpca import auto
 from lrbench_algorithms.peers.pyrpca_ialm import pyrpca_ialm
 from lrbench_algorithms.rpca.altproj import rpca_altproj
+from lrbench_algorithms.rpca.clipping import ClippedResidual
 from lrbench_algorithms.rpca.gd import rpca_gd, trimmed
 from lrbench_algorithms.rpca.ialm import rpca_ialm
 from lrbench_algorithms.rpca.scaled_gd import rpca_scaled_gd
@@ -50,6 +51,28 @@ def test_recovery_from_part_of_the_entries(algorithm):
 @pytest.mark.parametrize("algorithm", [rpca_scaled_gd, rpca_altproj, rpca_ialm])
 def test_recovery_of_weak_components_under_huge_outliers_or_too_high_a_rank(algorithm, hard):
     assert errors(algorithm, robust_pca(rng(), n=100, rank=3, **hard))[-1] <= 1e-6
+
+
+@pytest.mark.parametrize(("refined", "digits"), [(False, 1e-5), (True, 1e-13)])
+def test_the_clipped_residual_matches_a_dense_one(refined, digits):
+    draw = rng()
+    data = np.where(draw.random((300, 200)) < 0.8, 1e60 * draw.normal(size=(300, 200)), np.nan)
+    data[5, 5] = 1e200
+    x, levels = 1e30 * draw.normal(size=(500, 2)), 1e60 * draw.uniform(0.5, 2, 500)
+    residual = ClippedResidual(RobustPca(data, 2), 1e60)
+    if refined:
+        residual.refine()
+    slopes, sums = residual.slopes(x, levels)
+    dense = np.nan_to_num(data - x[:300] @ x[300:].T)
+    by_row = dense.clip(-levels[:300, None], levels[:300, None])
+    by_column = dense.clip(-levels[300:], levels[300:]).T
+    expected = np.vstack([by_row @ x[300:], by_column @ x[:300]])
+    assert slopes == pytest.approx(expected, abs=digits * np.abs(expected).max())
+    assert sums == pytest.approx(np.r_[abs(by_row).sum(1), abs(by_column).sum(1)], rel=digits)
+
+
+def test_single_precision_does_not_limit_scaled_descent():
+    assert errors(rpca_scaled_gd, robust_pca(rng(), n=80, rank=3), tol=1e-12)[-1] <= 1e-12
 
 
 def test_scaled_descent_settles_at_the_noise():

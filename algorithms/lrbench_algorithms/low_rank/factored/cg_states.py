@@ -8,7 +8,11 @@ import numpy as np
 from lrbench.arrays import Array, gram, inner, norm
 from lrbench.tasks import Completion, LowRank, Sensing, tally
 from lrbench.tasks.quadratic_sensing import QuadraticSensing
-from lrbench_algorithms.low_rank.factored.scaling import precondition, sampling_weights
+from lrbench_algorithms.low_rank.factored.scaling import (
+    precondition,
+    precondition_forms,
+    sampling_weights,
+)
 from lrbench_algorithms.low_rank.steps import ROUNDING, cauchy_length, line_search, minimise_quartic
 
 _LEVEL = 0.3  # Wolfe's bound on the slope after a step
@@ -85,12 +89,15 @@ class PlainState:
         self.known = None
         return self.value - 0.5 * self.task.point_ridge * self.size
 
+    def _scale(self, gradient: Array, ridge: float) -> Array:
+        return precondition(self.task, self.x, gradient, ridge, self.weights)
+
     def precondition(self, ridge: float) -> GradientProducts:
         gradient = self.gradient
         if extra := self._extra(ridge):
             gradient = gradient + extra * self.x
         cross = inner(gradient, self.scaled)
-        self.scaled = precondition(self.task, self.x, gradient, ridge, self.weights)
+        self.scaled = self._scale(gradient, ridge)
         return GradientProducts(
             inner(gradient, self.scaled), cross, inner(gradient, self.direction)
         )
@@ -201,6 +208,9 @@ class QuadraticState(PlainState):
     def __init__(self, task: QuadraticSensing, x: Array) -> None:
         super().__init__(task, x)
         self.fields: Array | None = None
+
+    def _scale(self, gradient: Array, ridge: float) -> Array:
+        return precondition_forms(self.task, self.x, gradient, ridge)
 
     def _fields(self, block: Array) -> Array:
         tally()

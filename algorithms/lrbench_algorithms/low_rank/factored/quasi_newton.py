@@ -4,20 +4,24 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array, gram, inner
+from lrbench.arrays import Array, gram, inner, norm
 from lrbench.tasks import LowRank
 from lrbench.tasks.softmax import Softmax
 from lrbench_algorithms.low_rank.factored.scaling import precondition
 from lrbench_algorithms.low_rank.steps import ROUNDING, cauchy_length
 
 _MEMORY, _HALVINGS = 8, 30
+_DRIFT = 0.02  # the relative move after which the preconditioner is made afresh
+_SHARED = 0.7  # of V's move within its own span, which U's move makes too
+_Preconditioner: TypeAlias = Callable[[Array], Array]
 
 
-def _by_features(task: Softmax) -> Callable[[Array, Array], Array]:
+def _by_features(task: Softmax) -> Callable[[Array], _Preconditioner]:
     """`precondition`, with the features' second moments as a diagonal plus their mean's square.
 
     Word counts differ by orders of magnitude and are never centred, and both slow plain steps.
@@ -28,18 +32,32 @@ def _by_features(task: Softmax) -> Callable[[Array, Array], Array]:
     variance = squares[:, None] / (count * classes) - mean**2
     variance = np.maximum(variance, 1e-3 * np.mean(squares) / (count * classes) or 1.0)
 
-    def scaled(x: Array, gradient: Array) -> Array:
-        (left, right), (on_left, on_right) = task.factors(x), task.factors(gradient)
+    def at(x: Array) -> _Preconditioner:
+        left, right = task.factors(x)
         spectrum, axes = np.linalg.eigh(gram(right))
         spectrum = np.maximum(spectrum, 1e-12 * spectrum[-1] or 1.0)
         inverse = 1 / (variance * spectrum + task.ridge)
-        turned, pull = inverse * (on_left @ axes), inverse * mean
-        turned -= pull * (spectrum * (mean.T @ turned) / (1 + spectrum * (mean.T @ pull)))
+        pull = inverse * mean
+        pull *= spectrum / (1 + spectrum * (mean.T @ pull))
         moments = left.T @ (variance * left) + gram(mean.T @ left)
         moments.flat[:: len(moments) + 1] += task.ridge + 1e-12 * moments.trace() or 1.0
-        return np.vstack([turned @ axes.T, on_right @ np.linalg.inv(moments)])
+        for_right, span = np.linalg.inv(moments), right @ (axes / np.sqrt(spectrum))
 
-    return scaled
+        def scaled(gradient: Array) -> Array:
+            turned = inverse * (gradient[: len(left)] @ axes)
+            turned -= pull * (mean.T @ turned)
+            on_right = gradient[len(left) :] @ for_right
+            return np.concatenate(
+                [turned @ axes.T, on_right - _SHARED * span @ (span.T @ on_right)]
+            )
+
+        return scaled
+
+    return at
+
+
+def _by_factors(task: LowRank, x: Array) -> _Preconditioner:
+    return partial(precondition, task, x, ridge=task.ridge)
 
 
 def quasi_newton_steps(task: LowRank, x: Array) -> Iterator[tuple[float, Factors]]:
@@ -47,14 +65,14 @@ def quasi_newton_steps(task: LowRank, x: Array) -> Iterator[tuple[float, Factors
     yield math.inf, task.factors(x)
     value, gradient = task.value_and_gradient(x)
     pairs: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)  # step, change, their product
-    scale, plain = 1.0, partial(precondition, task, ridge=task.ridge)
-    scaled = _by_features(task) if isinstance(task, Softmax) else plain
+    scaled_at = _by_features(task) if isinstance(task, Softmax) else partial(_by_factors, task)
+    scale, scaled, drift = 1.0, scaled_at(x), 0.0
     while True:
         direction, weights = -gradient, []
         for step, change, product in reversed(pairs):
             weights.append(inner(step, direction) / product)
             direction -= weights[-1] * change
-        direction = scale * scaled(x, direction)
+        direction = scale * scaled(direction)
         for (step, change, product), weight in zip(pairs, reversed(weights), strict=True):
             direction += (weight - inner(change, direction) / product) * step
         if not (slope := inner(gradient, direction)) < -1e-16 * abs(value):
@@ -69,10 +87,13 @@ def quasi_newton_steps(task: LowRank, x: Array) -> Iterator[tuple[float, Factors
         else:
             return
         step, change = moved - x, new_gradient - gradient
+        moved_by = norm(step) / (norm(moved) or 1.0)
+        if (drift := drift + moved_by) > _DRIFT:
+            scaled, drift = scaled_at(moved), 0.0
         if (product := inner(step, change)) > 0:
             pairs.append((step, change, product))
-            scale = product / inner(change, scaled(x, change))
+            scale = product / inner(change, scaled(change))
         x, value, gradient = moved, new_value, new_gradient
         yield value, task.factors(x)
-        if not inner(step, step) > 1e-30 * inner(x, x):
+        if not moved_by > 1e-15:
             return

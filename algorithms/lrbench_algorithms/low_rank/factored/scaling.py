@@ -52,3 +52,17 @@ def precondition(
     np.matmul(gradient[:n1], _inverse(right, task.smoothness, ridge), out=scaled[:n1])
     np.matmul(gradient[n1:], _inverse(left, task.smoothness, ridge), out=scaled[n1:])
     return scaled
+
+
+def precondition_forms(task: LowRank, x: Array, gradient: Array, ridge: float) -> Array:
+    """`precondition` for real quadratic forms, whose mean Hessian is D ↦ m·(2D + tr D·I).
+
+    A move within the span of U changes UUᵀ twice as much as one across it, and the trace term adds
+    r/2 times the curvature along one such move. Both are divided out.
+    """
+    inverse = _inverse(x, task.smoothness, ridge)
+    scaled = gradient @ inverse
+    within = x.T @ scaled
+    within.flat[:: task.rank + 1] += within.trace() / (2 + task.rank)
+    scaled -= x @ (0.5 * task.smoothness * inverse @ within)
+    return 0.5 * scaled
