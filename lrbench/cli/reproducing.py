@@ -1,7 +1,6 @@
 """`lrbench reproduce`."""
 
 import json
-import os
 import shlex
 import sys
 from pathlib import Path
@@ -12,6 +11,7 @@ from lrbench.atomic import replacing
 from lrbench.claims.claim import Claim, Finding, explained, overall
 from lrbench.claims.lab import Lab
 from lrbench.cli.console import Terminal, width
+from lrbench.cores import default_jobs
 from lrbench.results import formats, terminal
 from lrbench.results.tables import Column, Table
 
@@ -72,7 +72,7 @@ def reproduce(name: str | None, full: bool, jobs: int | None, out: Path, no_repo
     names = [name] if name else list(registry.installed("claim"))
     claims = {each: registry.load("claim", registry.find("claim", each)) for each in names}
     home, tables = out / ("claims-full" if full else "claims-reduced"), []
-    jobs = min(os.cpu_count() or 1, 2) if jobs is None else jobs
+    jobs = default_jobs() if jobs is None else jobs
     for each, claim in claims.items():
         with Terminal() as listener:
             lab = Lab(full, home / each, jobs, listener, f"lrbench {shlex.join(sys.argv[1:])}")

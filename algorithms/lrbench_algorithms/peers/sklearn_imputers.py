@@ -1,15 +1,16 @@
 """scikit-learn's imputers."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Rng
+from lrbench.arrays import Array, Rng
 from lrbench.tasks import Completion
+from lrbench.tasks.columns import Units
 from lrbench.tasks.prediction import Prediction, in_full
 from lrbench_algorithms.completion.table_blend import (
     PREDICTS,
@@ -21,13 +22,15 @@ from lrbench_algorithms.completion.table_blend import (
 _MOST_REGRESSED_COLUMNS = 300
 
 
-def _imputed(task: Completion, imputer: Any) -> Iterator[Factors]:
-    """The column means, then the imputer's fill of the standardised columns."""
-    units = real_units(task)
+def _means(task: Completion, units: Units) -> Factors:
+    return Prediction.of(Factors(np.ones((task.shape[0], 1)), units.mean[:, None]), progress=0.0)
+
+
+def _imputed(task: Completion, units: Units, imputer: Any, name: str) -> Factors:
+    """The imputer's fill of the standardised columns."""
     table = standardised_table(task, units)
-    yield Prediction.of(Factors(np.ones((len(table), 1)), units.mean[:, None]), progress=0.0)
     filled = imputer.fit_transform(table) if table.size else table
-    yield Prediction.of(in_full(in_units(filled, units)), description=type(imputer).__name__)
+    return Prediction.of(in_full(in_units(filled, units)), description=name)
 
 
 @lrbench.algorithm(
@@ -45,7 +48,9 @@ def sklearn_knn(task: Completion, rng: Rng, *, neighbours: int = 5) -> Iterator[
     """
     from sklearn.impute import KNNImputer
 
-    yield from _imputed(task, KNNImputer(n_neighbors=neighbours))
+    units = real_units(task)
+    yield _means(task, units)
+    yield _imputed(task, units, KNNImputer(n_neighbors=neighbours), "KNNImputer")
 
 
 @lrbench.algorithm(
@@ -56,7 +61,9 @@ def sklearn_knn(task: Completion, rng: Rng, *, neighbours: int = 5) -> Iterator[
     uses_rank=False,
     promise=PREDICTS,
 )
-def sklearn_iterative(task: Completion, rng: Rng, *, rounds: int = 10) -> Iterator[Factors]:
+def sklearn_iterative(
+    task: Completion, rng: Rng, report: Callable[[Factors], None], *, rounds: int = 10
+) -> None:
     """scikit-learn's `IterativeImputer` with its defaults, on standardised columns.
 
     Each of up to `rounds` rounds regresses every column on the others by Bayesian ridge regression,
@@ -68,9 +75,20 @@ def sklearn_iterative(task: Completion, rng: Rng, *, rounds: int = 10) -> Iterat
 
     if task.shape[1] > _MOST_REGRESSED_COLUMNS:
         raise lrbench.Skip(f"it is too slow past {_MOST_REGRESSED_COLUMNS} columns.")
-    steps = _imputed(task, IterativeImputer(max_iter=rounds, random_state=int(rng.integers(2**31))))
-    yield next(steps)
+    units = real_units(task)
+    report(_means(task, units))
+
+    class Reporting(IterativeImputer):  # type: ignore[misc]
+        """It has no callback, but keeps a list of its regressions, one a column in each round."""
+
+        def _impute_one_feature(self, table: Array, *arguments: Any, **options: Any) -> Any:
+            done, into_round = divmod(len(self.imputation_sequence_), table.shape[1])
+            if done and not into_round:
+                report(Prediction.of(in_full(in_units(table, units)), progress=done / rounds))
+            return super()._impute_one_feature(table, *arguments, **options)
+
+    imputer = Reporting(max_iter=rounds, random_state=int(rng.integers(2**31)))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        filled = next(steps)
-    yield filled
+        filled = _imputed(task, units, imputer, "IterativeImputer")
+    report(filled)

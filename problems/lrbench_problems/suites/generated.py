@@ -1,11 +1,11 @@
 """The suites of generated problems. Each is a TOML file in this folder."""
 
-import os
 import tomllib
 from importlib import resources
 from typing import Any
 
 from lrbench import registry
+from lrbench.cores import default_jobs
 
 
 def _read(name: str) -> dict[str, Any]:
@@ -13,8 +13,8 @@ def _read(name: str) -> dict[str, Any]:
 
 
 def quick() -> dict[str, Any]:
-    """Every compatible pair at small sizes, with a success sweep and a size sweep."""
-    return _read("quick") | {"jobs": min(os.cpu_count() or 1, 2)}
+    """Every compatible pair at small sizes; leading methods with few samples, noise and size."""
+    return _read("quick") | {"jobs": default_jobs()}
 
 
 def standard() -> dict[str, Any]:
