@@ -23,6 +23,7 @@ def _interest(pick: str, case: tuple[Cell, Table]) -> tuple[float, ...]:
         pick in cell.entries,
         min(len(table.rows), PER_PANEL),
         min(finishers, 3),
+        not cell.first.to_floor,  # with noise, the curves are short and bunched
         best if math.isfinite(best) else 0,
     )
 

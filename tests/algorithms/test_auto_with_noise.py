@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import lrbench
 from lrbench.estimates import compact_svd
 from lrbench.tasks import Completion
 from lrbench_algorithms.auto.dispatch import auto
@@ -75,3 +76,12 @@ def test_robust_pca_of_a_small_matrix_yields_every_step():
     steps = auto.function(instance.task, np.random.default_rng(1))
     errors = [instance.error(each) for each in islice(steps, 200)]
     assert 8 < np.argmax(np.less(errors, 1e-6)) < 150
+
+
+@pytest.mark.parametrize(("outliers", "most"), [(0.0, 120), (0.05, 600)])
+def test_noisy_phase_retrieval_ends_without_needless_restarts(outliers, most):
+    problem = f"phase-complex:n=60:oversampling=7:noise=0.05:outliers={outliers}"
+    instance = lrbench.make_instance(problem)
+    *earlier, last = auto(instance.task, np.random.default_rng(0))
+    assert len(earlier) < most
+    assert instance.error(instance.task.accept(last)) < 1.2 * instance.floor

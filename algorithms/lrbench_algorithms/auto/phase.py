@@ -29,6 +29,7 @@ from lrbench_algorithms.phase.wirtinger_flow import intensity_rule
 
 _EXACT = 1e-14  # a relative misfit that is rounding error
 _AGREED = 0.02  # the relative distance within which two answers are the same
+_CLOSE = 0.1  # a mean misfit of the amplitudes; that of a false minimum is about twice as much
 _OUTLYING = 6.0  # median misfits, which is four standard deviations
 _RESTARTS = 20
 _LONGEST_FACTORISED = 3000
@@ -81,8 +82,18 @@ def _has_outliers(task: PhaseRetrieval) -> bool:
     return task.level < 0.98 * float(np.maximum(task.values, 0.0).mean())
 
 
-def _heavy_tailed(gaps: Array) -> bool:
-    return bool(np.mean(gaps**2) > 6 * np.median(gaps) ** 2)
+def _many_samples(task: PhaseRetrieval) -> bool:
+    m, n = task.operator.shape
+    return bool(m >= (5 if task.dtype.kind == "c" else 3) * n)
+
+
+def _misfits(task: PhaseRetrieval, x: Array) -> tuple[Array, Array]:
+    """In the amplitudes and in the intensities. Noise is even in one; outliers show in both."""
+    return _gaps(task, x), np.abs(np.abs(task.operator.forward(x)) ** 2 - task.values)
+
+
+def _heavy_tailed(task: PhaseRetrieval, x: Array) -> bool:
+    return all(np.mean(each**2) > 6 * np.median(each) ** 2 for each in _misfits(task, x))
 
 
 def _sparse_attempts(task: PhaseRetrieval, rng: Rng, count: int) -> Iterator[_Attempt]:
@@ -143,7 +154,7 @@ def _attempts(task: PhaseRetrieval, rng: Rng) -> Iterator[_Attempt]:
         robust = _robust_stages(task, rng)
         yield _Attempt(spectral, robust)
         yield _Attempt(partial(initial_signal, task, rng, "median"), robust[::-1])
-    if isinstance(operator, DenseMap | FrameMap) and m >= (5 if task.dtype.kind == "c" else 3) * n:
+    if isinstance(operator, DenseMap | FrameMap) and _many_samples(task):
         # With this many samples no spectral start repays its cost. Most images are near a flat one.
         flat = partial(initial_signal, task, rng, "flat")
         sweeps = _Stage(partial(kaczmarz, task, rng), 6, 2)
@@ -176,17 +187,17 @@ def _is_exact(task: PhaseRetrieval, gaps: Array) -> bool:
     return bool(gaps.mean() < 10 * _EXACT or fitted > max(2 * unknowns, len(gaps) / 3))
 
 
-def _agree(a: Array, b: Array) -> bool:
-    return norm(a) ** 2 + norm(b) ** 2 - 2 * abs(complex(np.vdot(a, b))) <= (_AGREED * norm(a)) ** 2
+def _agree(a: Array, b: Array, misfit: float) -> bool:
+    """Whether two answers are the same. Robust fits scatter by about their median `misfit`."""
+    reach = min(max(_AGREED, 2 * misfit), 10 * _AGREED) * norm(a)
+    return norm(a) ** 2 + norm(b) ** 2 - 2 * abs(complex(np.vdot(a, b))) <= reach**2
 
 
 def _without_outliers(task: PhaseRetrieval, rng: Rng, x: Array) -> Iterator[Factors]:
     """Least squares on the measurements that a robust fit explains: it wastes less of them."""
-    gaps = _gaps(task, x)
-    if not (_has_outliers(task) or _heavy_tailed(gaps)):
+    if not (_has_outliers(task) or _heavy_tailed(task, x)):
         return
-    residuals = np.abs(np.abs(task.operator.forward(x)) ** 2 - task.values)
-    # Noise is even in the intensities or in the amplitudes, so an outlier stands out in both.
+    gaps, residuals = _misfits(task, x)
     far = (gaps > _OUTLYING * np.median(gaps)) & (residuals > _OUTLYING * np.median(residuals))
     if far.any():
         rest = PhaseRetrieval(task.operator, np.ma.array(task.values, mask=far))
@@ -202,13 +213,15 @@ def _search(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
         if _is_exact(task, gaps := _gaps(task, x)):
             return
         plain = task.sparsity is None and not isinstance(task, Ptychography)
-        if plain and not stages[-1].robust and _heavy_tailed(gaps):
+        if plain and not stages[-1].robust and _heavy_tailed(task, x):
             cleaned = yield from _chain(task, _robust_stages(task, rng), x)
             if _is_exact(task, cleaned_gaps := _gaps(task, cleaned)):
                 return
             if np.median(cleaned_gaps) < 0.5 * np.median(gaps):
                 x, gaps = cleaned, cleaned_gaps
-        confirmed = _agree(best, x)
+        # Noise rules out an exact fit, but with many samples no false minimum comes this close.
+        close = plain and task.values.min() < 0 and _many_samples(task) and gaps.mean() < _CLOSE
+        confirmed = close or _agree(best, x, float(np.median(gaps)) if plain else 0.0)
         if gaps.mean() < least:
             best, least = x, float(gaps.mean())
         if confirmed:
