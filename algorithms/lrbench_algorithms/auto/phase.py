@@ -29,7 +29,7 @@ from lrbench_algorithms.phase.wirtinger_flow import intensity_rule
 
 _EXACT = 1e-14  # a relative misfit that is rounding error
 _AGREED = 0.02  # the relative distance within which two answers are the same
-_CLOSE = 0.1  # a mean misfit of the amplitudes; that of a false minimum is about twice as much
+_CLOSE = 0.07  # a median misfit of the amplitudes; that of a false minimum is about twice as much
 _OUTLYING = 6.0  # median misfits, which is four standard deviations
 _RESTARTS = 20
 _LONGEST_FACTORISED = 3000
@@ -220,8 +220,9 @@ def _search(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
             if np.median(cleaned_gaps) < 0.5 * np.median(gaps):
                 x, gaps = cleaned, cleaned_gaps
         # Noise rules out an exact fit, but with many samples no false minimum comes this close.
-        close = plain and task.values.min() < 0 and _many_samples(task) and gaps.mean() < _CLOSE
-        confirmed = close or _agree(best, x, float(np.median(gaps)) if plain else 0.0)
+        misfit = float(np.median(gaps))
+        close = plain and task.values.min() < 0 and _many_samples(task) and misfit < _CLOSE
+        confirmed = close or _agree(best, x, misfit if plain else 0.0)
         if gaps.mean() < least:
             best, least = x, float(gaps.mean())
         if confirmed:
@@ -237,6 +238,8 @@ def _search(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
 
 def auto(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
     """Try ever dearer methods, until one fits the data exactly or two reach the same answer.
+
+    With many samples and noise on the intensities, one close fit is enough.
 
     Many samples: Kaczmarz. Few: message passing, then restarts of it and of Fienup's method.
     Outliers, seen in the intensities or in the misfits: median truncation, then prox-linear. A

@@ -104,8 +104,9 @@ def rpca_scaled_gd(
     high levels, and falls at least by `decay`. η starts at `step`; it shrinks when steps reverse,
     and grows when they agree.
 
-    An iteration costs O(n₁n₂r), whatever the condition number. It is not told the share of
-    outliers, which must stay below 1/threshold in every line.
+    An iteration costs O(n₁n₂r), whatever the condition number, and forms R in single precision
+    until the steps fall below 1e-6. It is not told the share of outliers, which must stay below
+    1/threshold in every line.
     """
     require(threshold > 1, f"threshold={threshold:g} lets the levels outrun the error: exceed 1.")
     for _, estimate in scaled_steps(task, rng, step, threshold, damping, decay):
