@@ -59,7 +59,7 @@ _PLAIN = {"point": str.maketrans("", "", ",' "), "comma": str.maketrans(",", "."
 
 def number(cell: str, decimal: Decimal, gaps: frozenset[str] = GAPS) -> float | None:
     """The value of a cell without its unit or flag, NaN for a gap, or None for a word."""
-    if cell.isdecimal():
+    if cell.removeprefix("-").replace(".", "", decimal == "point").isdecimal():
         return float(cell)
     text = (cell if cell.isascii() else cell.translate(_TYPESET)).strip()
     if text.lower() in gaps or (text := FLAG.sub("", text).lower()) in gaps:

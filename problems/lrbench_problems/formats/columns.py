@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 import unicodedata
 import warnings
 from collections.abc import Iterable, Sequence
@@ -21,6 +22,7 @@ from lrbench_problems.formats.outline import Outline, is_blank
 from lrbench_problems.formats.text import check_memory
 
 _CELL_BYTES, _MOST_SEEN = 40, 200
+_LONGEST_ID = 32  # bytes; shorter text is kept in a fixed width, and compared as whole numbers
 # From 3.1 pandas rounds correctly unasked.
 EXACT = {"float_precision": "round_trip"} if pd.__version__.split(".") < ["3", "1"] else {}
 
@@ -31,14 +33,33 @@ def uniform(text: str) -> str:
 
 
 def ranked(ids: Array) -> tuple[Array, Array]:
-    """(places, different), where the whole numbers `ids` are different[places], in rising order."""
-    low, high = int(ids.min()), int(ids.max())
-    if high - low > 4 * ids.size:
-        places, different = pd.factorize(ids.ravel(), sort=True)
-        return places.reshape(ids.shape), different
+    """(places, different), where `ids` are different[places], in rising order.
+
+    The ids are whole numbers, strings, or bytes whose width is a multiple of 8.
+    """
+    if ids.dtype.kind == "S":
+        words = np.ascontiguousarray(ids).view(">u8").reshape(len(ids), -1).T
+        places, different = ranked(words[0].astype(np.uint64))
+        for word in filter(np.any, words[1:]):
+            within, found = ranked(word.astype(np.uint64))
+            places, different = ranked(places.astype(np.int64) * len(found) + within)
+        spelled = np.empty(len(different), ids.dtype)
+        spelled[places] = ids
+        return places, spelled
+    if ids.dtype.kind != "i" or (high := int(ids.max())) - (low := int(ids.min())) > 4 * ids.size:
+        places, different = pd.factorize(ids.ravel(), sort=True, size_hint=ids.size // 8)
+        return places.reshape(ids.shape), np.asarray(different)
+    low = 0 if 0 < low < ids.size else low
     present = np.zeros(high - low + 1, bool)
-    present[offsets := ids - low] = True
-    return (np.cumsum(present, dtype=np.int32) - 1)[offsets], np.flatnonzero(present) + low
+    present[offsets := ids - low if low else ids] = True
+    return (np.cumsum(present, dtype=np.int32) - 1).take(offsets), np.flatnonzero(present) + low
+
+
+def as_strings(different: Array) -> list[str]:
+    """The second part of what `ranked` gives, as text."""
+    if different.dtype.kind == "S":
+        return b"\0".join(different.tolist()).decode().split("\0")
+    return list(map(str, different.tolist()))
 
 
 class Column:
@@ -54,29 +75,27 @@ class Column:
         return self.parsed.dtype.kind == "i" and not self.body.has_padding
 
     @cached_property
+    def ranks(self) -> tuple[Array, Array]:
+        """The cells as `ranked` gives them, where those that are `uniform` alike are one."""
+        if self.plain_integers:
+            return ranked(self.parsed)
+        codes, found = ranked(self.body.as_text(self.position) if self.numeric else self.parsed)
+        if found.dtype.kind == "S" and re.fullmatch(rb"[\0!-~]*", found.tobytes()):
+            return codes, found
+        merged, found = ranked(np.array(list(map(uniform, as_strings(found))), object))
+        return merged[codes], found
+
+    @cached_property
     def coded(self) -> tuple[Array, list[str]]:
         """(codes, texts), such that cell k is texts[codes[k]]."""
-        if self.plain_integers:
-            codes, found = ranked(self.parsed)
-            return codes, list(map(str, found.tolist()))
-        codes, found = pd.factorize(
-            self.body.as_text(self.position) if self.numeric else self.parsed
-        )
-        texts = found.tolist()
-        if codes.min() >= 0 and (joined := "".join(texts)).isascii() and joined.split() == [joined]:
-            return codes, texts
-        texts = [*map(uniform, texts), *([""] if codes.min() < 0 else [])]
-        merged, found = pd.factorize(np.array(texts, object))
-        return merged[codes], found.tolist()
+        return self.ranks[0], as_strings(self.ranks[1])
 
     @cached_property
     def codes(self) -> Array:
         """A number from 0 for each different cell."""
-        if self.parsed.dtype.kind == "i":
-            return ranked(self.parsed)[0]
-        if self.numeric:
-            return np.asarray(pd.factorize(self.parsed, use_na_sentinel=False)[0])
-        return self.coded[0]
+        if self.numeric and not self.plain_integers:
+            return np.asarray(pd.factorize(self.parsed, sort=True, use_na_sentinel=False)[0])
+        return self.ranks[0]
 
     @cached_property
     def count(self) -> int:
@@ -89,7 +108,9 @@ class Column:
     @cached_property
     def is_text(self) -> bool:
         """Whether more of its different cells are words than numbers."""
-        seen = [] if self.numeric else self._loose(self.coded[1][:_MOST_SEEN])
+        if self.numeric:
+            return False
+        seen = self._loose(as_strings(self.ranks[1][:: 1 + len(self.ranks[1]) // _MOST_SEEN]))
         return seen.count(None) > sum(not math.isnan(v) for v in seen if v is not None)
 
     @cached_property
@@ -102,9 +123,8 @@ class Column:
     def is_blank(self) -> Array:
         if self.numeric:
             return np.asarray(np.isnan(self.parsed))
-        if "" not in self.coded[1]:
-            return np.zeros(len(self.parsed), bool)
-        return np.array([not text for text in self.coded[1]])[self.coded[0]]
+        codes, different = self.ranks
+        return np.zeros(len(codes), bool) if different[0] else codes == 0
 
     def texts(self) -> list[str]:
         codes, texts = self.coded
@@ -120,7 +140,7 @@ class Body(Sequence[Column]):
         self.delimiter, self.quotes = sheet.delimiter, sheet.quotes
         self.kept: Any = slice(None)
         self.has_blank_rows = True  # whether a line of nothing but separators is a row
-        lines = self.data.count(b"\n") + 1
+        lines = np.count_nonzero(np.frombuffer(self.data, np.uint8) == ord("\n")) + 1
         check_memory(_CELL_BYTES * lines * outline.span, f"reading {sheet.name}")
         rows = [record.cells for record in outline.sample if len(record.cells) == outline.span]
         self.seen = list(zip(*rows, strict=True)) or [()] * outline.span
@@ -130,27 +150,28 @@ class Body(Sequence[Column]):
         self.mark: cells.Decimal = "point"
         with suppress(InputError):
             self.mark = self.decimal([k for k in range(outline.span) if k not in texts], ())
-        self._read(texts)
+        longest = {k: max(len(cell.encode()) for cell in self.seen[k] or [""]) for k in texts}
+        short = {k: f"S{8 + n - n % 8}" for k, n in longest.items() if n < _LONGEST_ID}
+        self._read(dict.fromkeys(texts, "str") | short)
 
-    def _read(self, texts: list[int]) -> None:
+    def _read(self, types: dict[int, str]) -> None:
         frame, span = None, self.outline.span
         marks = (mark in self.data and b"\n" + mark in self.data for mark in (b"#", b"%", b"`"))
         if not self.prose and not any(marks):
             with suppress(ValueError):
-                frame = self._parse(texts)
+                frame = self._parse(types)
         if frame is None or frame.shape[1] != span or not self._is_regular(frame):
             # Leave out comments, even out trailing separators, and refuse a faulty line by number.
             out = io.StringIO()
             rows = (record.cells for record in self.outline.body(prose=self.prose))
             csv.writer(out, delimiter="\t", quoting=csv.QUOTE_ALL).writerows(rows)
             self.data, self.delimiter, self.quotes = out.getvalue().encode(), "\t", True
-            frame = self._parse(texts) if self.data else pd.DataFrame([[""] * span])
-        parsed = {k: c.to_numpy() if c.dtype.kind in "if" else c.array for k, c in frame.items()}
-        wordy = {k for k in texts if pd.api.types.infer_dtype(parsed[k]) == "string"}
-        numeric = {k for k in parsed.keys() - texts if _are_numbers(parsed[k])}
-        if odd := sorted(parsed.keys() - wordy - numeric):
-            parsed |= {k: column.array for k, column in self._parse(odd, only=True).items()}
-        self._keep(list(parsed.values()))
+            frame = self._parse(types) if self.data else pd.DataFrame([[""] * span])
+        parsed = [_cells(column) for _, column in frame.items()]
+        if odd := [k for k, column in enumerate(parsed) if not _is_faithful(column, k in types)]:
+            for k, column in self._parse(dict.fromkeys(odd, "str"), only=True).items():
+                parsed[k] = column.array
+        self._keep(parsed)
         while len(self) > self.outline.width and self[-1].is_blank().all():
             self.columns.pop()
 
@@ -158,28 +179,29 @@ class Body(Sequence[Column]):
         self.columns = [Column(self, k, column) for k, column in enumerate(parsed)]
         self.height = len(parsed[0])
 
-    def _parse(self, texts: list[int], *, only: bool = False) -> Any:
-        """The columns, with no gaps sought in `texts`; or `only` those, which then stay text."""
-        numeric = set(range(self.outline.span)) - set(texts)
+    def _parse(self, types: dict[int, str], *, only: bool = False) -> Any:
+        """The columns, some of given `types`; or `only` those, in which no gaps are then sought."""
+        ragged = self.delimiter == " " and b" \n" in self.data[: 2**16]
         with warnings.catch_warnings(action="ignore"):  # a column of mixed types is read again
             return pd.read_csv(
                 io.BytesIO(self.data),
-                sep=r"\s+" if self.delimiter == " " else self.delimiter,
+                sep=r"\s+" if ragged else self.delimiter,
                 header=None,
-                usecols=texts if only else None,
-                dtype=str if only or self.prose else None,
+                usecols=list(types) if only else None,
+                dtype=types or None,
                 keep_default_na=False,
-                na_values={k: ["", *self.gaps] for k in numeric} if texts else ["", *self.gaps],
+                na_values=None if only or self.prose else ["", *self.gaps],
                 decimal="," if self.mark == "comma" else ".",
                 quoting=csv.QUOTE_MINIMAL if self.quotes else csv.QUOTE_NONE,
-                skipinitialspace=self.delimiter != " " and b" " in self.data,
+                skipinitialspace=b" " in self.data,
+                low_memory=self.outline.span < 100,  # which has a cost for each column
                 **EXACT,
             )
 
     def _is_regular(self, frame: Any) -> bool:
         """Whether no line is short. pandas refuses a long one, but pads a short one with gaps."""
-        last = frame.iloc[:, -1]
-        if not (last.isna() if last.dtype.kind in "if" else last.isna() | (last == "")).any():
+        last = _cells(frame.iloc[:, -1])
+        if not (last == b"" if last.dtype.kind == "S" else pd.isna(last)).any():
             return True
         raw = np.frombuffer(self.data, np.uint8)
         if self.delimiter == " ":
@@ -201,15 +223,15 @@ class Body(Sequence[Column]):
     @cached_property
     def has_padding(self) -> bool:
         """Whether some cell begins like `007`."""
-        data = np.frombuffer(b"\n" + self.data, np.uint8)
-        for raw in (data[k : k + 2**16 + 2] for k in range(0, len(data), 2**16)):  # in the cache
-            digit = raw - np.uint8(48) < 10
-            if ((raw[1:-1] == 48) & digit[2:] & ~digit[:-2] & (raw[:-2] - np.uint8(45) > 1)).any():
-                return True  # and not after a point or a minus
-        return False
+        data = np.frombuffer(self.data, np.uint8)
+        for raw in (data[k : k + 2**17 + 2] for k in range(0, len(data), 2**17)):  # in the cache
+            begins = (raw[:-2] < ord("-")) | (raw[:-2] == ord(self.delimiter))
+            if (begins & (raw[1:-1] == ord("0")) & (raw[2:] - np.uint8(ord("0")) < 10)).any():
+                return True
+        return bool(re.match(rb"0\d", self.data))
 
     def as_text(self, position: int) -> Any:
-        return self._parse([position], only=True)[position].array[self.kept]
+        return self._parse({position: "str"}, only=True)[position].array[self.kept]
 
     def drop_blank_rows(self) -> None:
         """Leave out the lines that hold nothing but separators."""
@@ -253,16 +275,27 @@ class Body(Sequence[Column]):
                 continue
             codes, texts = column.coded
             values = [cells.number(text, decimal, sheet.gaps) for text in texts]
-            for code, value in enumerate(values):
-                if value is None or math.isinf(value):
-                    line = self.line(int(np.argmax(codes == code)))
-                    raise InputError(
-                        f"{sheet.at(line)}, column {self.outline.name_of(column.position)}: "
-                        f"{cells.fault(texts[code], decimal)}"
-                    )
-            found.append(np.array(values)[codes])
+            found.append(np.array([math.inf if v is None else v for v in values])[codes])
+            if np.isinf(found[-1][row := int(np.argmax(np.isinf(found[-1])))]):
+                raise InputError(
+                    f"{sheet.at(self.line(row))}, column {self.outline.name_of(column.position)}: "
+                    f"{cells.fault(texts[codes[row]], decimal)}"
+                )
         return found, decimal
 
 
-def _are_numbers(parsed: Any) -> bool:
+def _cells(column: Any) -> Any:
+    return column.to_numpy() if column.dtype.kind in "ifS" else column.array
+
+
+def _is_faithful(parsed: Any, text: bool) -> bool:
+    """Whether pandas gave finite numbers and gaps, or text that is neither cut nor made a gap."""
+    if parsed.dtype.kind == "S":
+        return (
+            not np.ascontiguousarray(parsed)
+            .view(np.uint8)[parsed.itemsize - 1 :: parsed.itemsize]
+            .any()
+        )
+    if text:
+        return not pd.isna(parsed).any() and isinstance(parsed[0], str)
     return parsed.dtype.kind == "i" or (parsed.dtype.kind == "f" and not np.isinf(parsed).any())

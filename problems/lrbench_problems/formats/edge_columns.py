@@ -5,12 +5,11 @@ from bisect import bisect
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
 from lrbench.arrays import Array
 from lrbench.errors import InputError, require
 from lrbench_problems.formats import cells, clues
-from lrbench_problems.formats.columns import Body, Column, ranked
+from lrbench_problems.formats.columns import Body, Column, as_strings, ranked
 from lrbench_problems.formats.matrix import counted
 
 _ENDS = "source target|source destination|src dst|src dest|from to|tail head|origin destination"
@@ -104,15 +103,18 @@ def _whole(cell: str) -> int | None:
 def node_ids(ends: list[Column], named: bool) -> tuple[Array, list[str] | None]:
     """The two nodes of each edge: their numbers, or their places in a sorted list of names."""
     if not named and all(column.plain_integers for column in ends):
-        return np.column_stack([column.parsed for column in ends]), None
-    body, labels = ends[0].body, sorted({*ends[0].coded[1], *ends[1].coded[1]})
-    index = pd.Index(labels, dtype=object)
-    pairs = np.column_stack([index.get_indexer(c.coded[1])[c.coded[0]] for c in ends])
+        return np.array([column.parsed for column in ends]).T, None
+    body, (first, second) = ends[0].body, (column.ranks[1] for column in ends)
+    if not first.dtype.kind == second.dtype.kind == "S":
+        first, second = (np.array(column.coded[1], object) for column in ends)
+    places, different = ranked(np.concatenate([first, second]))
+    sides = zip(np.split(places.astype(np.int32), [len(first)]), ends, strict=True)
+    pairs = np.array([side.take(column.ranks[0]) for side, column in sides]).T
+    labels = as_strings(different)
 
     def where(label: str) -> str:
-        return body.outline.sheet.at(
-            body.line(int(np.argmax((pairs == index.get_loc(label)).any(1))))
-        )
+        row = int(np.argmax((pairs == labels.index(label)).any(1)))
+        return body.outline.sheet.at(body.line(row))
 
     if labels[0] == "":
         raise InputError(f"{where('')}: a node is missing.")
@@ -138,8 +140,8 @@ def node_ids(ends: list[Column], named: bool) -> tuple[Array, list[str] | None]:
 
 def numbered(ids: Array, notes: list[str]) -> tuple[Array, list[str]]:
     """(places, labels) for the nodes that are called by these numbers."""
-    places, found = ranked(ids)
+    places, found = ranked(ids.T)
     gaps = found[-1] - found[0] + 1 - len(found)
     unused = f", with {counted(gaps, 'unused number')} left out" if gaps else ""
     notes.append(f"nodes numbered from {found[0]}{unused}")
-    return places, list(map(str, found.tolist()))
+    return places.T, as_strings(found)

@@ -159,7 +159,8 @@ def _from_sheet(
         found.pairs, found.labels = numbered(pairs, found.notes)
     else:
         found.notes.append("named nodes")
-        if alike := len(labels) - len(set("\0".join(labels).casefold().split("\0"))):
+        folded = (joined := "\0".join(labels)).casefold()
+        if alike := folded != joined and len(labels) - len(set(folded.split("\0"))):
             found.notes.append(f"{counted(alike, 'name')} set apart by letter case alone")
     if header is None and not outline.names and not counts and len(pairs) > 2:
         cells = outline.sample[0].cells
@@ -241,16 +242,14 @@ def read_edges(
     if not (finite := np.isfinite(weights)).all():
         raise InputError(f"{where(int(np.argmin(finite)))} has no finite weight.")
     low, high = np.minimum(*pairs.T), np.maximum(*pairs.T)
-    kept = np.flatnonzero(low != high)
-    require(len(kept), f"{name} holds no edge between two different nodes.")
-    if loops := len(pairs) - len(kept):
+    kept, weighted = low != high, bool((weights != 1).any())
+    require(kept.any(), f"{name} holds no edge between two different nodes.")
+    if loops := len(pairs) - np.count_nonzero(kept):
         found.notes.append(f"{counted(loops, 'self-loop')} left out")
-        low, high = low[kept], high[kept]
+        low, high, weights = low[kept], high[kept], weights[kept]
     low, high, merged, more = distinct_entries(
-        (len(labels),) * 2, low, high, weights[kept], reading, lambda j, k: where(kept[j], kept[k])
+        (len(labels),) * 2, low, high, weights, reading, lambda *j: where(*kept.nonzero()[0][[*j]])
     )
     summary = [f"{name}: {len(labels)} nodes, {counted(len(low), 'edge')}", *found.notes, *more]
-    edges = np.column_stack([low, high]).astype(np.int64)
-    return EdgeList(
-        labels, edges, merged, bool((weights != 1).any()), "; ".join(summary), found.warnings
-    )
+    edges = np.stack([low, high], 1, dtype=np.int64)
+    return EdgeList(labels, edges, merged, weighted, "; ".join(summary), found.warnings)

@@ -41,6 +41,13 @@ def _follows(column: Column, other: Column) -> bool:
     return other.count < other.body.height - 1 and bool((beside[other.codes] == column.codes).all())
 
 
+def _nested(outer: list[Column], inner: Column) -> bool:
+    """Whether the rows are grouped by the `outer` columns, and `inner` rises in each group."""
+    within = np.logical_and.reduce([np.diff(column.codes) == 0 for column in outer])
+    grouped = np.count_nonzero(np.diff(outer[0].codes)) == outer[0].count - 1
+    return bool(grouped and not inner.is_text and (np.diff(inner.values)[within] > 0).all())
+
+
 class _Guess:
     """The columns of a sheet that could be those of a list."""
 
@@ -118,9 +125,8 @@ class _Guess:
         measures = [column for column in rest if not (column in times or self.is_key(column))]
         different = _different_pairs(first, second)
         # Chance would have given some pair twice, or would not have put the pairs in order.
-        step, next_step = np.diff(first.codes), np.diff(second.values)
-        ordered = count > 5 and ((step > 0) | ((step == 0) & (next_step > 0))).all()
-        designed = different == 1 and (ordered or count**2 > 8 * first.count * second.count)
+        unlikely = count**2 > 8 * first.count * second.count
+        designed = different == 1 and (unlikely or (count > 5 and _nested([first], second)))
         if measures:
             if self.named[2] and different > 0.95:
                 return True if keyed or designed else None

@@ -9,7 +9,7 @@ import pandas as pd
 from lrbench.arrays import Array
 from lrbench.errors import InputError, require
 from lrbench_problems.formats import clues
-from lrbench_problems.formats.columns import Body, Column, ranked
+from lrbench_problems.formats.columns import Body, Column
 from lrbench_problems.formats.matrix import Form, Matrix, Reading, distinct_entries, some
 
 _MOST_LEVELS = 101
@@ -17,17 +17,13 @@ _MOST_LEVELS = 101
 
 def _labelled(column: Column, side: str, warnings: list[str]) -> tuple[Array, list[str]]:
     """(indices, labels), with the labels in order, so that the order of lines changes nothing."""
-    if column.plain_integers:
-        indices, ids = ranked(column.parsed)
-        return indices, list(map(str, ids.tolist()))
     codes, texts = column.coded
-    if "" in texts:
+    if column.plain_integers:
+        return codes, texts
+    if not texts[0]:
         line = column.body.line(int(np.argmax(column.is_blank())))
         raise InputError(f"{column.body.outline.sheet.at(line)}: an id is missing.")
-    order = np.argsort(np.array(texts, np.dtypes.StringDType()), kind="stable")
-    with suppress(ValueError):
-        order = order[np.argsort(np.array(texts, float)[order], kind="stable")]
-    labels, joined = np.array(texts, object)[order].tolist(), "\n".join(["", *texts, ""])
+    joined = "\n".join(["", *texts, ""])
     if (loose := re.sub("\n0+", "\n", joined.lower().replace(".0\n", "\n"))) != joined:
         keys = pd.Index(loose[1:-1].split("\n"), dtype=object)
         if len(keys) == len(texts) and keys.has_duplicates:
@@ -35,9 +31,10 @@ def _labelled(column: Column, side: str, warnings: list[str]) -> tuple[Array, li
             warnings.append(
                 "the {} ids '{}' and '{}' are kept apart: ids are text.".format(side, *twins)
             )
-    places = np.empty(len(order), np.int32)
-    places[order] = np.arange(len(order))
-    return places[codes], labels
+    with suppress(ValueError):
+        order = np.argsort(np.fromiter(map(float, texts), float), kind="stable")
+        return np.argsort(order)[codes], [texts[k] for k in order]
+    return codes, texts
 
 
 def on_a_scale(values: Array) -> bool:

@@ -22,7 +22,10 @@ TAG = re.compile(r"\s*[#%]\w")
 
 def used(cells: list[str]) -> int:
     """The number of cells before any trailing separators."""
-    return next((k for k in range(len(cells), 0, -1) if cells[k - 1].strip()), 0)
+    count = len(cells)
+    while count and not cells[count - 1].strip():
+        count -= 1
+    return count
 
 
 def is_blank(cells: list[str]) -> bool:

@@ -3,10 +3,10 @@
 import csv
 import io
 import math
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, repeat
 from pathlib import Path
+from statistics import mode
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +32,10 @@ class _Line(NamedTuple):
     cells: list[str]
 
 
+class _Ready(list[str]):
+    """A row whose cells are all spelled, and safe."""
+
+
 def _spelled(cell: Any, decimal: str) -> str:
     if isinstance(cell, str):
         return cell if (safe := as_text(cell)) == cell or cells.is_number(cell) else safe
@@ -49,10 +53,9 @@ def write_csv(
         file.write(saved.mark)
         writer = csv.writer(file, delimiter=delimiter, lineterminator=saved.newline)
         for row in rows:
-            line = [
-                _spelled(cell, decimal) for cell in (row.cells if isinstance(row, _Line) else row)
-            ]
-            if isinstance(row, _Line) and row.delimiter == delimiter and line == row.cells:
+            given = row.cells if isinstance(row, _Line) else row
+            line = row if isinstance(row, _Ready) else [_spelled(cell, decimal) for cell in given]
+            if isinstance(row, _Line) and row.delimiter == delimiter and line == given:
                 file.write(f"{row.text}\n".replace("\n", saved.newline))
             else:
                 writer.writerow(line)
@@ -104,23 +107,24 @@ def _beside_the_body(outline: Outline, records: Iterable[Record]) -> Iterator[_L
             yield _Line(text, sheet.delimiter, headers.get(line, whole))
 
 
-def _dresser(outline: Outline, form: Form, positions: Iterable[int]) -> Any:
-    """A function that spells a value with the unit, such as %, that its column has."""
-    units = {}
-    for k in positions:
+def _units(outline: Outline, positions: Iterable[int]) -> dict[int, str]:
+    """The unit, such as %, of those of these columns in which most numbers have one."""
+    units, sample = {}, outline.sheet.data[outline.sample[0].start : outline.sample[-1].end]
+    for k in positions if any(sign.encode() in sample for sign in "%$€£") else ():
         seen = (cell.strip() for record in outline.sample for cell in record.cells[k : k + 1])
-        found = Counter(
-            m[0] if (m := cells.UNIT.search(c)) else "" for c in seen if cells.is_number(c)
-        )
-        units[k] = max(found, key=found.__getitem__, default="")
+        found = [m[0] if (m := cells.UNIT.search(c)) else "" for c in seen if cells.is_number(c)]
+        units[k] = mode(found or [""])
+    return units
 
-    def dressed(value: float, k: int) -> Any:
-        if not units[k] or math.isnan(value):
-            return value
-        text = _spelled(value, "," if form.decimal == "comma" else ".").removesuffix(".0")
-        return text + units[k] if units[k][0] in " %€" else units[k] + text
 
-    return dressed
+def _dressed(value: float, unit: str | None, form: Form) -> str:
+    """A value as its column spells one."""
+    text = "" if math.isnan(value) else repr(value)
+    text = text.replace(".", ",") if form.decimal == "comma" else text
+    if not (unit and text):
+        return text
+    text = text.removesuffix(".0")
+    return text + unit if unit[0] in " %€" else unit + text
 
 
 def _fills(matrix: Matrix, lines: Iterable[Array]) -> Iterator[tuple[Record, Array, list[int]]]:
@@ -137,12 +141,15 @@ def _fills(matrix: Matrix, lines: Iterable[Array]) -> Iterator[tuple[Record, Arr
 
 
 def _table(matrix: Matrix, lines: Iterable[Array], outline: Outline, typed: bool) -> _Rows:
-    columns = matrix.form.columns
-    dressed = _dresser(outline, matrix.form, columns)
+    form, columns = matrix.form, np.array(matrix.form.columns)
+    units, labels = _units(outline, form.columns), set(range(outline.span)) - set(form.columns)
     for record, line, new in _fills(matrix, lines):
-        row: list[Any] = list(record.cells)
-        for j in range(len(line)) if typed else new:
-            row[columns[j]] = line[j].item() if typed else dressed(line[j].item(), columns[j])
+        row: list[Any] = list(record.cells) if typed else _Ready(record.cells)
+        changed = slice(None) if typed else new
+        for k, value in zip(columns[changed].tolist(), line[changed].tolist(), strict=True):
+            row[k] = value if typed else _dressed(value, units.get(k), form)
+        for k in () if typed else labels:
+            row[k] = _spelled(row[k], ".")
         yield row
 
 
@@ -150,9 +157,10 @@ def _list(matrix: Matrix, lines: Iterable[Array], types: dict[str, Any] | None) 
     form, (rows, cols) = matrix.form, (matrix.labels(axis).tolist() for axis in (0, 1))
     if types:
         rows, cols = ([types.get(label, label) for label in side] for side in (rows, cols))
-    dressed = form.outline and types is None and _dresser(form.outline, form, form.columns[2:])
+    units = _units(form.outline, form.columns[2:]) if form.outline and types is None else {}
+    unit = units.get(form.columns[2])
     for label, line in zip(rows, lines, strict=True):
-        values = [dressed(v, form.columns[2]) for v in line.tolist()] if dressed else line.tolist()
+        values = [_dressed(v, unit, form) for v in line.tolist()] if unit else line.tolist()
         parts = repeat(label), cols, values
         yield from zip(*(parts[k] for k in np.argsort(form.columns)), strict=False)
 

@@ -16,7 +16,8 @@ from lrbench_problems.formats.matrix import Reading
 
 DOUBLE_COLON = "\x1f"  # stands in for `::`, as fast parsers take one character
 _DELIMITERS = {DOUBLE_COLON: "'::'", "\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
-_MOST_CELLS, _LONGEST_LINE = 250_000, 2**24
+_MANY_CELLS, _LONG_LINE = 250_000, 2**24
+_COLUMN_BYTES = 4000  # of memory, for each column of a table
 _END = "\0"
 _QUOTED = re.compile(r'(?<![^\s,;|:])"([^"]*(?:""[^"]*)*)"(?![^\s,;|:])')
 _STRAY_QUOTE = re.compile(rb'"(?<![^\t\n]")(?![^"\t\n]*(?:""[^"\t\n]*)*" *(?![^\t\n]))')
@@ -68,7 +69,7 @@ class Sheet:
         """Each record from byte `start`, which begins `line`. A blank line has no cells."""
         stream = io.BytesIO(self.data)
         stream.seek(start)
-        while raw := stream.readline(_LONGEST_LINE):
+        while raw := stream.readline():
             cells, lines = self.split(raw, line), 1
             if self.quotes and b'"' in raw and not _REMARK.match(raw):
                 source = chain([raw.decode()], map(bytes.decode, stream), [_END])
@@ -91,12 +92,15 @@ class Sheet:
 
     def split(self, raw: bytes, line: int) -> list[str]:
         """The cells of one line, whatever its quotes."""
-        if len(raw) >= _MOST_CELLS:
+        if len(raw) >= _MANY_CELLS:
+            count = raw.count(self.delimiter.encode())
             require(
-                len(raw) < _LONGEST_LINE and raw.count(self.delimiter.encode()) < _MOST_CELLS,
-                f"{self.at(line)} is past the limit of {_MOST_CELLS:,} cells or "
-                f"{_LONGEST_LINE >> 20} MiB: save so wide a matrix as .npy, or as a list.",
+                (len(raw) < _LONG_LINE and count < _MANY_CELLS) or len(raw) < 0.75 * len(self.data),
+                f"{self.at(line)} is past the limit of {_MANY_CELLS:,} cells or {_LONG_LINE >> 20} "
+                "MiB for a line that is most of its file: give each row a line of its own.",
             )
+            count -= raw.count(b"  ") if self.delimiter == " " else 0
+            text.check_memory(_COLUMN_BYTES * count, f"{self.at(line)}, of {count + 1:,} cells,")
         cells = raw.decode().rstrip("\n").split(self.delimiter)
         if self.delimiter == " ":
             return list(filter(None, cells))
