@@ -18,7 +18,8 @@ SIDES = re.compile(f"({_ROWS}){_ID}"), re.compile(f"({_COLUMNS}){_ID}")
 RATING = re.compile(r".*rating|ratings|stars?")
 INDEX = re.compile(f"(row|i){_ID}")
 TIME = re.compile(
-    r"(unix)?(year|jahr|année|año|date|day|time|timestamp|datetime|timeperiod|period|ts)"
+    r"(unix|ref)?(year|jahr|année|año|quarter|month|week|date|day|time|timestamp|datetime"
+    r"|timeperiod|period|ts|createdat)"
 )
 _THINGS = "sample|subject|respondent|record|patient|student|participant|case|gene|station|row|edge"
 _LABEL = re.compile(
@@ -55,6 +56,18 @@ def whole(values: Array) -> bool:
     return bool(np.isfinite(values).all() and (values == np.floor(values)).all())
 
 
+def are_times(values: Array) -> bool:
+    """Whether all are dates like 20240131, or Unix times from 1985 to 2065 in some unit."""
+    low, high = values.min(), values.max()
+    if 19000101 <= low <= high <= 21001231:
+        return whole(values) and bool(((values % 100 <= 31) & (values % 10000 <= 1231)).all())
+    return any(5e8 * unit < low <= high < 3e9 * unit for unit in (1, 1e3, 1e6, 1e9))
+
+
+def are_years(values: Array) -> bool:
+    return bool(1900 <= values.min() < values.max() <= 2100) and whole(values)
+
+
 def fractional(values: Array, share: float = 0.5) -> bool:
     """Whether more than `share` of the numbers among `values` are not whole."""
     finite = values[np.isfinite(values)]
@@ -81,6 +94,14 @@ def counting(line: Array) -> bool:
     return len(line) > 1 and line[0] in (0, 1) and bool((line[1:] == line[:-1] + 1).all())
 
 
+def may_label(line: Array, rest: Array) -> bool:
+    """Whether `line` could name the lines that cross it: it counts, or is unlike the `rest`."""
+    if len(line) < 3 or not rest.size or not distinct(line):
+        return False
+    above = rest.size > 12 and (line > np.nanmax(rest, initial=0)).mean() > 0.5
+    return bool(counting(line) or fractional(rest) or above)
+
+
 def numbers_them(line: Array, rest: Array) -> bool:
     """Whether `line` holds years, or counts, and the lines of `rest` are nothing like it."""
     known = rest[np.isfinite(rest)]
@@ -89,13 +110,13 @@ def numbers_them(line: Array, rest: Array) -> bool:
     unlike = np.mean([even(other) for other in rest[:50]]) < 0.5
     if line.min() < 1500 or line.max() > 2200:
         long = len(line) >= 5 and unlike
-        return counting(line) and bool(long or (len(line) >= 3 and fractional(known)))
+        return counting(line) and bool(long or (len(line) >= 3 and fractional(known, 0.2)))
     steps = np.diff(np.unique(line))
     if len(steps) > 1 and even(np.unique(line)) and steps[0] in (1, 2, 5, 10) and unlike:
         return True
     # Other numbers of that size count against it, above all if they fill a column, as in a list.
     near = abs(rest - line.mean()) < 300
-    recent = line.min() >= 1900 and line.max() <= 2100 and len(steps) > 0
+    recent = are_years(line)
     if near.mean(0).max() > 0.5 or near.sum() > 0.1 * known.size:
         return bool(recent and monotone(line) and not (abs(known - line.mean()) < 50).any())
     return bool(recent or (len(line) > 2 and monotone(line)))
@@ -105,6 +126,6 @@ def is_a_scale(line: Array, rest: Array) -> bool:
     """Whether `line` is in order, as ages or wavelengths are, and the lines of `rest` are not."""
     if min(len(line), len(rest)) < 3 or not (whole(line) and monotone(line)):
         return False
-    regular = even(line) or (line.min() >= 1900 and line.max() <= 2100)
+    regular = even(line) or are_years(line)
     unlike = fractional(rest, 0.8) or (regular and len(line) > 3 and not np.isin(line, rest).all())
     return bool(unlike) and bool(np.mean([monotone(row[np.isfinite(row)]) for row in rest]) < 0.4)

@@ -17,7 +17,7 @@ import pandas as pd
 
 from lrbench.arrays import Array
 from lrbench.errors import InputError
-from lrbench_problems.formats import cells
+from lrbench_problems.formats import cells, clues
 from lrbench_problems.formats.outline import Outline, is_blank
 from lrbench_problems.formats.text import check_memory
 
@@ -120,6 +120,15 @@ class Column:
             return np.asarray(self.parsed, float)
         return np.array(self._loose(self.coded[1]), float)[self.coded[0]]
 
+    @cached_property
+    def is_times(self) -> bool:
+        return self.numeric and clues.are_times(self.parsed)
+
+    @cached_property
+    def is_discrete(self) -> bool:
+        """Whether it holds words or whole numbers, as an index does."""
+        return self.is_text or self.parsed.dtype.kind == "i" or clues.whole(self.values)
+
     def is_blank(self) -> Array:
         if self.numeric:
             return np.asarray(np.isnan(self.parsed))
@@ -140,7 +149,7 @@ class Body(Sequence[Column]):
         self.delimiter, self.quotes = sheet.delimiter, sheet.quotes
         self.kept: Any = slice(None)
         self.has_blank_rows = True  # whether a line of nothing but separators is a row
-        lines = np.count_nonzero(np.frombuffer(self.data, np.uint8) == ord("\n")) + 1
+        lines = self.data.count(b"\n") + 1
         check_memory(_CELL_BYTES * lines * outline.span, f"reading {sheet.name}")
         rows = [record.cells for record in outline.sample if len(record.cells) == outline.span]
         self.seen = list(zip(*rows, strict=True)) or [()] * outline.span
@@ -182,19 +191,20 @@ class Body(Sequence[Column]):
     def _parse(self, types: dict[int, str], *, only: bool = False) -> Any:
         """The columns, some of given `types`; or `only` those, in which no gaps are then sought."""
         ragged = self.delimiter == " " and b" \n" in self.data[: 2**16]
+        narrow = self.outline.span < 1000  # types and chunks each have a cost for every column
         with warnings.catch_warnings(action="ignore"):  # a column of mixed types is read again
             return pd.read_csv(
                 io.BytesIO(self.data),
                 sep=r"\s+" if ragged else self.delimiter,
                 header=None,
                 usecols=list(types) if only else None,
-                dtype=types or None,
+                dtype=str if only else (narrow and types) or None,
                 keep_default_na=False,
                 na_values=None if only or self.prose else ["", *self.gaps],
                 decimal="," if self.mark == "comma" else ".",
                 quoting=csv.QUOTE_MINIMAL if self.quotes else csv.QUOTE_NONE,
                 skipinitialspace=b" " in self.data,
-                low_memory=self.outline.span < 100,  # which has a cost for each column
+                low_memory=narrow,
                 **EXACT,
             )
 

@@ -10,13 +10,20 @@ from lrbench.arrays import Array
 from lrbench.errors import InputError, require
 from lrbench_problems.formats import cells, clues
 from lrbench_problems.formats.columns import Body, Column, as_strings, ranked
+from lrbench_problems.formats.layouts import ENOUGH
 from lrbench_problems.formats.matrix import counted
+from lrbench_problems.formats.sheets import KONECT
 
-_ENDS = "source target|source destination|src dst|src dest|from to|tail head|origin destination"
+_ENDS = (
+    "source target|source destination|src dst|src dest|from to|tail head|origin destination"
+    "|sender receiver|sender recipient|ego alter|citing cited|follower followee"
+)
 _PAIRED = re.compile(
-    r"((?:node|vertex|var|id|person|name|character|protein|gene|user)(?:id)?)[1a] \1[2b]"
+    r"((?:node|vertex|var|id|person|name|character|protein|gene|user|author|airport|city|team"
+    r"|numeric)(?:id)?)[1a] \1[2b]"
 )
 _INDEX = re.compile(r"unnamed0|index|edge(id)?")
+_NO_WEIGHT = re.compile(r"t|(edge)?type|layer|class|relation")
 _WEIGHT = re.compile(r"w|(edge)?weights?|value|cost")
 
 
@@ -36,9 +43,60 @@ def named_ends(names: list[str], *, certain: bool = True) -> list[int]:
     return []
 
 
+def _likeness(first: Column, second: Column) -> float:
+    """From 0 to 1, how far two columns draw on the same names, or span the same whole numbers."""
+    if first.is_text and second.is_text:
+        shared = set(first.coded[1]).intersection(second.coded[1])
+        return len(shared) / min(first.count, second.count)
+    if first.is_text or second.is_text or not (first.is_discrete and second.is_discrete):
+        return 0
+    lows, highs = (sorted(end(c.values) for c in (first, second)) for end in (np.min, np.max))
+    return float(max(highs[0] - lows[1] + 1, 0) / (highs[1] - lows[0] + 1))
+
+
+def _unnamed_ends(body: Body, title: str) -> list[int]:
+    """The columns of the nodes, of three or more. An index, a time or a kind may come before."""
+    first, second, third = body[:3]
+    name, unique = body.outline.sheet.name, first.count == body.height
+    labelled = body.outline.index or _INDEX.fullmatch(title)
+    worded = second.is_text and third.is_text and clues.whole(first.values)
+    if unique and (labelled or worded):
+        return [1, 2]
+    if body.height < 3:
+        return [0, 1]
+    if first.is_times and not second.is_times:
+        return [1, 2]
+    if second.is_text and second.count == 1 < third.count and first.is_text == third.is_text:
+        return [0, 2]
+    if not third.is_discrete or third.count < 3:
+        return [0, 1]
+    early, late = _likeness(first, second), _likeness(second, third)
+    shifted = late > (0.2 if third.is_text else 0.5) and early < late / 2
+    if shifted and (third.is_text or not first.numeric or clues.TIME.fullmatch(title)):
+        return [1, 2]
+    if third.is_text or first.is_text or body.height < 4:
+        return [0, 1]
+    t, u, v = first.values, second.values, third.values
+    if clues.counting(t):
+        require(
+            (u == t + 1).mean() > 0.5 > (v == u + 1).mean(),  # a path
+            f"the first column of {name} counts the lines: give columns=2+3 if it is a row "
+            "index, or columns=1+2+3 if it holds nodes and the third holds weights.",
+        )
+    rising = (np.diff(t) >= 0).all()
+    stepped = late > 0.8 and rising and (t == u).any() and (u != v).all()
+    require(
+        first.count == 1
+        or not (stepped or (shifted and (rising or (late > 0.8 and (u != v).all())))),
+        f"the first column of {name} may hold times: give columns=2+3 if it does, or "
+        "columns=1+2+3 if it holds nodes and the third holds weights.",
+    )
+    return [0, 1]
+
+
 def edge_columns(body: Body, columns: str | None) -> list[int]:
     """The positions of the two nodes and, if there are any, of the weights."""
-    outline, first, name = body.outline, body[0], body.outline.sheet.name
+    outline, name = body.outline, body.outline.sheet.name
     if columns is not None:
         given = outline.positions(columns)
         require(len(given) in (2, 3), "columns= names two nodes and perhaps a weight, as in 1+2+3.")
@@ -51,29 +109,28 @@ def edge_columns(body: Body, columns: str | None) -> list[int]:
             f"{name} is an adjacency matrix: list its edges, or save it as Matrix Market.",
         )
     ends = named_ends(outline.hints, certain=False)
-    indexed = len(body) > 2 and first.count == body.height
-    if indexed and not (outline.index or _INDEX.fullmatch(clues.plain(names[0]))):
-        indexed = body[1].is_text and body[2].is_text and clues.whole(first.values)
-        indexed = indexed and not _WEIGHT.fullmatch(clues.plain(names[0]))
-        if body.height > 3 and not ends and clues.counting(first.values):
-            second, third = body[1].values, body[2].values
-            path = (second == first.values + 1).mean() > 0.5 > (third == second + 1).mean()
-            require(
-                indexed or path or body[2].count < 3 or not clues.whole(third),
-                f"the first column of {name} counts the lines: give columns=2+3 if it is a row "
-                "index, or columns=1+2+3 if it holds nodes and the third holds weights.",
-            )
-    if not ends and len(body) > 2 and body.height > 2:
-        # A time may come first, and a word for the kind of edge may stand between the nodes.
-        indexed = indexed or (_is_time(first) and not _is_time(body[1]))
-        kind = body[1].is_text and body[1].count == 1 < body[2].count
-        ends = [0, 2] if kind and first.is_text == body[2].is_text else []
-    ends = ends or [int(indexed), int(indexed) + 1]
-    free = [k for k in range(int(indexed), len(body)) if k not in ends]
+    ends = ends or (_unnamed_ends(body, clues.plain(names[0])) if len(body) > 2 else [0, 1])
+    free = [k for k in range(len(body)) if k not in ends]
     if weights := [k for k in free if _WEIGHT.fullmatch(clues.plain(names[k]))]:
         return [*ends, weights[0]]
-    free = [k for k in free if not (names[k] and clues.names_a_label(names[k])) and names[k] != "t"]
-    free = [k for k in free if not (body[k].is_text and body.height > 1) and not _is_time(body[k])]
+
+    def measures(column: Column, name: str) -> bool:
+        if name and (clues.names_a_label(name) or _NO_WEIGHT.fullmatch(clues.plain(name))):
+            return False
+        if column.position == 0 and (outline.index or _INDEX.fullmatch(clues.plain(name))):
+            return False
+        return not (column.is_times or (column.is_text and body.height > 1))
+
+    free = [k for k in free if measures(body[k], names[k])]
+    if free[:1] == [0] and not names[0] and body[0].is_discrete and body[0].count == body.height:
+        free = free[1:]  # a row index
+    if free and not names[k := free[0]] and not KONECT.match(outline.sheet.data):
+        nodes = f"columns={ends[0] + 1}+{ends[1] + 1}"
+        require(
+            k and not (body.height > 3 and clues.are_years(body[k].values)),
+            f"column {k + 1} of {name} may hold times ({nodes}) or weights ({nodes}+{k + 1}): give "
+            "one of them.",
+        )
     require(
         len(free) < (2 if outline.names else 3),
         f"{outline.sheet.at(body.line(0))} has {len(body)} fields, where an edge has two nodes and "
@@ -82,10 +139,14 @@ def edge_columns(body: Body, columns: str | None) -> list[int]:
     return ends + free[:1]
 
 
-def _is_time(column: Column) -> bool:
-    """Whether the cells are Unix times from 1985 to 2065, in seconds or thousandths of them."""
-    low, high = (column.values.min(), column.values.max()) if column.numeric else (0, 0)
-    return any(5e8 * unit < low <= high < 3e9 * unit for unit in (1, 1e3, 1e6, 1e9))
+def is_out_of_place(pairs: Array) -> bool:
+    """Whether a first edge 0 – 1 fits the others neither in its nodes nor in its order."""
+    rest = pairs[1:]
+    if rest.min() > 0:
+        return not (rest == np.arange(1, len(pairs))[:, None] + [0, 1]).all()  # but for a path
+    in_order = any((np.diff(key) >= 0).all() for key in (*rest.T, rest.min(1), rest.max(1)))
+    as_they_appear = (np.diff(np.maximum.accumulate(pairs.ravel())) <= 1).all()
+    return len(rest) >= ENOUGH and not (in_order or as_they_appear)
 
 
 def _whole(cell: str) -> int | None:
@@ -103,7 +164,10 @@ def _whole(cell: str) -> int | None:
 def node_ids(ends: list[Column], named: bool) -> tuple[Array, list[str] | None]:
     """The two nodes of each edge: their numbers, or their places in a sorted list of names."""
     if not named and all(column.plain_integers for column in ends):
-        return np.array([column.parsed for column in ends]).T, None
+        small = all(
+            column.parsed.min() > -(2**30) and column.parsed.max() < 2**30 for column in ends
+        )
+        return np.array([column.parsed for column in ends], np.int32 if small else None).T, None
     body, (first, second) = ends[0].body, (column.ranks[1] for column in ends)
     if not first.dtype.kind == second.dtype.kind == "S":
         first, second = (np.array(column.coded[1], object) for column in ends)

@@ -14,7 +14,14 @@ from lrbench.errors import InputError, require
 from lrbench_problems.formats import clues, market, text
 from lrbench_problems.formats.cells import is_number
 from lrbench_problems.formats.columns import Body
-from lrbench_problems.formats.edge_columns import edge_columns, named_ends, node_ids, numbered
+from lrbench_problems.formats.edge_columns import (
+    edge_columns,
+    is_out_of_place,
+    named_ends,
+    node_ids,
+    numbered,
+)
+from lrbench_problems.formats.layouts import ENOUGH
 from lrbench_problems.formats.matrix import (
     Duplicates,
     Reading,
@@ -167,14 +174,31 @@ def _from_sheet(
         strange = labels and not ((pairs[1:] == pairs[0, 0]) | (pairs[1:] == pairs[0, 1])).any()
         if strange and named_ends(cells, certain=False):
             return _from_sheet(sheet, True, named, columns, bipartite)
-        if strange or (cells[:2] == ["0", "1"] and sheet.delimiter == "," and pairs[1:].all()):
+        where = sheet.at(outline.sample[0].line)
+        # pandas calls unnamed columns 0, 1, 2, ..., but is seldom asked for spaces between them.
+        numbers = not labels and not outline.above and cells == list(map(str, range(len(cells))))
+        numbers = numbers and (chosen[2:] or not (np.sort(pairs[1:]) == [0, 1]).all(1).any())
+        pointed = chosen[2:] and all("." in record.cells[-1] for record in outline.sample[1:])
+        unfit = numbers and (pointed or is_out_of_place(pairs))
+        require(
+            not unfit or sheet.delimiter == " ",
+            f"{where} may name the columns (header=true), or be an edge (header=false): give one "
+            "of them.",
+        )
+        if strange or unfit or (numbers and sheet.delimiter != " "):
             found.warnings.append(
-                f"{sheet.at(body.line(0))} is read as an edge, though it may name the columns: "
-                "header=true or header=false settles it."
+                f"{where} is read as an edge, though it may name the columns: header=true or "
+                "header=false settles it."
             )
     if chosen[2:]:
         (found.weights,), _ = body.numbers(chosen[2:])
         found.notes.append(f"weights from column {outline.name_of(chosen[2])}")
+        rising = body.height >= ENOUGH and (found.weights[1:] >= found.weights[:-1]).all()
+        if rising and not (columns or counts or outline.hints) and body[chosen[2]].count >= ENOUGH:
+            found.warnings.append(
+                f"column {chosen[2] + 1} is read as weights, though it rises as times do: "
+                f"columns={chosen[0] + 1}+{chosen[1] + 1} leaves it out."
+            )
     if unused := [outline.name_of(k) for k in range(len(body)) if k not in chosen]:
         found.notes.append(f"not used: column {some(unused)}")
     return found

@@ -64,6 +64,10 @@ class Top:
     def has_numbers(self, k: int) -> bool:
         return not np.isnan(self.values[k, self.numeric]).all()
 
+    def is_gappy(self, rows: list[int], width: int) -> bool:
+        """Whether these rows have an empty cell among their first `width`, as no index has."""
+        return not all(cell.strip() for k in rows for cell in self.rows[k].cells[:width])
+
     def is_header(self, k: int, upper: list[str]) -> bool:
         """Whether row k names the columns, perhaps under an `upper` row of the header."""
         cells, below = self.aligned(k), self.below(k)
@@ -74,7 +78,8 @@ class Top:
             if not any(UNIT.search(self.rows[i].cells[j]) for i in below):
                 values[j], words[j] = math.nan, True  # a name such as 25%
         named, numbered = words[self.numeric].sum(), (~np.isnan(values[self.numeric])).sum()
-        if self.recurs(k, np.flatnonzero(~self.numeric).tolist()):
+        heading = not upper and numbered > 1 and clues.is_heading(cells[0])
+        if self.recurs(k, np.flatnonzero(~self.numeric).tolist()) and not heading:
             return False
         grouped = "" in upper[1:] or len(set(upper[1:])) < len(upper[1:])
         if named > numbered and 2 * named >= self.numeric.sum() and words[1:].any():
@@ -86,7 +91,10 @@ class Top:
         self, k: int, cells: list[str], values: Array, upper: list[str], grouped: bool
     ) -> bool:
         found, below, at = self.found, self.below(k), np.flatnonzero(~np.isnan(values))
-        if not len(at) or not all(cells[at[0] : at[-1]]) or np.isinf(values).any():
+        if not len(at) or np.isinf(values).any():
+            return False
+        unnamed = [j for j in range(at[0], len(cells)) if not cells[j] and self.numeric[j]]
+        if unnamed and unnamed[0] < at[-1]:
             return False
         line, rest, corner = values[at], self.values[below][:, at], cells[: at[0]]
         numbering = clues.numbers_them(line, rest)
@@ -102,8 +110,15 @@ class Top:
             return years or nameless or (grouped and (numbering or again))
         if not corner and line[0] == 0 and clues.counting(line) and len(line) == found.width:
             return self._is_default_header(k, rest)
-        if found.numbers and (numbering or cells == ["", "", "0"]):  # a stacked Series
+        stacked = len(cells) == 3 and "" in corner and len(corner) == 2 and cells[2] == "0"
+        if found.numbers and (numbering or (stacked and not self.is_gappy(below, 2))):
             return True
+        if corner == [""] and len(below) > 3 and not self.rows[below[0]].cells[0]:
+            # The upper level of a header of numbers, above a row index.
+            levels = self.values[[k, below[0]]][:, at]
+            ordered = clues.whole(levels) and (np.diff(line) >= 0).all()
+            if ordered and (not self.numeric[0] or clues.counting(self.values[below[1:], 0])):
+                return not self.is_gappy(below[1:], 1)
         if not (clues.distinct(line) or clues.monotone(line)) or not all(cells[at[0] :]):
             return False
         if clues.whole(line) and self.quotes(k) >= 2 * len(at) + max(map(self.quotes, below[:9])):

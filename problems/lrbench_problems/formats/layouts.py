@@ -11,17 +11,12 @@ from lrbench_problems.formats.matrix import Reading, some
 from lrbench_problems.formats.sheets import DOUBLE_COLON
 
 ENOUGH = 12  # rows from which a pattern in whole numbers is hardly chance
-_WIDEST_LIST, _WIDEST_EXPORT = 8, 60
+_WIDEST_LIST, _WIDEST_EXPORT, _MOST_LEVELS = 8, 60, 5
 
 AMBIGUOUS = (
     "{} may be a table with gaps, or a list of row, column and value: give layout=table or "
     "layout=list."
 )
-
-
-def is_times(column: Column) -> bool:
-    """Whether a column holds Unix times, in seconds or finer."""
-    return not column.is_text and clues.whole(column.values) and column.values.min() > 1e8
 
 
 def _repeats(column: Column) -> bool:
@@ -46,6 +41,17 @@ def _nested(outer: list[Column], inner: Column) -> bool:
     within = np.logical_and.reduce([np.diff(column.codes) == 0 for column in outer])
     grouped = np.count_nonzero(np.diff(outer[0].codes)) == outer[0].count - 1
     return bool(grouped and not inner.is_text and (np.diff(inner.values)[within] > 0).all())
+
+
+def index_levels(body: Body) -> int:
+    """The number of leading columns that are laid out as the levels of a row index; or 0."""
+    for k in range(1, min(len(body) - 1, _MOST_LEVELS) if body.height > 5 else 0):
+        outer, inner = body[:k], body[k]
+        if not (outer[-1].is_discrete and inner.is_discrete and 2 * outer[0].count <= body.height):
+            break
+        if outer[0].count > 1 and 2 * inner.count <= body.height and _nested(outer, inner):
+            return k + 1
+    return 0
 
 
 class _Guess:
@@ -80,7 +86,7 @@ class _Guess:
         for column in reversed(kept[:]):
             others = [key for key in keys if key is not column and key in kept]
             if column not in keys:  # a number that stands beside its name
-                coded = column is not kept[-1] and clues.whole(column.values)
+                coded = column is not kept[-1] and column.is_discrete
                 others = [k for k in others if coded and abs(k.position - column.position) == 1]
             if any((key.is_text or column.is_text) and _follows(column, key) for key in others):
                 kept.remove(column)
@@ -104,6 +110,17 @@ class _Guess:
         swapped = first is self.named[1] or second is self.named[0]
         return [second, first, value] if swapped else [first, second, value]
 
+    def has_axes(self) -> bool:
+        """Whether two columns that are not both labels give no pair twice, against all chance."""
+        height = self.body.height
+        discrete = [c for c in self.kept if len(self.body) <= _WIDEST_LIST and c.is_discrete]
+        return any(
+            height <= first.count * second.count < height**2 / 20
+            and not (self.is_key(first) and self.is_key(second))
+            and _different_pairs(first, second) == 1
+            for first, second in combinations(discrete, 2)
+        )
+
     def verdict(self, first: Column, second: Column, value: Column) -> bool | None:
         """Whether the sheet is a list with these columns; None where it could be a table too."""
         body, outline, count = self.body, self.body.outline, self.body.height
@@ -114,14 +131,16 @@ class _Guess:
                     return False
         if value.is_text:
             return False
+        if value.is_times and not outline.names and _repeats(first):
+            return None
         keyed, reduced = self.is_key(first) and self.is_key(second), len(self.kept) < len(body)
         if not (_repeats(first) or (all(self.named[1:]) and _repeats(second))):
             doubtful = count >= ENOUGH and not (outline.names or first.is_text or reduced)
-            return None if doubtful and not clues.counting(first.values) else False
+            return None if doubtful and not clues.even(first.values) else False
         if outline.names and not _repeats(second) and not any(self.named) and count > 5:
             return False
         rest = [column for column in self.kept if column not in (first, second, value)]
-        times = [column for column in rest if is_times(column) and not is_times(value)]
+        times = [column for column in rest if column.is_times and not value.is_times]
         measures = [column for column in rest if not (column in times or self.is_key(column))]
         different = _different_pairs(first, second)
         # Chance would have given some pair twice, or would not have put the pairs in order.
@@ -148,7 +167,7 @@ class _Guess:
         if reduced and not designed:
             return None if different == 1 and _repeats(second) and outline.index else False
         sizes = [np.nanmax(c.values, initial=1) for c in (first, second, value)]
-        alike = not first.is_text and clues.whole(value.values) and max(sizes) < 2 * min(sizes)
+        alike = not first.is_text and value.is_discrete and max(sizes) < 2 * min(sizes)
         scattered = count >= ENOUGH and outline.names and 2 * max(first.count, second.count) > count
         if not designed and (alike or scattered) and (count >= ENOUGH or _repeats(second)):
             return None
@@ -174,7 +193,8 @@ def listed_columns(body: Body, reading: Reading, listed: bool = False) -> list[i
     names = list(map(clues.plain, outline.hints))
     roles = [[k for k, word in enumerate(names) if role.fullmatch(word)] for role in clues.ROLES]
     listed = listed or reading.layout == "list" or outline.sheet.delimiter == DOUBLE_COLON
-    if len(body) < 3:
+    timed = roles[0] and roles[1] and len(body) == 3 and clues.TIME.fullmatch(names[-1])
+    if len(body) < 3 or (timed and not listed):
         require(
             not (listed or (roles[0] and roles[1])),
             f"{name} lists pairs and no values: a list needs row, column and value.",
@@ -183,14 +203,15 @@ def listed_columns(body: Body, reading: Reading, listed: bool = False) -> list[i
     if all(len(role) == 1 for role in roles):
         return [role[0] for role in roles]
     measures = sum(not column.is_text for column in body[:_WIDEST_EXPORT])
-    if not listed and (len(body) > _WIDEST_EXPORT or (measures > _WIDEST_LIST and not roles[2])):
+    wide = measures > _WIDEST_LIST or 1 < outline.index < len(body) - 1
+    if not listed and (len(body) > _WIDEST_EXPORT or (wide and not roles[2])):
         return None
     if listed and not names:
         return [0, 1, 2]
     guess = _Guess(body)
     columns = guess.columns()
     verdict = listed or (columns is not None and guess.verdict(*columns))
-    if verdict is None:
+    if verdict is None or (not verdict and len(guess.kept) > 2 and guess.has_axes()):
         raise InputError(f"{AMBIGUOUS.format(name)} columns=A+B+C picks a list's columns.")
     if not verdict:
         return None

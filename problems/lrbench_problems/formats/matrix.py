@@ -198,11 +198,11 @@ def distinct_entries(
                 f"{twice(int(order[k]), int(order[k + 1]))} is given twice, as {values[k]} and "
                 f"{values[k + 1]}: remove one, or give duplicates=first, last or mean."
             )
-        firsts = np.flatnonzero(np.concatenate([[True], ~again]))
-        sizes = np.diff(firsts, append=len(values))
-        kept = values[firsts + sizes - 1 if reading.duplicates == "last" else firsts]
+        firsts = np.r_[True, ~again]
+        kept = values[np.r_[~again, True] if reading.duplicates == "last" else firsts]
         if reading.duplicates == "mean":
-            kept += np.add.reduceat(values - np.repeat(kept, sizes), firsts) / sizes
+            entry = np.cumsum(firsts) - 1
+            kept += np.add.reduceat(values - kept[entry], firsts.nonzero()[0]) / np.bincount(entry)
         how = f"keeping the {reading.duplicates}" if clashes.size else "all equal"
         notes.append(f"{counted(int(again.sum()), 'duplicate')} merged, {how}")
         rows, cols, values = rows[firsts], cols[firsts], kept

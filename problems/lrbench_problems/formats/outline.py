@@ -136,6 +136,8 @@ class Outline:
                 yield record._replace(cells=(cells + [""] * self.span)[: self.span])
             elif not is_blank(cells):
                 cause = cut_off(sheet.data, record.line) if len(cells) < self.width else ""
+                if record.line == first.line and not (cause or self.names):
+                    cause = " If it is a title or gives sizes, remove it or begin it with #."
                 raise InputError(
                     f"{sheet.at(record.line)} has {counted(len(cells), 'cell')} where the others "
                     f"have {self.width}."

@@ -7,6 +7,7 @@ import numpy as np
 from lrbench.errors import InputError, require
 from lrbench_problems.formats import cells, clues
 from lrbench_problems.formats.columns import Body, Column
+from lrbench_problems.formats.layouts import ENOUGH, index_levels
 from lrbench_problems.formats.matrix import Form, Matrix, Reading, observed_cells, some
 
 _TOTAL = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
@@ -17,7 +18,8 @@ def _is_label(body: Body, column: Column, leading: bool, warnings: list[str]) ->
     """Whether a column holds labels. A `leading` one has only labels on its left."""
     k, names, seen = column.position, body.outline.hints, body.seen[column.position]
     name = "".join(names[k : k + 1])
-    above_years = 2 * sum(map(cells.is_number, names[:_COLUMNS_SEEN])) > len(names[:_COLUMNS_SEEN])
+    given = [name for name in names[:_COLUMNS_SEEN] if name]
+    above_years = 2 * sum(map(cells.is_number, given)) > len(given)
     if k < body.outline.index and not (k == 0 and column.is_blank().any()):
         return True
     if k and above_years and cells.is_number(name) and not (leading and column.count > 2):
@@ -26,7 +28,8 @@ def _is_label(body: Body, column: Column, leading: bool, warnings: list[str]) ->
         return k == 0 or column.count > 10 or not clues.fractional(column.values)
     line = column.values
     if not leading or k == len(body) - 1:
-        return len(body) > 2 and clues.names_an_id(name) and clues.distinct(line)
+        dated = above_years and clues.are_years(line)
+        return len(body) > 2 and (dated or (clues.names_an_id(name) and clues.distinct(line)))
     if (line != np.floor(line))[np.isfinite(line)].any():
         # Beside a header of numbers, an ordered first column is the other axis of a grid.
         return above_years and not cells.is_number(name) and clues.monotone(line)
@@ -38,12 +41,14 @@ def _is_label(body: Body, column: Column, leading: bool, warnings: list[str]) ->
         any(map(clues.PADDED.fullmatch, seen))
         or (above_years and not cells.is_number(name))
         or (named and not column.is_blank().any())
+        or (column.is_times and clues.monotone(line) and not after[0].is_times)
         or (k == 0 and units[0] and not any(units[1:]) and clues.monotone(line))
         or (k < 2 and clues.distinct(line) and any(c.is_text for c in after[: len(body) // 2 - k]))
         or (len(line) > 2 and clues.monotone(line) and clues.numbers_them(line[:_ROWS_SEEN], rest))
     ):
         return True
-    if len(line) >= 5 and clues.distinct(line) and (clues.monotone(line) or clues.fractional(rest)):
+    ordered = len(line) >= 5 and clues.distinct(line) and clues.monotone(line)
+    if ordered or (len(line) > 3 and clues.may_label(line, rest)):
         warnings.append(
             f"column {body.outline.name_of(k)} is read as data, though it may label the rows: "
             f"labels={k + 1} or labels={k} settles it."
@@ -58,14 +63,27 @@ def _label_columns(body: Body, reading: Reading, warnings: list[str]) -> list[in
             f"labels={reading.labels} does not fit {len(body)} columns: give 0 to {len(body) - 1}.",
         )
         return list(range(reading.labels))
-    labels: list[int] = []
+    labels, names = list[int](), body.outline.names + [""] * len(body) * bool(body.outline.names)
     for k, column in enumerate(body):
-        leading = len(labels) == k
-        empty = column.count == 1 and column.is_blank().all() if leading else False
-        if empty and any(c.is_text for c in body[k + 1 : k + 4]):
-            labels.append(k)
-        elif leading or not column.numeric or clues.names_an_id(body.outline.name_of(k)[1:-1]):
+        leading, name = len(labels) == k, "".join(names[k : k + 1])
+        if (leading or (names and not name)) and column.is_blank().all():
+            # A margin, or a column for flags that has none; else a column of gaps.
+            if not leading or any(c.is_text for c in body[k + 1 : k + 4]):
+                labels.append(k)
+                continue
+        if leading or not column.numeric or k == len(body) - 1 or clues.names_an_id(name):
             labels += [k] if _is_label(body, column, leading, warnings) else []
+    levels = index_levels(body)
+    if not set(range(levels)) <= set(labels):
+        found = next(k for k in range(levels) if k not in labels)
+        doubt = (
+            f"columns {some([body.outline.name_of(k) for k in range(levels)])} may together label "
+            f"the rows (labels={levels}), or hold data (labels={found}): give one of them."
+        )
+        if names and clues.names_a_label(names[levels - 1]):
+            return sorted({*labels, *range(levels)})
+        require(not names and body.height < ENOUGH, f"{body.outline.sheet.name}: {doubt}")
+        warnings.append(doubt)
     return labels
 
 
@@ -98,14 +116,20 @@ def read_table(body: Body, reading: Reading) -> Matrix:
     if reading.header is None and not outline.names and len(line) > 2 and len(rest):
         ordered = len(line) > 5 and clues.monotone(line) and not clues.monotone(rest[0])
         corner = np.isnan(line[0]) and clues.distinct(line[1:]) and clues.distinct(rest[:, 0])
-        unlike = clues.distinct(line) and clues.fractional(rest)
-        if ordered or corner or unlike or clues.counting(line):
+        if ordered or corner or clues.may_label(line, rest):
             warnings.append(
                 f"{sheet.at(body.line(0))} is read as data, though it may name the columns: "
                 "header=true or header=false settles it."
             )
     names = outline.names if sheet.delimiter == " " else outline.hints
     names = names and names + [""] * (len(body) - len(names))
+    col_labels = [names[k] for k in data] if names else None
+    years = np.array([cells.loose_number(name) for name in col_labels or [""]], float)
+    if clues.are_years(years) and (again := (table == years).all(1)).any():
+        raise InputError(
+            f"{sheet.at(body.line(int(np.argmax(again))))} repeats the header: remove it, or keep "
+            "the rows of one table."
+        )
     row_labels = _row_labels([body[k] for k in labels])
     for name in filter(_TOTAL.fullmatch, [*(row_labels or [])[-1:], *names[-1:]]):
         warnings.append(f"'{name}' is read as data: remove it if it sums up the others.")
@@ -119,7 +143,7 @@ def read_table(body: Body, reading: Reading) -> Matrix:
         cols=cols,
         values=values,
         row_labels=row_labels,
-        col_labels=[names[k] for k in data] if names else None,
+        col_labels=col_labels,
         form=Form("table", outline, data, sheet.delimiter, decimal, body.has_blank_rows),
         notes=notes + outline.notes + body.notes(data, decimal),
         warnings=warnings,

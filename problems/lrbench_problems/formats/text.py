@@ -46,6 +46,7 @@ _FOREIGN = {
     rb'\s*(\{\s*"|\[\s*[\[{])': "JSON",
     rb"(?i)\s*<(!doctype|html|table|\?xml)": "HTML or XML",
     rb"(?i)(%[^\n]*\n|\n)*@relation": "an ARFF file",
+    rb"[-+.\d]+( [1-9]\d*:[-+.\deE]+){2,} *\r?\n": "a LIBSVM file",
 }
 # UTF-32 comes first, as its little-endian mark begins like that of UTF-16.
 _MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
