@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 import numpy as np
+from numpy.lib import format as npy
 from scipy import sparse
 from scipy.io import matlab
 
 from lrbench.arrays import Array
-from lrbench.errors import InputError, describe, require, suggestion
+from lrbench.errors import require, suggestion
 from lrbench_problems.formats.text import MAX_ENTRIES, MAX_SIDE, check_file, check_memory
-from lrbench_problems.formats.workbooks import extra
+from lrbench_problems.formats.workbooks import extra, sound
 
 ARRAY_SUFFIXES = (".mat", ".npy", ".npz")
 
@@ -39,11 +40,8 @@ def _check_sparse(what: str, shape: tuple[int, ...]) -> None:
 
 def _npy(file: IO[bytes], size: int, what: str) -> Array | None:
     """One array, after checking its header against the bytes there are; None if it is pickled."""
-    formats = np.lib.format
-    old = formats.read_magic(file) == (1, 0)
-    shape, _, dtype = (formats.read_array_header_1_0 if old else formats.read_array_header_2_0)(
-        file
-    )
+    old = npy.read_magic(file) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
     if dtype.hasobject:
         return None
     _check_size(what, shape)
@@ -52,7 +50,7 @@ def _npy(file: IO[bytes], size: int, what: str) -> Array | None:
         f"{what} is cut off: it is too short for the shape {shape} that it claims.",
     )
     file.seek(0)
-    return formats.read_array(file, allow_pickle=False)
+    return npy.read_array(file, allow_pickle=False)
 
 
 def _numpy_file(path: Path) -> _Named:
@@ -163,7 +161,7 @@ def read_arrays(path: Path) -> dict[str, Any]:
     check_file(path)
     with path.open("rb") as file:
         head = file.read(128)
-    try:
+    with sound(path.name, "NumPy or MATLAB"):
         if head.startswith(b"\x93NUMPY"):
             found = dict(_numpy_file(path))
         elif head.startswith(b"PK"):
@@ -176,10 +174,6 @@ def read_arrays(path: Path) -> dict[str, Any]:
         for array in found.values():
             if sparse.issparse(array) and hasattr(array, "check_format"):
                 array.check_format(full_check=True)
-    except InputError:
-        raise
-    except Exception as error:  # each library has its own exceptions for a damaged file
-        raise InputError(f"{path.name} is damaged or incomplete ({describe(error)}).") from error
     require(found, f"{path.name} holds no array of numbers; pickled objects are never loaded.")
     return found
 

@@ -10,37 +10,9 @@ from lrbench.errors import InputError
 
 Decimal: TypeAlias = Literal["point", "comma"]
 
-GAPS = frozenset(
-    [
-        "",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "<na>",
-        "nan",
-        "-nan",
-        "null",
-        "none",
-        "\\n",
-        "?",
-        "-",
-        "--",
-        "---",
-        "–",
-        "—",
-        ".",
-        "..",
-        "...",
-        "…",
-        ":",
-        "***",
-        "****",
-        "[x]",
-        "(x)",
-        "(na)",
-    ]
-)
+_GAP_WORDS = "na n/a n.a. #n/a <na> (na) nan -nan null none \\n [x] (x)"
+_GAP_SIGNS = "? - -- --- – — . .. ... … : *** ****"
+GAPS = frozenset(["", *_GAP_WORDS.split(), *_GAP_SIGNS.split()])
 
 _TYPESET = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _INFINITY = re.compile(r"[+-]?(inf|infinity|∞)")

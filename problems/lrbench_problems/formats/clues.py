@@ -9,7 +9,7 @@ from lrbench.arrays import Array
 _ID = "(id|idx|index|no|name|key)?s?"
 _ROWS = "user|customer|cust|member|reviewer|rater|person"
 _COLUMNS = "item|movie|film|product|book|song|anime|business"
-ROLES = (
+_ROLES = (
     re.compile(f"({_ROWS}|row|u|i){_ID}|uid"),
     re.compile(f"({_COLUMNS}|column|col|j){_ID}|iid|asin|isbn"),
     re.compile(r".*rating|ratings|stars?|score|overall|val|(obs|data)?values?|entry"),
@@ -34,6 +34,12 @@ _HEADING = re.compile(
 
 def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower())
+
+
+def roles(names: list[str]) -> list[list[int]]:
+    """For each of a list's row, column and value, the places of the names that call it so."""
+    words = list(map(plain, names))
+    return [[k for k, word in enumerate(words) if role.fullmatch(word)] for role in _ROLES]
 
 
 def names_an_id(name: str) -> bool:

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from lrbench.arrays import Array
-from lrbench.errors import InputError
+from lrbench.errors import InputError, require
 from lrbench_problems.formats import cells, clues
 from lrbench_problems.formats.outline import Outline, is_blank
 from lrbench_problems.formats.text import check_memory
@@ -68,6 +68,7 @@ class Column:
     def __init__(self, body: "Body", position: int, parsed: Any) -> None:
         self.body, self.position, self.parsed = body, position, parsed
         self.numeric = parsed.dtype.kind in "if"
+        self.name = "".join(body.outline.hints[position : position + 1])
 
     @cached_property
     def plain_integers(self) -> bool:
@@ -119,6 +120,12 @@ class Column:
         if self.numeric:
             return np.asarray(self.parsed, float)
         return np.array(self._loose(self.coded[1]), float)[self.coded[0]]
+
+    @cached_property
+    def is_key(self) -> bool:
+        """Whether its cells or its name show that it labels rows, and measures nothing."""
+        named = any(clues.roles([self.name])[:2]) or clues.names_a_label(self.name)
+        return self.is_text or (bool(self.name) and named)
 
     @cached_property
     def is_times(self) -> bool:
@@ -175,7 +182,8 @@ class Body(Sequence[Column]):
             rows = (record.cells for record in self.outline.body(prose=self.prose))
             csv.writer(out, delimiter="\t", quoting=csv.QUOTE_ALL).writerows(rows)
             self.data, self.delimiter, self.quotes = out.getvalue().encode(), "\t", True
-            frame = self._parse(types) if self.data else pd.DataFrame([[""] * span])
+            require(self.data, f"{self.outline.sheet.name} holds no data.")
+            frame = self._parse(types)
         parsed = [_cells(column) for _, column in frame.items()]
         if odd := [k for k, column in enumerate(parsed) if not _is_faithful(column, k in types)]:
             for k, column in self._parse(dict.fromkeys(odd, "str"), only=True).items():

@@ -43,6 +43,18 @@ def named_ends(names: list[str], *, certain: bool = True) -> list[int]:
     return []
 
 
+def _is_index(column: Column) -> bool:
+    titled = column.body.outline.index or _INDEX.fullmatch(clues.plain(column.name))
+    return column.position == 0 and bool(titled)
+
+
+def _may_weigh(column: Column) -> bool:
+    name = column.name
+    if name and (clues.names_a_label(name) or _NO_WEIGHT.fullmatch(clues.plain(name))):
+        return False
+    return not (_is_index(column) or column.is_times or (column.is_text and column.body.height > 1))
+
+
 def _likeness(first: Column, second: Column) -> float:
     """From 0 to 1, how far two columns draw on the same names, or span the same whole numbers."""
     if first.is_text and second.is_text:
@@ -54,13 +66,12 @@ def _likeness(first: Column, second: Column) -> float:
     return float(max(highs[0] - lows[1] + 1, 0) / (highs[1] - lows[0] + 1))
 
 
-def _unnamed_ends(body: Body, title: str) -> list[int]:
+def _unnamed_ends(body: Body) -> list[int]:
     """The columns of the nodes, of three or more. An index, a time or a kind may come before."""
     first, second, third = body[:3]
     name, unique = body.outline.sheet.name, first.count == body.height
-    labelled = body.outline.index or _INDEX.fullmatch(title)
     worded = second.is_text and third.is_text and clues.whole(first.values)
-    if unique and (labelled or worded):
+    if unique and (_is_index(first) or worded):
         return [1, 2]
     if body.height < 3:
         return [0, 1]
@@ -72,7 +83,8 @@ def _unnamed_ends(body: Body, title: str) -> list[int]:
         return [0, 1]
     early, late = _likeness(first, second), _likeness(second, third)
     shifted = late > (0.2 if third.is_text else 0.5) and early < late / 2
-    if shifted and (third.is_text or not first.numeric or clues.TIME.fullmatch(title)):
+    timed = not first.numeric or clues.TIME.fullmatch(clues.plain(first.name))
+    if shifted and (third.is_text or timed):
         return [1, 2]
     if third.is_text or first.is_text or body.height < 4:
         return [0, 1]
@@ -101,7 +113,6 @@ def edge_columns(body: Body, columns: str | None) -> list[int]:
         given = outline.positions(columns)
         require(len(given) in (2, 3), "columns= names two nodes and perhaps a weight, as in 1+2+3.")
         return given
-    names = [*outline.hints, *[""] * len(body)]
     if body.height > 2 and len(body) - body.height in (0, 1):
         square = np.array([column.values for column in body[-body.height :]])
         require(
@@ -109,22 +120,19 @@ def edge_columns(body: Body, columns: str | None) -> list[int]:
             f"{name} is an adjacency matrix: list its edges, or save it as Matrix Market.",
         )
     ends = named_ends(outline.hints, certain=False)
-    ends = ends or (_unnamed_ends(body, clues.plain(names[0])) if len(body) > 2 else [0, 1])
+    ends = ends or (_unnamed_ends(body) if len(body) > 2 else [0, 1])
     free = [k for k in range(len(body)) if k not in ends]
-    if weights := [k for k in free if _WEIGHT.fullmatch(clues.plain(names[k]))]:
+    if weights := [k for k in free if _WEIGHT.fullmatch(clues.plain(body[k].name))]:
         return [*ends, weights[0]]
-
-    def measures(column: Column, name: str) -> bool:
-        if name and (clues.names_a_label(name) or _NO_WEIGHT.fullmatch(clues.plain(name))):
-            return False
-        if column.position == 0 and (outline.index or _INDEX.fullmatch(clues.plain(name))):
-            return False
-        return not (column.is_times or (column.is_text and body.height > 1))
-
-    free = [k for k in free if measures(body[k], names[k])]
-    if free[:1] == [0] and not names[0] and body[0].is_discrete and body[0].count == body.height:
+    free = [k for k in free if _may_weigh(body[k])]
+    if (
+        free[:1] == [0]
+        and not body[0].name
+        and body[0].is_discrete
+        and body[0].count == body.height
+    ):
         free = free[1:]  # a row index
-    if free and not names[k := free[0]] and not KONECT.match(outline.sheet.data):
+    if free and not body[k := free[0]].name and not KONECT.match(outline.sheet.data):
         nodes = f"columns={ends[0] + 1}+{ends[1] + 1}"
         require(
             k and not (body.height > 3 and clues.are_years(body[k].values)),

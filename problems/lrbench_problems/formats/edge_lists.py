@@ -117,7 +117,7 @@ def _from_sheet(
     name, konect = sheet.name, KONECT.match(sheet.data)
     first, longer = (header is not False and not konect and _counts_line(sheet)) or (None, False)
     n, m = map(int, first.cells) if first else (0, 0)
-    if counts := first if header or longer else None:
+    if counts := first if (header and n) or longer else None:  # else 0,1 are pandas' names
         require(
             1 <= n <= MOST_NODES and m <= MOST_EDGES,
             f"{sheet.at(counts.line)}: {n} nodes and {m} edges; the limits are {MOST_NODES:,} and "
@@ -131,12 +131,8 @@ def _from_sheet(
     chosen = edge_columns(body, columns or (counts and "+".join("123"[: len(body)])))
     pairs, labels = node_ids([body[k] for k in chosen[:2]], named and not counts)
     stems = {name[:-1] for name in outline.names}
-    if (
-        header is None
-        and len(stems) == 1
-        and "" not in stems
-        and any(n[:-1] in stems for n in labels or ())
-    ):
+    alike = len(stems) == 1 and "" not in stems and any(n[:-1] in stems for n in labels or ())
+    if header is None and alike:
         return _from_sheet(sheet, False, named, columns, bipartite)  # as node1, node2 and node3
     found = _Listed(labels or [], pairs, np.ones(len(pairs)), outline.notes, body.line)
     if first and not counts and not labels and len(pairs) > 1 and (top := pairs[1:].max()) <= n:
@@ -224,7 +220,7 @@ def _check_counts(found: _Listed, counts: Record, body: Body) -> None:
 
 
 def _from_market(raw: bytes, name: str, reading: Reading) -> _Listed:
-    matrix = market.read_market(text.decode(raw, name, reading.encoding).data, name, reading)
+    matrix = market.read_market(raw, name, reading)
     (n, other), values, kind = matrix.shape, matrix.values, matrix.notes[0]
     require(n == other and np.isrealobj(values), f"{name} is no graph: give a real square matrix.")
     kept = (values != 0) | ("array" not in kind)
@@ -256,11 +252,8 @@ def read_edges(
     labels, pairs, weights, line = found.labels, found.pairs, found.weights, found.line
 
     def where(*rows: int) -> str:
-        lines = (
-            f", line{'s' if rows[1:] else ''} {' and '.join(str(line(k)) for k in rows)}"
-            if line
-            else ""
-        )
+        numbers = " and ".join(str(line(k)) for k in rows) if line else ""
+        lines = numbers and f", line{'s' if rows[1:] else ''} {numbers}"
         return f"{name}{lines}: the edge {' – '.join(labels[k] for k in pairs[rows[0]])}"
 
     if not (finite := np.isfinite(weights)).all():

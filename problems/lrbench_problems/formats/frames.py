@@ -154,11 +154,6 @@ def _clip(path: Path, source: _Named, count: int | None, shrink: int, notes: lis
     return Clip(stack, "; ".join([f"{path.name}: {size}, as {matrix}", *notes]))
 
 
-def _from_folder(path: Path, count: int | None, shrink: int) -> Clip:
-    notes: list[str] = []
-    return _clip(path, _folder(path, notes), count, shrink, notes)
-
-
 @text.cached_by_file
 def _from_file(path: Path, variable: str | None, count: int | None, shrink: int) -> Clip | None:
     notes: list[str] = []
@@ -176,5 +171,6 @@ def read_clip(path: Path, variable: str | None, count: int | None, shrink: int) 
     """Up to `count` frames; None where the file is of a kind that holds a matrix instead."""
     require(shrink >= 1 and (count is None or count >= 2), "give shrink ≥ 1 and frames ≥ 2.")
     if path.is_dir():  # not cached, since a folder's stamp misses changes to its files
-        return _from_folder(path, count, shrink)
+        notes: list[str] = []
+        return _clip(path, _folder(path, notes), count, shrink, notes)
     return _from_file(path, variable, count, shrink)

@@ -82,7 +82,10 @@ class Top:
         if self.recurs(k, np.flatnonzero(~self.numeric).tolist()) and not heading:
             return False
         grouped = "" in upper[1:] or len(set(upper[1:])) < len(upper[1:])
-        if named > numbered and 2 * named >= self.numeric.sum() and words[1:].any():
+        if upper and not (cells[0] or numbered or self.numeric[0] or self.is_gappy(below, 1)):
+            return True  # units
+        indexed = named > 1 and all(cells[cells.count("") :])  # no names above a row index
+        if named > numbered and (indexed or 2 * named >= self.numeric.sum()) and words[1:].any():
             lower = self.numeric.sum() > 1 or not cells[0] or grouped
             return not upper or (lower and not numbered)
         return self._is_numeric_header(k, cells, values, upper, grouped)
@@ -147,11 +150,13 @@ class Top:
         """Whether a row 0, 1, 2, ... is how pandas names columns, and not an entry or an edge."""
         found, last = self.found, [self.rows[i].cells[-1] for i in self.below(k)]
         pointed = all("." in cell or "," in cell for cell in last) and found.sheet.delimiter != " "
-        if not self.numeric.all() or (pointed and rest.shape[1] > 2) or not found.numbers:
-            return not self.numeric.all() or (pointed and rest.shape[1] > 2)
+        certain = not self.numeric.all() or (pointed and rest.shape[1] > 2)
+        if certain or not found.numbers:
+            return certain
         ids = rest[:, :2]
         if found.width > 3 or not clues.whole(ids) or ids.min() < 0:
-            return bool(np.mean([clues.even(row) for row in rest]) < 0.5 or found.width == 2)
+            alike = [clues.even(row) and np.isfinite(row).sum() > 2 for row in rest]
+            return bool(np.mean(alike) < 0.5)
         pairs = ids.tolist()
         require(
             self.header is not None or found.sheet.delimiter == " " or pairs == sorted(pairs),

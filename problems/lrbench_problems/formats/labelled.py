@@ -14,6 +14,7 @@ from scipy import sparse
 
 from lrbench.arrays import Array
 from lrbench.errors import require
+from lrbench_problems.formats.cells import loose_number
 from lrbench_problems.formats.columns import Body
 from lrbench_problems.formats.matrix import Reading
 from lrbench_problems.formats.sheets import Sheet, open_sheet
@@ -23,7 +24,6 @@ from lrbench_problems.formats.text import cached_by_file, read_bytes
 _TAG = re.compile(r'(?<![^\s,;"])__label__([^\s,;"]+)')
 # Anything between spaces and punctuation, since \w would split words at their combining marks.
 _WORD = re.compile(r"[^\s\x00-/:-@\[-`{-¿\u2000-\u206f\u3000-\u3003\ufeff]{1,64}")
-_NUMBER = re.compile(r"[-+]?[\d.,]+([eE][-+]?\d+)?")
 _WHOLE = re.compile(r"(-?\d+)[.,]0+")
 _GAPS = {"", "na", "n/a", "#n/a", "nan", "null", "?"}
 _LABEL_NAMES = {"label", "labels", "class", "class index", "category", "target", "y"}
@@ -113,12 +113,8 @@ def _tabled(sheet: Sheet, label: str | None, header: bool | None) -> tuple[list[
         first, *rest = map(_key, columns[chosen])
         if first not in rest and all(len(column[0].split()) <= 3 for column in columns):
             return _tabled(sheet, label, header=True)
-    worded = [
-        k
-        for k, column in enumerate(columns)
-        if k != chosen and not all(_NUMBER.fullmatch(c) or c.lower() in _GAPS for c in column)
-    ]
-    worded = [k for k in worded if k >= outline.index]
+    others = (k for k in range(outline.index, len(body)) if k != chosen)
+    worded = [k for k in others if None in map(loose_number, columns[k])]
     # Another column of classes, such as the labels' names, would give the answer away.
     used = [k for k in worded if body[k].count > 1 and not _is_categorical(columns[k])] or worded
     require(used, f"{sheet.name} has no column of text beside its labels.")

@@ -58,31 +58,20 @@ class _Guess:
     """The columns of a sheet that could be those of a list."""
 
     def __init__(self, body: Body) -> None:
-        self.body, self.names = body, body.outline.hints + [""] * len(body)
+        self.body = body
         self.kept: list[Column] = list(body)
         if len(body) > 3:
             self._reduce()
-        self.named = self._roles(self.kept)
-
-    def _roles(self, columns: list[Column]) -> list[Column | None]:
-        """For each of row, column and value, the one column whose name says so."""
-        names = [(column, clues.plain(self.names[column.position])) for column in columns]
-        matches = ([c for c, name in names if role.fullmatch(name)] for role in clues.ROLES)
-        return [match[0] if len(match) == 1 else None for match in matches]
-
-    def is_key(self, column: Column) -> bool:
-        """Whether its cells or its name show that a column labels rows, and measures nothing."""
-        name = self.names[column.position]
-        axis = any(role.fullmatch(clues.plain(name)) for role in clues.ROLES[:2])
-        return column.is_text or (bool(name) and (axis or clues.names_a_label(name)))
+        roles = clues.roles([column.name for column in self.kept])
+        self.named = [self.kept[role[0]] if len(role) == 1 else None for role in roles]
 
     def _reduce(self) -> None:
         """Leave out a leading id, and the columns that are constant or only repeat another."""
         first = self.body[0]
-        leads = self.is_key(first) or self.body.outline.index or clues.counting(first.values)
+        leads = first.is_key or self.body.outline.index or clues.counting(first.values)
         kept = self.kept[1:] if leads and not _repeats(first) else self.kept
-        kept = [c for c in kept if (c.count > 1 if self.is_key(c) else not c.is_blank().all())]
-        keys = [c for c in kept if self.is_key(c)]
+        kept = [c for c in kept if (c.count > 1 if c.is_key else not c.is_blank().all())]
+        keys = [c for c in kept if c.is_key]
         for column in reversed(kept[:]):
             others = [key for key in keys if key is not column and key in kept]
             if column not in keys:  # a number that stands beside its name
@@ -95,7 +84,7 @@ class _Guess:
     def columns(self) -> list[Column] | None:
         """Those for row, column and value, if the sheet is a list."""
         numeric = [column for column in self.kept if not column.is_text]
-        measures = [column for column in numeric if not self.is_key(column)]
+        measures = [column for column in numeric if not column.is_key]
         late = [column for column in measures if self.kept.index(column) > 1]
         keyed = len(measures) == 1 and len(self.kept) == 3
         value = self.named[2] or next(iter(late or (measures if keyed else [])), None)
@@ -103,7 +92,7 @@ class _Guess:
             return None
         others = [column for column in self.kept if column is not value]
         axes = [c for c in others if c.position < value.position or c in (*others[:2], *self.named)]
-        axes.sort(key=lambda column: not self.is_key(column))
+        axes.sort(key=lambda column: not column.is_key)
         pairs = combinations(axes[:5], 2)
         pair = next((p for p in pairs if len(axes) == 2 or _different_pairs(*p) > 0.95), axes[:2])
         first, second = sorted(pair, key=lambda column: column.position)
@@ -116,7 +105,7 @@ class _Guess:
         discrete = [c for c in self.kept if len(self.body) <= _WIDEST_LIST and c.is_discrete]
         return any(
             height <= first.count * second.count < height**2 / 20
-            and not (self.is_key(first) and self.is_key(second))
+            and not (first.is_key and second.is_key)
             and _different_pairs(first, second) == 1
             for first, second in combinations(discrete, 2)
         )
@@ -133,7 +122,7 @@ class _Guess:
             return False
         if value.is_times and not outline.names and _repeats(first):
             return None
-        keyed, reduced = self.is_key(first) and self.is_key(second), len(self.kept) < len(body)
+        keyed, reduced = first.is_key and second.is_key, len(self.kept) < len(body)
         if not (_repeats(first) or (all(self.named[1:]) and _repeats(second))):
             doubtful = count >= ENOUGH and not (outline.names or first.is_text or reduced)
             return None if doubtful and not clues.even(first.values) else False
@@ -141,7 +130,7 @@ class _Guess:
             return False
         rest = [column for column in self.kept if column not in (first, second, value)]
         times = [column for column in rest if column.is_times and not value.is_times]
-        measures = [column for column in rest if not (column in times or self.is_key(column))]
+        measures = [column for column in rest if not (column in times or column.is_key)]
         different = _different_pairs(first, second)
         # Chance would have given some pair twice, or would not have put the pairs in order.
         unlikely = count**2 > 8 * first.count * second.count
@@ -190,10 +179,9 @@ def listed_columns(body: Body, reading: Reading, listed: bool = False) -> list[i
         given = outline.positions(reading.columns)
         require(len(given) == 3, "columns= must name three, as in user+item+rating or 1+2+3.")
         return given
-    names = list(map(clues.plain, outline.hints))
-    roles = [[k for k, word in enumerate(names) if role.fullmatch(word)] for role in clues.ROLES]
+    names, roles = outline.hints, clues.roles(outline.hints)
     listed = listed or reading.layout == "list" or outline.sheet.delimiter == DOUBLE_COLON
-    timed = roles[0] and roles[1] and len(body) == 3 and clues.TIME.fullmatch(names[-1])
+    timed = len(body) == 3 and all(roles[:2]) and clues.TIME.fullmatch(clues.plain(body[2].name))
     if len(body) < 3 or (timed and not listed):
         require(
             not (listed or (roles[0] and roles[1])),

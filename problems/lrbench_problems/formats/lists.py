@@ -68,7 +68,7 @@ def read_list(body: Body, used: list[int], reading: Reading) -> Matrix:
 
     shape = len(row_labels), len(col_labels)
     *entries, merged = distinct_entries(shape, rows, cols, values, reading, twice)
-    first, second, last = (clues.plain("".join(outline.hints[k : k + 1])) for k in used)
+    first, second, last = (clues.plain(body[k].name) for k in used)
     indexed = clues.INDEX.fullmatch(first) or any(map(clues.TIME.fullmatch, (first, second)))
     ratings = bool(clues.RATING.fullmatch(last)) or (not indexed and on_a_scale(entries[2]))
     notes = [

@@ -5,6 +5,7 @@ import numpy as np
 from lrbench.errors import InputError, require
 from lrbench_problems.formats.matrix import Matrix, Reading, check_shape, distinct_entries
 from lrbench_problems.formats.number_lines import NumberLines
+from lrbench_problems.formats.text import decode
 
 _FIELDS = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
 _SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian")
@@ -31,8 +32,9 @@ def _banner(data: bytes, name: str) -> tuple[bool, str, str]:
     return words[2] == "coordinate", words[3], words[4]
 
 
-def read_market(data: bytes, name: str, reading: Reading) -> Matrix:
+def read_market(raw: bytes, name: str, reading: Reading) -> Matrix:
     """The listed entries, and their mirror images under a symmetry. A pattern's entries are 1."""
+    data = decode(raw, name, reading.encoding).data
     coordinate, field, symmetry = _banner(data, name)
     lines = NumberLines(data, name, b"%")
     size_line, words = lines.next_line()

@@ -51,16 +51,11 @@ def _octave_variable(raw: bytes, name: str, wanted: str | None) -> bytes:
         and {b"rows", b"columns"} <= set(sizes),
         f"'{wanted}' in {name} is no real matrix: save it with save -v7, as a .mat file.",
     )
-    if b"nnz" not in sizes:
-        return (
-            raw
-            if len(heads) == 1
-            else b"\n" * raw.count(b"\n", 0, head.end()) + raw[head.end() : end]
-        )
-    counts = b" ".join(sizes[key] for key in (b"rows", b"columns", b"nnz"))
-    return (
-        b"%%MatrixMarket matrix coordinate real general\n" + counts + b"\n" + raw[head.end() : end]
-    )
+    above = b"\n" * raw.count(b"\n", 0, head.end()) if heads[1:] else raw[: head.end()]
+    if b"nnz" in sizes:
+        counts = b" ".join(sizes[key] for key in (b"rows", b"columns", b"nnz"))
+        above = b"%%MatrixMarket matrix coordinate real general\n" + counts + b"\n"
+    return above + raw[head.end() : end]
 
 
 @text.cached_by_file
@@ -78,9 +73,7 @@ def read_matrix(path: Path, reading: Reading = _AS_FOUND) -> Matrix:
     options = ["variable"] if octave else []
     if market.is_market(raw) or path.suffix.lower() in (".mtx", ".mm"):
         _only(reading, path, "encoding", *options)
-        return market.read_market(
-            text.decode(raw, path.name, reading.encoding).data, path.name, reading
-        )
+        return market.read_market(raw, path.name, reading)
     sheet = open_sheet(raw, path.name, reading)
     _only(reading, path, "sheet" if sheet.book else "encoding", *options, *_OF_SHEETS)
     body = Body(sniff(sheet, False if octave and reading.header is None else reading.header))

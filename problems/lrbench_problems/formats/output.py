@@ -186,19 +186,13 @@ def write_filled(path: Path, suffix: str, matrix: Matrix, lines: Iterable[Array]
             return
         # Asking for the rows would make every empty cell up to the last that has a style.
         types = {workbooks.spelled(cell.value): cell.value for cell in page._cells.values()}
-    above = list(_beside_the_body(outline, outline.above))
-    below = _beside_the_body(
-        outline, sheet.records(outline.end, sheet.data.count(b"\n", 0, outline.end) + 1)
-    )
+    above, last = outline.above, sheet.data.count(b"\n", 0, outline.end)
     if form.layout == "table":
         body = _table(matrix, lines, outline, typed)
     else:
         body = _list(matrix, lines, types)
         if outline.header_rows:
-            above = list(
-                _beside_the_body(
-                    outline, (r for r in outline.above if r.line < outline.header_rows[0].line)
-                )
-            )
+            above = [record for record in above if record.line < outline.header_rows[0].line]
             body = chain([[outline.names[k] for k in sorted(form.columns)]], body)
-    write_rows(path, suffix, chain(above, body, below), form)
+    below = _beside_the_body(outline, sheet.records(outline.end, last + 1))
+    write_rows(path, suffix, chain(_beside_the_body(outline, above), body, below), form)

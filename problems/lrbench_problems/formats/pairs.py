@@ -43,8 +43,8 @@ def read_pairs(path: Path, matrix: Matrix, reading: Reading) -> Pairs:
     def by_name(cells: list[str]) -> list[int | None]:
         names = list(map(clues.plain, cells))
         same = [names.index(name) if name and name in names else None for name in given]
-        roles = ([k for k, n in enumerate(names) if role.fullmatch(n)] for role in clues.ROLES)
-        return same if given and None not in same[:2] else [next(iter(r), None) for r in roles]
+        roles = [next(iter(role), None) for role in clues.roles(cells)]
+        return same if given and None not in same[:2] else roles
 
     def is_header(cells: list[str]) -> bool:
         unseen = not any(cell in side for cell in cells for side in ids)
@@ -58,11 +58,8 @@ def read_pairs(path: Path, matrix: Matrix, reading: Reading) -> Pairs:
     if row is None or col is None:
         if not (source and listed and len(body) == source.width):
             first = outline.index if len(body) > 2 else 0
-            places = [
-                first + int(places[0] > places[1]),
-                first + int(places[0] < places[1]),
-                first + 2,
-            ]
+            order = (0, 1, 2) if places[0] < places[1] else (1, 0, 2)
+            places = [first + k for k in order]
         row, col, value = places
     named = (outline.names[row], outline.names[col]) if outline.names else ("row", "column")
     found, values = [], None

@@ -16,8 +16,7 @@ _ROWS_SEEN, _COLUMNS_SEEN = 200, 50
 
 def _is_label(body: Body, column: Column, leading: bool, warnings: list[str]) -> bool:
     """Whether a column holds labels. A `leading` one has only labels on its left."""
-    k, names, seen = column.position, body.outline.hints, body.seen[column.position]
-    name = "".join(names[k : k + 1])
+    k, name, names = column.position, column.name, body.outline.hints
     given = [name for name in names[:_COLUMNS_SEEN] if name]
     above_years = 2 * sum(map(cells.is_number, given)) > len(given)
     if k < body.outline.index and not (k == 0 and column.is_blank().any()):
@@ -38,7 +37,7 @@ def _is_label(body: Body, column: Column, leading: bool, warnings: list[str]) ->
     units = [any(map(cells.UNIT.search, body.seen[c.position])) for c in (column, *after)]
     named = bool(names) and clues.names_a_label(name) and (k == 0 or bool(name))
     if (
-        any(map(clues.PADDED.fullmatch, seen))
+        any(map(clues.PADDED.fullmatch, body.seen[k]))
         or (above_years and not cells.is_number(name))
         or (named and not column.is_blank().any())
         or (column.is_times and clues.monotone(line) and not after[0].is_times)
@@ -63,15 +62,14 @@ def _label_columns(body: Body, reading: Reading, warnings: list[str]) -> list[in
             f"labels={reading.labels} does not fit {len(body)} columns: give 0 to {len(body) - 1}.",
         )
         return list(range(reading.labels))
-    labels, names = list[int](), body.outline.names + [""] * len(body) * bool(body.outline.names)
+    labels, names = list[int](), body.outline.names
     for k, column in enumerate(body):
-        leading, name = len(labels) == k, "".join(names[k : k + 1])
-        if (leading or (names and not name)) and column.is_blank().all():
-            # A margin, or a column for flags that has none; else a column of gaps.
-            if not leading or any(c.is_text for c in body[k + 1 : k + 4]):
-                labels.append(k)
-                continue
-        if leading or not column.numeric or k == len(body) - 1 or clues.names_an_id(name):
+        leading, name = len(labels) == k, column.name
+        # An empty column is a margin, or is there for flags; else it is a column of gaps.
+        margin = leading and any(c.is_text for c in body[k + 1 : k + 4])
+        if (margin or (names and not name and not leading)) and column.is_blank().all():
+            labels.append(k)
+        elif leading or not column.numeric or k == len(body) - 1 or clues.names_an_id(name):
             labels += [k] if _is_label(body, column, leading, warnings) else []
     levels = index_levels(body)
     if not set(range(levels)) <= set(labels):
@@ -80,7 +78,7 @@ def _label_columns(body: Body, reading: Reading, warnings: list[str]) -> list[in
             f"columns {some([body.outline.name_of(k) for k in range(levels)])} may together label "
             f"the rows (labels={levels}), or hold data (labels={found}): give one of them."
         )
-        if names and clues.names_a_label(names[levels - 1]):
+        if names and clues.names_a_label(body[levels - 1].name):
             return sorted({*labels, *range(levels)})
         require(not names and body.height < ENOUGH, f"{body.outline.sheet.name}: {doubt}")
         warnings.append(doubt)
@@ -122,8 +120,7 @@ def read_table(body: Body, reading: Reading) -> Matrix:
                 "header=true or header=false settles it."
             )
     names = outline.names if sheet.delimiter == " " else outline.hints
-    names = names and names + [""] * (len(body) - len(names))
-    col_labels = [names[k] for k in data] if names else None
+    col_labels = [body[k].name for k in data] if names else None
     years = np.array([cells.loose_number(name) for name in col_labels or [""]], float)
     if clues.are_years(years) and (again := (table == years).all(1)).any():
         raise InputError(

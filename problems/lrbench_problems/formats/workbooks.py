@@ -44,7 +44,9 @@ def sound(name: str, kind: str) -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        raise InputError(f"{name} is not a sound {kind} file ({describe(error)}).") from error
+        raise InputError(
+            f"{name} is a damaged or incomplete {kind} file ({describe(error)})."
+        ) from error
 
 
 def parquet_as_csv(raw: bytes, name: str) -> bytes:

@@ -2,12 +2,15 @@
 
 import datetime
 import itertools
+import re
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from lrbench import InputError
+from lrbench_problems.formats import sheets, text
 from lrbench_problems.formats.edge_lists import read_edges
 from lrbench_problems.formats.matrices import Reading, read_matrix
 from lrbench_problems.formats.output import write_filled
@@ -58,6 +61,7 @@ SAME_TABLE = {
     "two header rows": ",gdp,gdp,gdp,gdp\nyear,2019,2020,2021,2022\ncountry,,,,\n" + ROWS,
     "years twice": ",gdp,,pop,\n,2019,2020,2019,2020\n" + ROWS,
     "units": "country,a,b,c,d\n,kg,cm,,%\n" + ROWS,
+    "no units": YEARS + ",-,-,-,-\n" + ROWS,
     "falling years": "Land,2022,2021,2020,2019\n" + ROWS,
     "years and no labels": "2022 2020 2015 2000\n" + BARE,
     "numbered levels": "v,a,a,b,b\nk,1,2,1,2\nc,,,,\n" + ROWS,
@@ -78,6 +82,12 @@ SAME_TABLE = {
     + "__________\nStand: 01.02.2024 / 10:00:00\n",
     "eurostat": "freq,geo\\TIME\t2019 \t2020 \t2021 \t2022 \nA,AT\t1.5 p\t3 \t4.5 \t6 be\n"
     "A,BE\t3 \t: c\t9 \t12 \nA,CY\t4.5 \t9 e\t13.5 \t18 \n",
+    "flags in columns": "TIME,2019,,2020,,2021,,2022,\nGEO (Labels),,,,,,,,\n"
+    "Chad,1.5,p,3,,4.5,,6,e\nCuba,3,,:,,9,,12,\nPeru,4.5,,9,,13.5,,18,p\n",
+    "a year at the end": YEARS.replace("\n", ",Estimates Start After\n")
+    + "Chad,1.5,3,4.5,6,2021\nCuba,3,,9,12,2019\nPeru,4.5,9,13.5,18,2021\n",
+    "dates as numbers": "20240130,1.5,3,4.5,6\n20240131,3,,9,12\n20240201,4.5,9,13.5,18\n",
+    "long names": YEARS + ROWS.replace("Cuba", "Republic of Cuba " * 3),
     "percentages": YEARS + "Chad,1.5%,3%,4.5%,6%\nCuba,3%,,9%,12%\nPeru,4.5%,9%,13.5%,18%\n",
     "a label like a comment": YEARS + ROWS.replace("Cuba", "% of GDP"),
     "a label like a footnote": YEARS + ROWS.replace("Peru", "Source: wells"),
@@ -262,6 +272,10 @@ SQUARE = {
     "footnote": "from,to\na,b\nb,c\nc,d\nd,a\n\nSource: a survey\n",
     "short names": "u,v\na,b\nb,c\nc,d\nd,a\n",
     "time first": "t i j\n20 1 2\n40 2 3\n60 3 4\n80 4 1\n",
+    "unix times first": "1082040961 1 2\n1082040961 2 3\n1082414391 3 4\n1082439619 4 1\n",
+    "dates first": "2020-01-01,a,b\n2020-01-01,b,c\n2020-01-02,c,d\n2020-01-02,d,a\n",
+    "years first": "year,one,other\n2019,1,2\n2019,2,3\n2020,3,4\n2020,4,1\n",
+    "a type": "sender,receiver,type\n1,2,3\n2,3,1\n3,4,2\n4,1,3\n",
     "a kind between": "a pp b\nb pp c\nc pp d\nd pp a\n",
     "weight first": "weight,target,source\n1,a,b\n1,b,c\n1,c,d\n1,d,a\n",
     "nodes like a header": "node1 node2\nnode2 node3\nnode3 node4\nnode4 node1\n",
@@ -291,6 +305,111 @@ def test_a_doubt_about_a_graph_names_the_option(saved):
     assert read_edges(path, columns="2+3").labels == ["1", "2", "3", "4"]
     with pytest.raises(InputError, match="adjacency matrix"):
         read_edges(saved("0,1,1\n1,0,0\n1,0,0\n"))
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("0,1\n1,2\n2,3\n3,4\n4,1\n", {"header": True}),
+        ("20\t1\t2\n20\t2\t3\n40\t3\t4\n60\t4\t1\n", {"columns": "2+3"}),
+        ("0.5 1 2\n0.7 2 3\n1.5 3 4\n2.25 4 1\n", {"columns": "2+3"}),
+        ("7,a,b\n7,b,c\n9,c,d\n9,d,a\n", {"columns": "2+3"}),
+        ("1 2 2019\n2 3 2020\n3 4 2019\n4 1 2021\n", {"columns": "1+2"}),
+    ],
+)
+def test_a_default_header_or_a_time_is_not_taken_for_an_edge(saved, content, options):
+    ((option, value),) = options.items()
+    with pytest.raises(InputError, match=re.escape(f"{option}={str(value).lower()}")):
+        read_edges(saved(content))
+    graph = read_edges(saved(content), **options)
+    assert graph.edges.tolist() == [[0, 1], [0, 3], [1, 2], [2, 3]] and not graph.weighted
+
+
+def test_a_first_edge_that_could_be_a_default_header_is_read_with_a_warning(saved):
+    graph = read_edges(saved("0,1\n0,3\n1,2\n2,3\n"))
+    assert len(graph.edges) == 4 and "header=true" in graph.warnings[0]
+    assert not read_edges(saved("0 1\n0 3\n1 2\n2 3\n")).warnings
+
+
+@pytest.mark.parametrize("width", [2, 5, 12])
+@pytest.mark.parametrize("levels", [(6, 4), (2, 3, 4)])
+@pytest.mark.parametrize("named", [False, True])
+def test_an_index_of_several_whole_numbers_is_never_data(saved, named, levels, width):
+    table = np.random.default_rng(0).integers(10, 90, (24, width))
+    titles = [*"gkl"][: len(levels)] if named else None
+    index = pd.MultiIndex.from_product([range(n) for n in levels], names=titles)
+    path = saved(pd.DataFrame(table, index).add_prefix("x").to_csv())
+    if named:
+        with pytest.raises(InputError, match=r"layout=table|labels=|columns="):
+            read_matrix(path)
+        with pytest.raises(InputError, match=f"labels={len(levels)}"):
+            read_matrix(path, Reading(layout="table"))
+    found = read_matrix(path, Reading(labels=len(levels) if named else None))
+    np.testing.assert_array_equal(found.dense(), table)
+
+
+def test_a_header_of_several_whole_numbers_is_never_data(saved):
+    table = np.random.default_rng(0).integers(10, 90, (6, 4))
+    frame = pd.DataFrame(table, columns=pd.MultiIndex.from_product([[1, 2], [1, 2]]))
+    np.testing.assert_array_equal(read_matrix(saved(frame.to_csv())).dense(), table)
+
+
+@pytest.mark.parametrize(
+    ("columns", "turned"), [("1+2+3", False), ("0+1+2", False), ("2+1+3", True)]
+)
+def test_columns_are_chosen_under_a_default_header(saved, columns, turned):
+    found = read_matrix(saved(long("0,1,2", "{i},{year},{v}")), Reading(columns=columns))
+    np.testing.assert_array_equal(found.dense(), TABLE.T if turned else TABLE)
+
+
+def test_ratings_by_date_have_a_row_for_each_date(saved):
+    found = read_matrix(saved(long("item,rating,date", "{name},{v},{year}-01-01")))
+    np.testing.assert_array_equal(found.dense(), TABLE.T)
+
+
+@pytest.mark.parametrize(
+    ("header", "line", "message"),
+    [
+        ("", "2020-01-0{r},{u},{i},{r}", "layout=list"),
+        ("", "{u},{r},m{i}", "layout=list"),
+        ("", "{u},{i},17000000{r}0", "layout=list"),
+        ("user,item,timestamp\n", "{u},{i},17000000{r}0", "pairs and no values"),
+        ("", "1 1:{u} 3:{i}", "LIBSVM"),
+    ],
+)
+def test_a_list_in_another_order_is_not_taken_for_a_table(saved, header, line, message):
+    rng = np.random.default_rng(0)
+    pairs = zip(*np.divmod(rng.choice(120, 80, replace=False), 10), strict=True)
+    lines = (line.format(u=u, i=i, r=rng.integers(1, 6)) for u, i in pairs)
+    with pytest.raises(InputError, match=message):
+        read_matrix(saved(header + "\n".join(lines)))
+
+
+def test_a_repeated_header_is_refused(saved):
+    with pytest.raises(InputError, match="line 5 repeats the header"):
+        read_matrix(saved(YEARS + ROWS + YEARS + ROWS.upper()))
+
+
+@pytest.mark.parametrize("last", ["n", "n" * 8, "name" * 5, "é" * 40])
+def test_names_are_whole_and_in_order_whatever_their_length(saved, last):
+    names = [f"n{k}" for k in range(3000)]
+    names[1500] = last
+    graph = read_edges(saved("".join(f"{a},{b}\n" for a, b in itertools.pairwise(names))))
+    assert graph.labels == sorted(names)
+    found = {frozenset(graph.labels[k] for k in edge) for edge in graph.edges}
+    assert found == set(map(frozenset, itertools.pairwise(names)))
+
+
+def test_the_width_of_a_table_is_limited_by_memory_alone(saved, monkeypatch):
+    monkeypatch.setattr(sheets, "_MANY_CELLS", 1000)
+    table = np.random.default_rng(0).standard_normal((3, 1500))
+    content = pd.DataFrame(table, ["NA", "b", "c"]).add_prefix("x").to_csv()
+    found = read_matrix(saved(content))
+    np.testing.assert_array_equal(found.dense(), table)
+    assert found.row_labels == ["NA", "b", "c"]
+    monkeypatch.setattr(text.psutil, "virtual_memory", lambda: SimpleNamespace(available=10**6))
+    with pytest.raises(InputError, match="1,501 cells, needs at least"):
+        read_matrix(saved(content))
 
 
 def test_an_empty_last_constraint_is_a_warning(saved):
