@@ -109,10 +109,10 @@ class Sheet:
 
 def _first_lines(data: bytes) -> list[str]:
     """The first lines but for comments, with each quoted cell reduced to `0` or `q`."""
-    stream = io.BytesIO(data)
-    lines = (line for line in iter(lambda: stream.readline(1 << 20), b"") if line.strip())
-    plain = islice((line for line in lines if not _REMARK.match(line)), 100)
-    head = b"\n".join(line[:4000].rstrip(b"\n") for line in plain).decode(errors="ignore")
+    lines = (line for line in io.BytesIO(data) if not (line.isspace() or _REMARK.match(line)))
+    head = b"\n".join(line[:4000].rstrip(b"\n") for line in islice(lines, 100)).decode(
+        errors="ignore"
+    )
     head = _QUOTED.sub(lambda cell: "0" if is_number(cell[1]) else "q", head)
     return head.replace("::", DOUBLE_COLON).split("\n")
 
@@ -155,7 +155,9 @@ def _delimited(saved: text.Decoded, prose: bool) -> tuple[text.Decoded, str, str
         spaces, widths = {line.count(" ") for line in lines}, [len(line.split()) for line in lines]
         if len(spaces) == 1 and len(set(widths)) > 1 and 2 * max(widths) > max(spaces) + 1:
             # Each space parts two cells, and a gap is empty, as pandas writes with sep=" ".
-            data, delimiter = re.sub(rb'("[^"]*")| ', lambda found: found[1] or b"\t", data), "\t"
+            parts, delimiter = data.split(b'"'), "\t"
+            parts[::2] = [unquoted.replace(b" ", b"\t") for unquoted in parts[::2]]
+            data = b'"'.join(parts)
     return saved._replace(data=data), delimiter, called
 
 
