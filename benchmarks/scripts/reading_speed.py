@@ -1,7 +1,7 @@
 """How long our readers take beside `pandas.read_csv`, and an empty file beside `import numpy`.
 
 Run `python benchmarks/scripts/reading_speed.py [LINES]`. It prints a Markdown table of CPU times,
-each the least of three tries, on files of 10⁶ lines unless told otherwise.
+each the least of seven tries, on files of 10⁶ lines unless told otherwise.
 """
 
 import resource
@@ -21,7 +21,7 @@ from lrbench_problems.formats.edge_lists import read_edges
 from lrbench_problems.formats.matrices import read_matrix
 from lrbench_problems.formats.sdpa import read_sdpa
 
-TRIES = 3
+TRIES = 7  # the cost of fresh memory can double a time from one try to the next
 Case = tuple[str, str, pd.DataFrame, dict[str, Any], Callable[[Path], object]]
 
 

@@ -163,8 +163,8 @@ def _from_sheet(
     else:
         found.notes.append("named nodes")
         folded = (joined := "\0".join(labels)).casefold()
-        if alike := folded != joined and len(labels) - len(set(folded.split("\0"))):
-            found.notes.append(f"{counted(alike, 'name')} set apart by letter case alone")
+        if cased := folded != joined and len(labels) - len(set(folded.split("\0"))):
+            found.notes.append(f"{counted(cased, 'name')} set apart by letter case alone")
     if header is None and not outline.names and not counts and len(pairs) > 2:
         cells = outline.sample[0].cells
         strange = labels and not ((pairs[1:] == pairs[0, 0]) | (pairs[1:] == pairs[0, 1])).any()
@@ -173,7 +173,7 @@ def _from_sheet(
         where = sheet.at(outline.sample[0].line)
         # pandas calls unnamed columns 0, 1, 2, ..., but is seldom asked for spaces between them.
         numbers = not labels and not outline.above and cells == list(map(str, range(len(cells))))
-        numbers = numbers and (chosen[2:] or not (np.sort(pairs[1:]) == [0, 1]).all(1).any())
+        numbers = numbers and (len(chosen) > 2 or not (pairs[1:, 0] + pairs[1:, 1] == 1).any())
         pointed = chosen[2:] and all("." in record.cells[-1] for record in outline.sample[1:])
         unfit = numbers and (pointed or is_out_of_place(pairs))
         require(
@@ -261,7 +261,7 @@ def read_edges(
     low, high = np.minimum(*pairs.T), np.maximum(*pairs.T)
     kept, weighted = low != high, bool((weights != 1).any())
     require(kept.any(), f"{name} holds no edge between two different nodes.")
-    if loops := len(pairs) - np.count_nonzero(kept):
+    if loops := len(pairs) - int(np.count_nonzero(kept)):
         found.notes.append(f"{counted(loops, 'self-loop')} left out")
         low, high, weights = low[kept], high[kept], weights[kept]
     low, high, merged, more = distinct_entries(

@@ -119,8 +119,8 @@ class Top:
         if corner == [""] and len(below) > 3 and not self.rows[below[0]].cells[0]:
             # The upper level of a header of numbers, above a row index.
             levels = self.values[[k, below[0]]][:, at]
-            ordered = clues.whole(levels) and (np.diff(line) >= 0).all()
-            if ordered and (not self.numeric[0] or clues.counting(self.values[below[1:], 0])):
+            rising = clues.whole(levels) and (np.diff(line) >= 0).all()
+            if rising and (not self.numeric[0] or clues.counting(self.values[below[1:], 0])):
                 return not self.is_gappy(below[1:], 1)
         if not (clues.distinct(line) or clues.monotone(line)) or not all(cells[at[0] :]):
             return False
