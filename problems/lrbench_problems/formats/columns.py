@@ -258,6 +258,7 @@ class Body(Sequence[Column]):
             self.kept = np.array(
                 [not is_blank(r.cells) for r in self.outline.body(prose=self.prose)]
             )
+            require(self.kept.any(), f"{self.outline.sheet.name} holds no data.")
             self._keep([column.parsed[self.kept] for column in self.columns])
 
     def lines(self) -> Iterable[int]:
