@@ -190,7 +190,7 @@ def test_a_triangle_with_a_pendant_however_it_is_saved(tmp_path, content):
         ("1000000000000 1\n1 2 1\n", "line 1: .* limits"),
         ("3 2\n1 2\n1 3\n", "header=false.*header=true"),
         ("0 1 1 0 1\n1 0 0 1 1\n", "line 1 has 5 fields"),
-        ("from,to\n\u00a0", "holds no data"),
+        ("node1 node2\n\u00a0", "holds no data"),
         ("%a;k\nia mment\n,n\n% a mment\n,", "holds no data"),
     ],
 )
