@@ -10,37 +10,9 @@ from lrbench.errors import InputError
 
 Decimal: TypeAlias = Literal["point", "comma"]
 
-GAPS = frozenset(
-    [
-        "",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "<na>",
-        "nan",
-        "-nan",
-        "null",
-        "none",
-        "\\n",
-        "?",
-        "-",
-        "--",
-        "---",
-        "–",
-        "—",
-        ".",
-        "..",
-        "...",
-        "…",
-        ":",
-        "***",
-        "****",
-        "[x]",
-        "(x)",
-        "(na)",
-    ]
-)
+_GAP_WORDS = "na n/a n.a. #n/a <na> (na) nan -nan null none \\n [x] (x)"
+_GAP_SIGNS = "? - -- --- – — . .. ... … : *** ****"
+GAPS = frozenset(["", *_GAP_WORDS.split(), *_GAP_SIGNS.split()])
 
 _TYPESET = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 _INFINITY = re.compile(r"[+-]?(inf|infinity|∞)")
@@ -59,7 +31,7 @@ _PLAIN = {"point": str.maketrans("", "", ",' "), "comma": str.maketrans(",", "."
 
 def number(cell: str, decimal: Decimal, gaps: frozenset[str] = GAPS) -> float | None:
     """The value of a cell without its unit or flag, NaN for a gap, or None for a word."""
-    if cell.isdecimal():
+    if cell.removeprefix("-").replace(".", "", decimal == "point").isdecimal():
         return float(cell)
     text = (cell if cell.isascii() else cell.translate(_TYPESET)).strip()
     if text.lower() in gaps or (text := FLAG.sub("", text).lower()) in gaps:

@@ -14,7 +14,14 @@ from lrbench.errors import InputError, require
 from lrbench_problems.formats import clues, market, text
 from lrbench_problems.formats.cells import is_number
 from lrbench_problems.formats.columns import Body
-from lrbench_problems.formats.edge_columns import edge_columns, named_ends, node_ids, numbered
+from lrbench_problems.formats.edge_columns import (
+    edge_columns,
+    is_out_of_place,
+    named_ends,
+    node_ids,
+    numbered,
+)
+from lrbench_problems.formats.layouts import ENOUGH
 from lrbench_problems.formats.matrix import (
     Duplicates,
     Reading,
@@ -110,7 +117,7 @@ def _from_sheet(
     name, konect = sheet.name, KONECT.match(sheet.data)
     first, longer = (header is not False and not konect and _counts_line(sheet)) or (None, False)
     n, m = map(int, first.cells) if first else (0, 0)
-    if counts := first if header or longer else None:
+    if counts := first if (header and n) or longer else None:  # else 0,1 are pandas' names
         require(
             1 <= n <= MOST_NODES and m <= MOST_EDGES,
             f"{sheet.at(counts.line)}: {n} nodes and {m} edges; the limits are {MOST_NODES:,} and "
@@ -124,12 +131,8 @@ def _from_sheet(
     chosen = edge_columns(body, columns or (counts and "+".join("123"[: len(body)])))
     pairs, labels = node_ids([body[k] for k in chosen[:2]], named and not counts)
     stems = {name[:-1] for name in outline.names}
-    if (
-        header is None
-        and len(stems) == 1
-        and "" not in stems
-        and any(n[:-1] in stems for n in labels or ())
-    ):
+    alike = len(stems) == 1 and "" not in stems and any(n[:-1] in stems for n in labels or ())
+    if header is None and alike:
         return _from_sheet(sheet, False, named, columns, bipartite)  # as node1, node2 and node3
     found = _Listed(labels or [], pairs, np.ones(len(pairs)), outline.notes, body.line)
     if first and not counts and not labels and len(pairs) > 1 and (top := pairs[1:].max()) <= n:
@@ -159,21 +162,39 @@ def _from_sheet(
         found.pairs, found.labels = numbered(pairs, found.notes)
     else:
         found.notes.append("named nodes")
-        if alike := len(labels) - len(set("\0".join(labels).casefold().split("\0"))):
-            found.notes.append(f"{counted(alike, 'name')} set apart by letter case alone")
+        folded = (joined := "\0".join(labels)).casefold()
+        if cased := folded != joined and len(labels) - len(set(folded.split("\0"))):
+            found.notes.append(f"{counted(cased, 'name')} set apart by letter case alone")
     if header is None and not outline.names and not counts and len(pairs) > 2:
         cells = outline.sample[0].cells
         strange = labels and not ((pairs[1:] == pairs[0, 0]) | (pairs[1:] == pairs[0, 1])).any()
         if strange and named_ends(cells, certain=False):
             return _from_sheet(sheet, True, named, columns, bipartite)
-        if strange or (cells[:2] == ["0", "1"] and sheet.delimiter == "," and pairs[1:].all()):
+        where = sheet.at(outline.sample[0].line)
+        # pandas calls unnamed columns 0, 1, 2, ..., but is seldom asked for spaces between them.
+        numbers = not labels and not outline.above and cells == list(map(str, range(len(cells))))
+        numbers = numbers and (len(chosen) > 2 or not (pairs[1:, 0] + pairs[1:, 1] == 1).any())
+        pointed = chosen[2:] and all("." in record.cells[-1] for record in outline.sample[1:])
+        unfit = numbers and (pointed or is_out_of_place(pairs))
+        require(
+            not unfit or sheet.delimiter == " ",
+            f"{where} may name the columns (header=true), or be an edge (header=false): give one "
+            "of them.",
+        )
+        if strange or unfit or (numbers and sheet.delimiter != " "):
             found.warnings.append(
-                f"{sheet.at(body.line(0))} is read as an edge, though it may name the columns: "
-                "header=true or header=false settles it."
+                f"{where} is read as an edge, though it may name the columns: header=true or "
+                "header=false settles it."
             )
     if chosen[2:]:
         (found.weights,), _ = body.numbers(chosen[2:])
         found.notes.append(f"weights from column {outline.name_of(chosen[2])}")
+        rising = body.height >= ENOUGH and (found.weights[1:] >= found.weights[:-1]).all()
+        if rising and not (columns or counts or outline.hints) and body[chosen[2]].count >= ENOUGH:
+            found.warnings.append(
+                f"column {chosen[2] + 1} is read as weights, though it rises as times do: "
+                f"columns={chosen[0] + 1}+{chosen[1] + 1} leaves it out."
+            )
     if unused := [outline.name_of(k) for k in range(len(body)) if k not in chosen]:
         found.notes.append(f"not used: column {some(unused)}")
     return found
@@ -199,7 +220,7 @@ def _check_counts(found: _Listed, counts: Record, body: Body) -> None:
 
 
 def _from_market(raw: bytes, name: str, reading: Reading) -> _Listed:
-    matrix = market.read_market(text.decode(raw, name, reading.encoding).data, name, reading)
+    matrix = market.read_market(raw, name, reading)
     (n, other), values, kind = matrix.shape, matrix.values, matrix.notes[0]
     require(n == other and np.isrealobj(values), f"{name} is no graph: give a real square matrix.")
     kept = (values != 0) | ("array" not in kind)
@@ -231,26 +252,21 @@ def read_edges(
     labels, pairs, weights, line = found.labels, found.pairs, found.weights, found.line
 
     def where(*rows: int) -> str:
-        lines = (
-            f", line{'s' if rows[1:] else ''} {' and '.join(str(line(k)) for k in rows)}"
-            if line
-            else ""
-        )
+        numbers = " and ".join(str(line(k)) for k in rows) if line else ""
+        lines = numbers and f", line{'s' if rows[1:] else ''} {numbers}"
         return f"{name}{lines}: the edge {' – '.join(labels[k] for k in pairs[rows[0]])}"
 
     if not (finite := np.isfinite(weights)).all():
         raise InputError(f"{where(int(np.argmin(finite)))} has no finite weight.")
     low, high = np.minimum(*pairs.T), np.maximum(*pairs.T)
-    kept = np.flatnonzero(low != high)
-    require(len(kept), f"{name} holds no edge between two different nodes.")
-    if loops := len(pairs) - len(kept):
+    kept, weighted = low != high, bool((weights != 1).any())
+    require(kept.any(), f"{name} holds no edge between two different nodes.")
+    if loops := len(pairs) - int(np.count_nonzero(kept)):
         found.notes.append(f"{counted(loops, 'self-loop')} left out")
-        low, high = low[kept], high[kept]
+        low, high, weights = low[kept], high[kept], weights[kept]
     low, high, merged, more = distinct_entries(
-        (len(labels),) * 2, low, high, weights[kept], reading, lambda j, k: where(kept[j], kept[k])
+        (len(labels),) * 2, low, high, weights, reading, lambda *j: where(*kept.nonzero()[0][[*j]])
     )
     summary = [f"{name}: {len(labels)} nodes, {counted(len(low), 'edge')}", *found.notes, *more]
-    edges = np.column_stack([low, high]).astype(np.int64)
-    return EdgeList(
-        labels, edges, merged, bool((weights != 1).any()), "; ".join(summary), found.warnings
-    )
+    edges = np.stack([low, high], 1, dtype=np.int64)
+    return EdgeList(labels, edges, merged, weighted, "; ".join(summary), found.warnings)

@@ -11,17 +11,12 @@ from lrbench_problems.formats.matrix import Reading, some
 from lrbench_problems.formats.sheets import DOUBLE_COLON
 
 ENOUGH = 12  # rows from which a pattern in whole numbers is hardly chance
-_WIDEST_LIST, _WIDEST_EXPORT = 8, 60
+_WIDEST_LIST, _WIDEST_EXPORT, _MOST_LEVELS = 8, 60, 5
 
 AMBIGUOUS = (
     "{} may be a table with gaps, or a list of row, column and value: give layout=table or "
     "layout=list."
 )
-
-
-def is_times(column: Column) -> bool:
-    """Whether a column holds Unix times, in seconds or finer."""
-    return not column.is_text and clues.whole(column.values) and column.values.min() > 1e8
 
 
 def _repeats(column: Column) -> bool:
@@ -41,39 +36,46 @@ def _follows(column: Column, other: Column) -> bool:
     return other.count < other.body.height - 1 and bool((beside[other.codes] == column.codes).all())
 
 
+def _nested(outer: list[Column], inner: Column) -> bool:
+    """Whether the rows are grouped by the `outer` columns, and `inner` rises in each group."""
+    within = np.logical_and.reduce([np.diff(column.codes) == 0 for column in outer])
+    grouped = np.count_nonzero(np.diff(outer[0].codes)) == outer[0].count - 1
+    return bool(grouped and not inner.is_text and (np.diff(inner.values)[within] > 0).all())
+
+
+def index_levels(body: Body) -> int:
+    """The number of leading columns that are laid out as the levels of a row index; or 0."""
+    for k in range(1, min(len(body) - 1, _MOST_LEVELS) if body.height > 5 else 0):
+        outer, inner = body[:k], body[k]
+        if not (outer[-1].is_discrete and inner.is_discrete and 2 * outer[0].count <= body.height):
+            break
+        if outer[0].count > 1 and 2 * inner.count <= body.height and _nested(outer, inner):
+            return k + 1
+    return 0
+
+
 class _Guess:
     """The columns of a sheet that could be those of a list."""
 
     def __init__(self, body: Body) -> None:
-        self.body, self.names = body, body.outline.hints + [""] * len(body)
+        self.body = body
         self.kept: list[Column] = list(body)
         if len(body) > 3:
             self._reduce()
-        self.named = self._roles(self.kept)
-
-    def _roles(self, columns: list[Column]) -> list[Column | None]:
-        """For each of row, column and value, the one column whose name says so."""
-        names = [(column, clues.plain(self.names[column.position])) for column in columns]
-        matches = ([c for c, name in names if role.fullmatch(name)] for role in clues.ROLES)
-        return [match[0] if len(match) == 1 else None for match in matches]
-
-    def is_key(self, column: Column) -> bool:
-        """Whether its cells or its name show that a column labels rows, and measures nothing."""
-        name = self.names[column.position]
-        axis = any(role.fullmatch(clues.plain(name)) for role in clues.ROLES[:2])
-        return column.is_text or (bool(name) and (axis or clues.names_a_label(name)))
+        roles = clues.roles([column.name for column in self.kept])
+        self.named = [self.kept[role[0]] if len(role) == 1 else None for role in roles]
 
     def _reduce(self) -> None:
         """Leave out a leading id, and the columns that are constant or only repeat another."""
         first = self.body[0]
-        leads = self.is_key(first) or self.body.outline.index or clues.counting(first.values)
+        leads = first.is_key or self.body.outline.index or clues.counting(first.values)
         kept = self.kept[1:] if leads and not _repeats(first) else self.kept
-        kept = [c for c in kept if (c.count > 1 if self.is_key(c) else not c.is_blank().all())]
-        keys = [c for c in kept if self.is_key(c)]
+        kept = [c for c in kept if (c.count > 1 if c.is_key else not c.is_blank().all())]
+        keys = [c for c in kept if c.is_key]
         for column in reversed(kept[:]):
             others = [key for key in keys if key is not column and key in kept]
             if column not in keys:  # a number that stands beside its name
-                coded = column is not kept[-1] and clues.whole(column.values)
+                coded = column is not kept[-1] and column.is_discrete
                 others = [k for k in others if coded and abs(k.position - column.position) == 1]
             if any((key.is_text or column.is_text) and _follows(column, key) for key in others):
                 kept.remove(column)
@@ -82,7 +84,7 @@ class _Guess:
     def columns(self) -> list[Column] | None:
         """Those for row, column and value, if the sheet is a list."""
         numeric = [column for column in self.kept if not column.is_text]
-        measures = [column for column in numeric if not self.is_key(column)]
+        measures = [column for column in numeric if not column.is_key]
         late = [column for column in measures if self.kept.index(column) > 1]
         keyed = len(measures) == 1 and len(self.kept) == 3
         value = self.named[2] or next(iter(late or (measures if keyed else [])), None)
@@ -90,12 +92,23 @@ class _Guess:
             return None
         others = [column for column in self.kept if column is not value]
         axes = [c for c in others if c.position < value.position or c in (*others[:2], *self.named)]
-        axes.sort(key=lambda column: not self.is_key(column))
+        axes.sort(key=lambda column: not column.is_key)
         pairs = combinations(axes[:5], 2)
         pair = next((p for p in pairs if len(axes) == 2 or _different_pairs(*p) > 0.95), axes[:2])
         first, second = sorted(pair, key=lambda column: column.position)
         swapped = first is self.named[1] or second is self.named[0]
         return [second, first, value] if swapped else [first, second, value]
+
+    def has_axes(self) -> bool:
+        """Whether two columns that are not both labels give no pair twice, against all chance."""
+        height = self.body.height
+        discrete = [c for c in self.kept if len(self.body) <= _WIDEST_LIST and c.is_discrete]
+        return any(
+            height <= first.count * second.count < height**2 / 20
+            and not (first.is_key and second.is_key)
+            and _different_pairs(first, second) == 1
+            for first, second in combinations(discrete, 2)
+        )
 
     def verdict(self, first: Column, second: Column, value: Column) -> bool | None:
         """Whether the sheet is a list with these columns; None where it could be a table too."""
@@ -107,20 +120,21 @@ class _Guess:
                     return False
         if value.is_text:
             return False
-        keyed, reduced = self.is_key(first) and self.is_key(second), len(self.kept) < len(body)
+        if value.is_times and not outline.names and _repeats(first):
+            return None
+        keyed, reduced = first.is_key and second.is_key, len(self.kept) < len(body)
         if not (_repeats(first) or (all(self.named[1:]) and _repeats(second))):
             doubtful = count >= ENOUGH and not (outline.names or first.is_text or reduced)
-            return None if doubtful and not clues.counting(first.values) else False
+            return None if doubtful and not clues.even(first.values) else False
         if outline.names and not _repeats(second) and not any(self.named) and count > 5:
             return False
         rest = [column for column in self.kept if column not in (first, second, value)]
-        times = [column for column in rest if is_times(column) and not is_times(value)]
-        measures = [column for column in rest if not (column in times or self.is_key(column))]
+        times = [column for column in rest if column.is_times and not value.is_times]
+        measures = [column for column in rest if not (column in times or column.is_key)]
         different = _different_pairs(first, second)
         # Chance would have given some pair twice, or would not have put the pairs in order.
-        step, next_step = np.diff(first.codes), np.diff(second.values)
-        ordered = count > 5 and ((step > 0) | ((step == 0) & (next_step > 0))).all()
-        designed = different == 1 and (ordered or count**2 > 8 * first.count * second.count)
+        unlikely = count**2 > 8 * first.count * second.count
+        designed = different == 1 and (unlikely or (count > 5 and _nested([first], second)))
         if measures:
             if self.named[2] and different > 0.95:
                 return True if keyed or designed else None
@@ -142,7 +156,7 @@ class _Guess:
         if reduced and not designed:
             return None if different == 1 and _repeats(second) and outline.index else False
         sizes = [np.nanmax(c.values, initial=1) for c in (first, second, value)]
-        alike = not first.is_text and clues.whole(value.values) and max(sizes) < 2 * min(sizes)
+        alike = not first.is_text and value.is_discrete and max(sizes) < 2 * min(sizes)
         scattered = count >= ENOUGH and outline.names and 2 * max(first.count, second.count) > count
         if not designed and (alike or scattered) and (count >= ENOUGH or _repeats(second)):
             return None
@@ -165,10 +179,10 @@ def listed_columns(body: Body, reading: Reading, listed: bool = False) -> list[i
         given = outline.positions(reading.columns)
         require(len(given) == 3, "columns= must name three, as in user+item+rating or 1+2+3.")
         return given
-    names = list(map(clues.plain, outline.hints))
-    roles = [[k for k, word in enumerate(names) if role.fullmatch(word)] for role in clues.ROLES]
+    names, roles = outline.hints, clues.roles(outline.hints)
     listed = listed or reading.layout == "list" or outline.sheet.delimiter == DOUBLE_COLON
-    if len(body) < 3:
+    timed = len(body) == 3 and all(roles[:2]) and clues.TIME.fullmatch(clues.plain(body[2].name))
+    if len(body) < 3 or (timed and not listed):
         require(
             not (listed or (roles[0] and roles[1])),
             f"{name} lists pairs and no values: a list needs row, column and value.",
@@ -177,14 +191,15 @@ def listed_columns(body: Body, reading: Reading, listed: bool = False) -> list[i
     if all(len(role) == 1 for role in roles):
         return [role[0] for role in roles]
     measures = sum(not column.is_text for column in body[:_WIDEST_EXPORT])
-    if not listed and (len(body) > _WIDEST_EXPORT or (measures > _WIDEST_LIST and not roles[2])):
+    wide = measures > _WIDEST_LIST or 1 < outline.index < len(body) - 1
+    if not listed and (len(body) > _WIDEST_EXPORT or (wide and not roles[2])):
         return None
     if listed and not names:
         return [0, 1, 2]
     guess = _Guess(body)
     columns = guess.columns()
     verdict = listed or (columns is not None and guess.verdict(*columns))
-    if verdict is None:
+    if verdict is None or (not verdict and len(guess.kept) > 2 and guess.has_axes()):
         raise InputError(f"{AMBIGUOUS.format(name)} columns=A+B+C picks a list's columns.")
     if not verdict:
         return None

@@ -22,7 +22,10 @@ TAG = re.compile(r"\s*[#%]\w")
 
 def used(cells: list[str]) -> int:
     """The number of cells before any trailing separators."""
-    return next((k for k in range(len(cells), 0, -1) if cells[k - 1].strip()), 0)
+    count = len(cells)
+    while count and not cells[count - 1].strip():
+        count -= 1
+    return count
 
 
 def is_blank(cells: list[str]) -> bool:
@@ -133,6 +136,8 @@ class Outline:
                 yield record._replace(cells=(cells + [""] * self.span)[: self.span])
             elif not is_blank(cells):
                 cause = cut_off(sheet.data, record.line) if len(cells) < self.width else ""
+                if record.line == first.line and not (cause or self.names):
+                    cause = " If it is a title or gives sizes, remove it or begin it with #."
                 raise InputError(
                     f"{sheet.at(record.line)} has {counted(len(cells), 'cell')} where the others "
                     f"have {self.width}."
