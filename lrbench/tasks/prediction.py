@@ -9,6 +9,7 @@ from lrbench.estimates import Factors
 
 COVERAGE = 0.9
 _PRIOR_CELLS = 20  # the weight of all the columns' errors in the estimate of one column's
+_STRETCHES = 5  # of rows, within which a column's errors may depend on one another
 _CHUNK = 2**17  # numbers
 
 
@@ -25,18 +26,26 @@ class HeldOut(NamedTuple):
         """For each column, the multiple of `spread` that covers `COVERAGE` of the errors.
 
         This is split conformal prediction, after an optional correction of each column's spread.
+        The cells of a block are missed together. So a cell is judged by the correction from the
+        other stretches of its column, and such cells count as fewer than they are.
         """
         ratios = abs(self.values - self.predicted) / np.maximum(self.spread, 1e-150)
         if not len(ratios):
             return np.full(columns, np.nan)
         sizes, own = np.ones(columns), np.ones(len(ratios))
+        alike = 1.0  # the number of cells that are worth one independent cell: the design effect
         if by_column and (cap := np.quantile(ratios, 0.98)) > 0:
-            capped = np.minimum(ratios, cap)
-            sums = np.bincount(self.cols, capped, columns) + _PRIOR_CELLS * capped.mean()
-            counts = np.bincount(self.cols, minlength=columns) + _PRIOR_CELLS
+            stretch = _STRETCHES * self.rows.astype(np.int64) // (self.rows.max() + 1)
+            groups = _STRETCHES * self.cols.astype(np.int64) + stretch
+            misses = (ratios > np.quantile(ratios, COVERAGE)) - (1 - COVERAGE)
+            alike = max(np.sum(np.bincount(groups, misses) ** 2) / np.sum(misses**2), 1.0)
+            capped, prior = np.minimum(ratios, cap), alike * _PRIOR_CELLS
+            sums = np.bincount(self.cols, capped, columns) + prior * capped.mean()
+            counts = np.bincount(self.cols, minlength=columns) + prior
             sizes = sums / counts
-            own = (sums[self.cols] - capped) / (counts[self.cols] - 1)  # without the cell itself
-        level = min(COVERAGE * (1 + 1 / len(ratios)), 1)
+            own = sums[self.cols] - np.bincount(groups, capped)[groups]
+            own /= counts[self.cols] - np.bincount(groups)[groups]
+        level = min(COVERAGE * (1 + alike / len(ratios)), 1)
         return np.asarray(sizes * np.quantile(ratios / own, level, method="higher"))
 
 

@@ -51,6 +51,7 @@ def test_an_awkward_table(cli, people):
     assert "no better than the column's mean in 1 column (income)" in result.err
     ours, means = map(float, re.search(r"RMSE (\S+), against (\S+) for col", result.out).groups())
     assert ours < 0.85 * means
+    assert int(re.search(r"means \((\d+) entries", result.out)[1]) < (~gaps).sum().sum()
     cells = pd.read_csv("intervals.csv")
     assert list(cells) == ["row", "column", "prediction", "low", "high"]
     places = cells["row"] - 1, truth.columns.get_indexer(cells["column"])

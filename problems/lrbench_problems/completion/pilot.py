@@ -24,12 +24,9 @@ class Pilot:
         self.factors = [np.zeros((n, 0), sample.values.dtype) for n in sample.shape]
         self.rng = np.random.default_rng(0)
 
-    def _fitted(self, sample: Sample) -> Array:
-        return entries_at(Factors(*self.factors), sample.rows, sample.cols)
-
     def residual(self, sample: Sample) -> Array:
-        residual: Array = without(self.biases, sample) - self._fitted(sample)
-        return residual
+        fitted = entries_at(Factors(*self.factors), sample.rows, sample.cols)
+        return np.asarray(without(self.biases, sample) - fitted)
 
     def grow(self, rank: int) -> float:
         """Add the residual's leading directions, up to `rank`; give its largest singular value."""
@@ -46,12 +43,12 @@ class Pilot:
 
     def sweep(self, ridge: float, count: int) -> None:
         """Refit each side `count` times."""
+        sample, (left, right) = self.sample, self.factors
         for _ in range(count):
-            rest = self.sample
-            if self.biases is not None:
-                rest = rest.with_values(without(self.biases, rest))
-            for side, entries in enumerate(rest.sides):
-                solve_rows(*entries, self.factors[1 - side], ridge, self.factors[side])
+            rest = sample.with_values(without(self.biases, sample)) if self.biases else sample
+            solve_rows(*rest.sides[0], right, ridge, left)
+            solve_rows(*rest.sides[1], left, ridge, right)
             if ridge and self.shrinkage is not None:
-                left = self.sample.values - self._fitted(self.sample)
-                self.biases = fit_biases(self.sample.with_values(left), self.shrinkage, 3)
+                fitted = entries_at(Factors(left, right), sample.rows, sample.cols)
+                rest = sample.with_values(sample.values - fitted)
+                self.biases = fit_biases(rest, self.shrinkage, 3)

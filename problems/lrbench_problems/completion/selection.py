@@ -150,7 +150,8 @@ def choose_model(
     biases_only = None if shrinkage is None else fit_biases(sample, shrinkage)
 
     chosen = validation.ridge(rank or 10, shrinkage)[0] if ridge == "auto" else ridge
-    if unasked and _may_be_exact(validation, chosen):
+    # A plain fit without error is looked for if that is cheap, or if little ridge is wanted.
+    if unasked and (len(validation.sample) < 5000 or chosen < 0.1 * validation.size):
         exact, error = validation.rank(0.0, None, rank or _RANKS[-1])
         if error == 0:
             return Model(rank or exact, 0.0, None, biases_only)
@@ -159,11 +160,6 @@ def choose_model(
         if ridge == "auto" and rank != 10:
             chosen = validation.ridge(rank, shrinkage)[0]
     return Model(rank, chosen, None, biases_only, shrinkage).refitted(sample)
-
-
-def _may_be_exact(validation: _Validation, ridge: float) -> bool:
-    """Whether to look for a plain fit without error: it is cheap, or little ridge is wanted."""
-    return len(validation.sample) < 5000 or ridge < 0.1 * validation.size
 
 
 def choose_for_table(standardised: Sample, scaled: Sample) -> Model:

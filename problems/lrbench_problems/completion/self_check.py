@@ -84,18 +84,21 @@ def checked(
     means = answer.clipped(estimate, _means_without(answer, held), held.cols)
     scale = 1.0 if unit is None else unit[held.cols]
     ours, theirs = (abs(each - held.values) / scale for each in (held.predicted, means))
+    places = held.rows.astype(np.int64) * columns + held.cols
+    cells, cell_of = np.unique(places, return_inverse=True)  # several folds may hide one cell
     report = (
         f"held-out RMSE {rms(ours):.4g}, against {rms(theirs):.4g} for column means "
-        f"({counted(len(ours), 'entry')}{'' if unit is None else ', in standard deviations'})"
+        f"({counted(len(cells), 'entry')}{'' if unit is None else ', in standard deviations'})"
     )
-    counts = np.bincount(held.cols, minlength=columns)
+    counts = np.bincount(cells % columns, minlength=columns)
     own, other = (np.sqrt(np.bincount(held.cols, each**2, columns)) for each in (ours, theirs))
     exact = posed.exact or getattr(estimate, "exact", False)
     warnings, replaceable = [], posed.free and not exact
     use_means = np.zeros(columns, bool)
     if is_table(answer.matrix):
         # A small gain counts only if it is twice its standard error.
-        doubt = 2 * np.sqrt(np.bincount(held.cols, (theirs**2 - ours**2) ** 2, columns))
+        gains = np.bincount(cell_of, theirs**2 - ours**2)
+        doubt = 2 * np.sqrt(np.bincount(cells % columns, gains**2, columns))
         poor = own >= np.where(other**2 - own**2 > doubt, _NO_BETTER, _SMALL_GAIN) * other
         poor &= (counts >= _NAMED_FROM) & (answer.units.deviation > 0)
         use_means = poor & (own > other) & (counts >= _REPLACED_FROM) & replaceable

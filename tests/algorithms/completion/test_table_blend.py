@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, norm
 
 import lrbench
 from lrbench.tasks import Completion
 from lrbench.tasks.gaps import validation_gaps
+from lrbench.tasks.prediction import HeldOut
 from lrbench_algorithms.completion.tables import order
 from lrbench_algorithms.completion.tables.gaussian import Gaussian
 from lrbench_algorithms.completion.tables.stacking import stacking_weights
@@ -101,6 +102,49 @@ def test_the_order_of_rows_is_used_where_it_helps():
     table = with_gaps(truth)
     blind = error(filled(table, "table-blend:order=false"), truth, table)
     assert error(filled(table), truth, table) < 0.7 * blind
+
+
+def walks_with_blocks_of_gaps(rng):
+    """(truth, table): six random walks whose steps are correlated, each with four gaps of 6."""
+    truth = (rng.normal(size=(120, 1)) + 0.4 * rng.normal(size=(120, 6))).cumsum(axis=0)
+    gaps = (rng.random((20, 6)).argsort(axis=0) < 4).repeat(6, axis=0)
+    return truth, np.where(gaps, np.nan, truth)
+
+
+def test_a_long_gap_follows_the_steps_of_the_other_columns():
+    truth, table = walks_with_blocks_of_gaps(np.random.default_rng(0))
+    gaps = np.isnan(table)
+    mean, variance = order.by_steps(table)
+    straight = order.interpolated(table, 0.999)[0]
+    assert np.linalg.norm((mean - truth)[gaps]) < 0.6 * np.linalg.norm((straight - truth)[gaps])
+    assert 0.5 < np.mean((mean - truth)[gaps] ** 2 / variance[gaps]) < 2
+
+
+def test_a_column_with_no_step_to_learn_from_is_not_taken_for_certain():
+    truth = np.random.default_rng(0).normal(size=(300, 3)).cumsum(axis=0)
+    table = truth.copy()
+    table[1::2, 0] = np.nan
+    mean, variance = order.by_steps(table)
+    assert 0.5 < np.mean((mean - truth)[1::2, 0] ** 2 / variance[1::2, 0]) < 2
+
+
+def test_intervals_cover_blocks_of_gaps_in_short_series():
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(16):
+        truth, table = walks_with_blocks_of_gaps(rng)
+        estimate = filled(table)
+        half = estimate.held_out.interval_factors(6, by_column=True) * estimate.spread.dense()
+        covered.append((abs(estimate.dense() - truth) <= half)[np.isnan(table)].mean())
+    assert 0.87 < np.mean(covered) < 0.94
+
+
+def test_calibration_allows_for_errors_that_come_in_blocks():
+    rng, (rows, cols), covered = np.random.default_rng(0), np.indices((50, 6)).reshape(2, -1), []
+    for _ in range(300):
+        errors = rng.normal(size=(5, 6)).repeat(10, axis=0).ravel()
+        held = HeldOut(rows, cols, errors, np.zeros(300), np.ones(300))
+        covered.append(2 * norm.cdf(held.interval_factors(6, by_column=True)) - 1)
+    assert 0.89 < np.mean(covered) < 0.94
 
 
 @pytest.mark.parametrize("name", ["sklearn-knn", "sklearn-iterative"])

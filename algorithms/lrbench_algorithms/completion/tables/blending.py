@@ -24,6 +24,7 @@ from lrbench_algorithms.completion.tables.stacking import stacking_weights
 _CLEAR_GAIN = 0.97  # of squared error, which order and extrapolation must bring
 _LEAST_SPREAD = 1e-9
 _DETERMINED = 1e-6  # a variance
+_STRETCHES = 6  # of rows, dealt to two halves, so that few hidden blocks lie in both
 _CHUNK = 10**6  # cells
 
 
@@ -37,10 +38,10 @@ def _range(table: Array, *, ties_only: bool) -> tuple[Array, Array]:
 
 
 def _mixed(weights: Array, means: Array, variances: Array) -> tuple[Array, Array]:
-    """The mean and the standard deviation of a mixture, whose members lie along the first axis."""
+    """The mean of the members along the first axis, and their mean RMS distance from it."""
     mean = (weights * means).sum(axis=0)
-    variance = (weights * (variances + (means - mean) ** 2)).sum(axis=0)
-    return mean, np.maximum(np.sqrt(variance), _LEAST_SPREAD)
+    spread = (weights * np.sqrt(variances + (means - mean) ** 2)).sum(axis=0)
+    return mean, np.maximum(spread, _LEAST_SPREAD)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +100,7 @@ class _Validation:
         self.rows, self.cols = np.hstack([np.nonzero(fold.hidden) for fold in self.folds])
         self.values, self.columns = table[self.rows, self.cols], table.shape[1]
         self.emphasis = np.ones(len(self.values))
-        self.halves = (rng.permutation(len(table)) % 2 == 0)[self.rows]
+        self.halves = self.rows * _STRETCHES // len(table) % 2 == 0
 
     def predicted(self, member: Member) -> Array:
         """The means and the variances, of shape (2, cells)."""
@@ -197,6 +198,8 @@ def fit_blend(
 
     weights = np.zeros((len(found), columns))
     weights[kept] = validation.weights(means[kept])
+    # The intervals are calibrated for the spread that the answer will have: that of these weights.
+    held = held._replace(spread=_mixed(weights[:, held.cols], means, variances)[1])
     used, models = np.flatnonzero(weights.any(axis=1)), []
     for k in used:
         models.append(found[k].refit(sample))

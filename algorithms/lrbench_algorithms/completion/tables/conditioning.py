@@ -60,17 +60,17 @@ def condition_rows(
             continue
         for a in range(count):  # row a of `inverse` is column a of the factor's inverse
             inverse[a, a] = lower[a, a]
-        for b in range(count):
+        for b in range(count):  # with unsigned indices, the innermost loops vectorise
             for a in range(b):
                 entry = 0.0
-                for c in range(a, b):
+                for c in range(np.uint64(a), np.uint64(b)):
                     entry -= lower[b, c] * inverse[a, c]
                 inverse[a, b] = entry * lower[b, b]
         for a in range(count):
             entry = 0.0
             for b in range(a + 1):
                 entry = 0.0
-                for c in range(a, count):
+                for c in range(np.uint64(a), np.uint64(count)):
                     entry += inverse[a, c] * inverse[b, c]
                 covariance[where[a], where[b]] += weights[i] * entry
                 covariance[where[b], where[a]] = covariance[where[a], where[b]]

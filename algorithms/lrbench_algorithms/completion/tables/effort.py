@@ -9,7 +9,7 @@ from lrbench.tasks.gaps import HIDDEN_SHARE
 
 _GAUSSIAN_PASS = 2e8  # the work of conditioning the sampled rows once
 _MOST_SAMPLED_CELLS = 2 * 10**6  # of a tall table
-_WANTED_CELLS, _MOST_FOLDS = 4000, 6  # for validation
+_WANTED_CELLS, _MOST_FOLDS = 4000, 12  # for validation
 _MOST_RANK = 60
 _ROWS_IN_A_COMPONENT = 12
 _MIXTURE_SIZES = (6, 16, 32, 4, 10, 24)

@@ -104,6 +104,7 @@ class FactorModel:
 
         # Give the scores mean 0 and covariance I, and make the loadings orthogonal.
         mean = moments.mean(axis=0)
+        del sums, fitted, moments, spread  # on a wide table, the rotation needs their memory
         change = np.eye(rank + 1)
         change[:-1, -1] = mean[:-1, -1]
         root = np.linalg.cholesky(mean[:-1, :-1] - np.outer(mean[-1, :-1], mean[-1, :-1]))
@@ -125,8 +126,8 @@ class FactorModel:
         """The result of up to `steps` updates from here."""
         values, observed, model = np.nan_to_num(table), 1.0 * ~np.isnan(table), self
         for _ in range(steps):
-            before, model = model, model.step(values, observed, one_noise=False)
-            if abs(np.log(model.noise / before.noise)).mean() < 2e-3:
+            before, model = model.noise, model.step(values, observed, one_noise=False)
+            if abs(np.log(model.noise / before)).mean() < 2e-3:
                 break
         return model
 

@@ -74,11 +74,6 @@ class Gaussian:
             model = model.step(table, np.ones(len(table)), prior, shrinkage)
         return model
 
-    def surprises(self, table: Array) -> Array:
-        """Each observed cell less its mean given the rest of its row, with the gaps filled in."""
-        pulls = (self.condition(table, np.zeros(len(table))).filled - self.mean) @ self.precision
-        return np.where(np.isnan(table), np.nan, pulls / np.diag(self.precision))
-
 
 @dataclass(frozen=True, eq=False)
 class Mixture:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,9 +20,6 @@ _FIRST_RANK = 20  # a higher one is tried only if nearly all of these are needed
 class Model(Protocol):
     def predict(self, table: Array) -> tuple[Array, Array]:
         """The mean and the variance of each gap. Other cells may hold any finite number."""
-
-
-_Fit: TypeAlias = Callable[[Array, Gaussian], Model]
 
 
 class Fold(NamedTuple):
@@ -133,7 +130,7 @@ def _mixtures(table: Array, whole: Gaussian, sizes: Sequence[int], rng: Rng) -> 
     return Average([fit_mixture(table, whole, size, rng) for size in sizes])
 
 
-def _of_rows(folds: list[Fold], effort: Effort, rng: Rng, *, ordered: bool) -> Iterator[Member]:
+def _of_rows(folds: list[Fold], effort: Effort, rng: Rng) -> Iterator[Member]:
     if effort.factors:
         yield _factors(folds, effort, rng)
     if not effort.gaussian:
@@ -146,18 +143,11 @@ def _of_rows(folds: list[Fold], effort: Effort, rng: Rng, *, ordered: bool) -> I
             final.append(refit(table))
         return final[0]
 
-    def member(name: str, fit: _Fit, quick: _Fit | None = None) -> Member:
+    yield Member("Gaussian", gaussians, whole)
+    if sizes := effort.mixtures:
         pairs = zip(folds, gaussians, strict=True)
-        models = [(quick or fit)(fold.table, each) for fold, each in pairs]
-        return Member(name, models, lambda table: fit(table, whole(table)))
-
-    yield member("Gaussian", lambda _, gaussian: gaussian)
-    if effort.mixtures:
-        fit, quick = (partial(_mixtures, sizes=effort.mixtures[:k], rng=rng) for k in (None, 2))
-        yield member("mixtures", fit, quick)
-    if ordered:
-        corrected = member("order of rows", lambda _, g: Formula(partial(order.corrected, model=g)))
-        yield corrected._replace(uses_order=True)
+        quick = [_mixtures(fold.table, each, sizes[:2], rng) for fold, each in pairs]
+        yield Member("mixtures", quick, lambda table: _mixtures(table, whole(table), sizes, rng))
 
 
 def _of_normal_scores(folds: list[Fold], effort: Effort, rng: Rng) -> Iterator[Member]:
@@ -172,13 +162,12 @@ def _of_normal_scores(folds: list[Fold], effort: Effort, rng: Rng) -> Iterator[M
         scores = NormalScores.of(table)
         return Copula(scores, member.refit(scores.forward(table)))
 
-    for member in _of_rows(scored, effort, rng, ordered=False):
+    for member in _of_rows(scored, effort, rng):
         models = [Copula(*pair) for pair in zip(maps, member.models, strict=True)]
         yield Member(f"{member.name} of normal scores", models, partial(refit, member))
 
 
-def _by_order(axis: int, folds: int, *, with_gaussian: bool) -> Member:
-    model = Formula(partial(order.between_neighbours, axis=axis, with_gaussian=with_gaussian))
+def _by_order(axis: int, folds: int, model: Formula) -> Member:
     return Member(f"order of {('rows', 'columns')[axis]}", [model] * folds, lambda _: model, True)
 
 
@@ -188,9 +177,12 @@ def members(
     """Every member that suits the table. Each is fitted when it is asked for."""
     ordered = [use_order and order.is_ordered(each) for each in (table, table.T)]
     yield Member("column means", [Means.of(fold.table) for fold in folds], Means.of)
-    yield from _of_rows(folds, effort, rng, ordered=ordered[0])
+    yield from _of_rows(folds, effort, rng)
     # Where each fit is dear, a second one is for tables that are far from Gaussian.
     if not effort.large or np.nanmean(table**4) > 4:
         yield from _of_normal_scores(folds, effort, rng)
-    for axis in np.flatnonzero(ordered):
-        yield _by_order(int(axis), len(folds), with_gaussian=effort.gaussian)
+    for axis in np.flatnonzero(ordered).tolist():
+        between = partial(order.between_neighbours, axis=axis, with_gaussian=effort.gaussian)
+        yield _by_order(axis, len(folds), Formula(between))
+    if ordered[0] and effort.gaussian:
+        yield _by_order(0, len(folds), Formula(order.by_steps))
