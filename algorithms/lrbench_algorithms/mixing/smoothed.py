@@ -5,7 +5,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 import lrbench
-from lrbench.arrays import Array, Rng, inner
+from lrbench.arrays import Array, Rng, inner, norm
 from lrbench.errors import require
 from lrbench.tasks.mixing import FastestMixing
 from lrbench_algorithms.sdp.quasi_newton import Memory
@@ -44,11 +44,12 @@ def _descend(
 ) -> Generator[Array, None, Array]:
     """L-BFGS on the weights that are not held at 0, with a projected backtracking search."""
     value, gradient = smoothed(weights)
+    reach = smoothed.temperature  # the fall that a step aims at while no curvature is known
     for _ in range(steps):
         free = (weights > 0) | (gradient < 0)
         direction: Array = free * history.direction(free * gradient)
         if not history.pairs:
-            direction *= smoothed.temperature / (inner(direction, direction) or 1.0)
+            direction *= reach / (inner(direction, direction) or 1.0)
         for _ in range(15):
             moved = np.maximum(weights + direction, 0)
             reached, slope = smoothed(moved)
@@ -58,7 +59,10 @@ def _descend(
         else:
             history.pairs.clear()
             break
-        history.remember(moved - weights, free * (slope - gradient))
+        # Far from a kink the function is linear, and a change of gradient is rounding error.
+        if norm(change := free * (slope - gradient)) > 1e-4 * norm(free * gradient):
+            history.remember(moved - weights, change)
+        reach = max(2 * (value - reached), smoothed.temperature)
         weights, gradient, value, gain = moved, slope, reached, value - reached
         yield weights
         if gain < 1e-5 * smoothed.temperature:

@@ -60,6 +60,7 @@ def test_closed_forms(algorithm, tol):
         ("cycle", 3),
         ("cycle", 8),
         ("cycle", 9),
+        ("cycle", 15),
     ]:
         instances.append(fastest_mixing(rng(), n=n, graph=graph))
     for instance in instances:
