@@ -156,6 +156,8 @@ def test_a_changed_helper_makes_new_runs(write, language, tmp_path):
 @pytest.mark.parametrize("file", ["descent.m", "projections.R"])
 def test_without_the_interpreter_rows_are_skipped(file, monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
+    for variable in "LRBENCH_MATLAB", "LRBENCH_RSCRIPT":
+        monkeypatch.delenv(variable, raising=False)
     runs = lrbench.run([TINY, "phase-real:n=10"], str(EXAMPLES / file), trials=1)
     assert runs.status.tolist() == ["skipped"]
 

@@ -23,6 +23,7 @@ from lrbench_problems.formats.text import check_memory
 
 _CELL_BYTES, _MOST_SEEN = 40, 200
 _LONGEST_ID = 32  # bytes; shorter text is kept in a fixed width, and compared as whole numbers
+_MARKED_LINE = re.compile(rb'\n[ \t"]*[#%`]')
 # From 3.1 pandas rounds correctly unasked.
 EXACT = {"float_precision": "round_trip"} if pd.__version__.split(".") < ["3", "1"] else {}
 
@@ -172,8 +173,8 @@ class Body(Sequence[Column]):
 
     def _read(self, types: dict[int, str]) -> None:
         frame, span = None, self.outline.span
-        marks = (mark in self.data and b"\n" + mark in self.data for mark in (b"#", b"%", b"`"))
-        if not self.prose and not any(marks):
+        marked = any(mark in self.data for mark in b"#%`") and _MARKED_LINE.search(self.data)
+        if not (self.prose or marked):
             with suppress(ValueError):
                 frame = self._parse(types)
         if frame is None or frame.shape[1] != span or not self._is_regular(frame):

@@ -64,13 +64,14 @@ class Outline:
     sample: list[Record] = field(default_factory=list)
     end: int = 0
 
-    def is_comment(self, cells: list[str]) -> bool:
-        """Whether a line is a comment or a rule, and not data under a label like `#7`."""
+    def is_comment(self, cells: list[str], start: int) -> bool:
+        """Whether the line at `start` is a comment or a rule, and not data labelled like `#7`."""
         if not is_marked(cells):
             ruled = used(cells) == 1 or self.sheet.delimiter in "| "
             return ruled and bool(_RULE.fullmatch(self.sheet.delimiter.join(cells).strip(",;\t")))
-        tag = bool(TAG.match(cells[0]))
-        if len(cells) != self.span or not self.tags or (self.sheet.delimiter == " " and not tag):
+        tag, quoted = bool(TAG.match(cells[0])), self.sheet.data.startswith(b'"', start)
+        bare = self.sheet.delimiter == " " and not (tag or quoted)
+        if len(cells) != self.span or not self.tags or bare:
             return True
         return not (any(map(is_number, cells[1:])) or (tag and not self.numbers))
 
@@ -128,7 +129,7 @@ class Outline:
         records = sheet.records(first.start, first.line, strict=prose)
         for record in takewhile(lambda record: record.start < self.end, records):
             cells = record.cells
-            if not cells or (not prose and self.is_comment(cells)):
+            if not cells or (not prose and self.is_comment(cells, record.start)):
                 continue
             if len(cells) == self.span:
                 yield record

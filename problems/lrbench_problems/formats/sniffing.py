@@ -46,7 +46,8 @@ def _body_end(found: Outline, numeric: Array) -> int:
         first = next(cell for cell in cells if cell.strip())
         noted = bool(_NOTE.match(line.lstrip('" \t,;'))) and 2 * numbers <= numeric.sum()
         pair = not found.numbers and used(cells) > 1
-        if found.fits(cells) and not found.is_comment(cells):
+        comment = found.is_comment(cells, start)
+        if found.fits(cells) and not comment:
             if (numbers and not noted) or (pair and not (spaced and noted)):
                 break
             prose = used(cells) == 1 and (numeric[0] or (found.numbers and first.count(" ") > 6))
@@ -55,7 +56,7 @@ def _body_end(found: Outline, numeric: Array) -> int:
             prose = 2 * sum(map(is_number, words)) < len(words) > (2 if found.numbers else 3)
             prose = prose and first not in labels and (spaced or (not numbers and " " in first))
         apart = k > 0 and not airy and not lines[k - 1].strip(b' \t,;"') and not numbers
-        at_end = noted or found.is_comment(cells) or (loose_number(first) is None and prose | apart)
+        at_end = noted or comment or (loose_number(first) is None and prose | apart)
         if at_end := at_end and (spaced or data.count(b'"', start) % 2 == 0):
             end = start
     return min(end, len(data))
@@ -100,7 +101,7 @@ def sniff(
     lengths = Counter(map(len, unmarked or rows))
     found = Outline(sheet, not known, span=max(lengths, key=lambda n: (lengths[n], n)))
     found.tags = 2 * sum(loose_number(row[0]) is None for row in unmarked) >= len(unmarked)
-    kept = [r for r in records if r.cells and not found.is_comment(r.cells)]
+    kept = [r for r in records if r.cells and not found.is_comment(r.cells, r.start)]
     found.width = max((n for r in kept if (n := used(r.cells)) <= found.span), default=0)
     require(found.width, f"{sheet.name} holds nothing but comments.")
 

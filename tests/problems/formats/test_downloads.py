@@ -432,3 +432,17 @@ def test_pairs_keep_their_order(saved, content, values):
     assert (pairs.rows.tolist(), pairs.cols.tolist()) == ([1, -1, 1], [1, 0, 1])
     assert pairs.row_ids == ["bob", "zed", "bob"]
     assert (pairs.values is None) if values is None else pairs.values.tolist() == values
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '"2019" "2020" "2021" "2022"\n"a b" 1.5 3 4.5 6\n"%" 3 NA 9 12\n"d" 4.5 9 13.5 18\n',
+        YEARS + 'a,1.5,3,4.5,6\n"# revised, in May",,,,\n"%",3,,9,12\nd,4.5,9,13.5,18\n',
+    ],
+)
+def test_a_quoted_mark_is_a_label_only_beside_numbers(saved, tmp_path, content):
+    matrix = read_matrix(saved(content))
+    np.testing.assert_array_equal(matrix.dense(), TABLE)
+    write_filled(tmp_path / "out.csv", ".csv", matrix, np.nan_to_num(TABLE, nan=7))
+    assert read_matrix(tmp_path / "out.csv").dense()[1].tolist() == [3, 7, 9, 12]
