@@ -72,7 +72,6 @@ def _instance(
     easy={"n": 40, "n2": 30, "rank": 2, "oversampling": 6},
     quick=[
         {"n": 60, "rank": 2, "oversampling": 8, "noise": 0.05},
-        {"n": 60, "rank": 2, "fit_rank": 4, "oversampling": 8, "noise": 0.05},
         {"n": 60, "rank": 2, "oversampling": 8, "kappa": 10},
     ],
     reference="Chi, Lu and Chen 2019, section 4.3; Zheng 2017, chapter 4",

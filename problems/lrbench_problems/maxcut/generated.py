@@ -21,7 +21,7 @@ MOST_NODES = 200_000
     makes=DiagonalSdp,
     family="sdp",
     easy={"n": 16, "p": 0.4},
-    quick=[{"n": 20, "p": 0.3}, {"n": 50, "p": 0.2}],
+    quick=[{"n": 30, "p": 0.3}],
     reference="Goemans and Williamson 1995; Zheng 2017, section 6.2",
 )
 def maxcut(

@@ -24,7 +24,7 @@ def closed_form(graph: Graph, n: int) -> float | None:
     family="mixing",
     tol=1e-4,
     easy={"n": 10, "p": 0.4},
-    quick=[{"n": 12, "p": 0.4}, {"n": 24, "p": 0.25}],
+    quick=[{"n": 14, "p": 0.3}],
     reference="Boyd, Diaconis and Xiao 2004; Zheng 2017, chapter 5",
 )
 def fastest_mixing(

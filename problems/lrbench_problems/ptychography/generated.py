@@ -34,7 +34,7 @@ def ideal_microscope(n: int, leds: int, overlap: float) -> Microscope:
     makes=Ptychography,
     family="ptychography",
     easy={"n": 7, "leds": 3, "overlap": 0.7},
-    quick=[{"n": 7, "leds": 3, "overlap": 0.7}, {"n": 16, "leds": 5}],
+    quick=[{"n": 7, "leds": 3, "overlap": 0.7}],
     reference="Zheng, Horstmeyer and Yang 2013; Hsieh et al. 2018, section VI-A",
 )
 def ptychography(

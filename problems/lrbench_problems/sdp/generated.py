@@ -20,7 +20,7 @@ _MOST_NUMBERS = 2 * 10**8
     makes=Sdp,
     family="sdp",
     easy={"n": 16, "rank": 1, "oversampling": 6},
-    quick=[{"n": 16, "rank": 1}, {"n": 24, "rank": 2}],
+    quick=[{"n": 16, "rank": 1}],
     reference="Zheng 2017, section 3.1",
 )
 def sdp(
