@@ -3,7 +3,7 @@
     python benchmarks/scripts/low_rank_rivals.py [completion] [networks] [robust-pca] [scaling]
 
 Each time is the CPU time to an error of 1e-6 on one thread, without the errors' own cost. A ratio
-is the median over trials, each with the best of three runs.
+is the median over trials, each with the best of five runs, in which the two take turns.
 """
 
 import sys
@@ -64,16 +64,18 @@ def run(method: Any, instance: Any, **options: Any) -> tuple[float, int]:
     return spent if error <= TOL else np.inf, count
 
 
-def best(method: Any, instance: Any, **options: Any) -> tuple[float, int]:
-    return min(run(method, instance, **options) for _ in range(3))
+def in_turns(rival: Any, instance: Any, **options: Any) -> list[tuple[float, int]]:
+    """The best run of `auto` and that of the rival. A drift in speed hits both alike."""
+    pairs = [(run(auto, instance), run(rival, instance, **options)) for _ in range(5)]
+    return [min(runs) for runs in zip(*pairs, strict=True)]
 
 
 def race(rival: Any, variants: list[dict[str, Any]], problems: list[str]) -> None:
     for problem in problems:
         instances = [lrbench.make_instance(problem, trial) for trial in range(TRIALS)]
-        ours = [best(auto, instance) for instance in instances]
         for options in variants:
-            theirs = [best(rival, instance, **options) for instance in instances]
+            found = [in_turns(rival, instance, **options) for instance in instances]
+            ours, theirs = zip(*found, strict=True)
             name = rival.function.__name__.replace("_", "-")
             name += "".join(f":{key}={value}".lower() for key, value in options.items())
             ratio = median(a[0] / b[0] for a, b in zip(theirs, ours, strict=True))

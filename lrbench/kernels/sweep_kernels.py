@@ -4,10 +4,12 @@ An entry is a pair of 32-bit words: its index, and the bits of its value. Rows o
 padded with zeros to 4 numbers or a multiple of 8.
 """
 
+from contextlib import suppress
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 
@@ -64,32 +66,41 @@ def _one_entry(builder: Any, row: Any, words: Any, rank: int, pieces: int) -> _O
 
 
 def _four_entries(builder: Any, rows: list[Any], words: Any, rank: int, left: Any) -> _Operands:
-    """`_one_entry` for four rows of four numbers side by side, of which only `left` count.
-
-    One such entry at a time would have each sum wait for the one before.
-    """
-    a, b, c, d = (builder.load(_piece_at(builder, row, 0, 4), align=4) for row in rows)
-    halves = _shuffle(builder, a, b, range(8)), _shuffle(builder, c, d, range(8))
-    v, word = _shuffle(builder, *halves, range(16)), ir.IntType(32)
-    entry = [lane // 4 for lane in range(16)]
+    """`_one_entry` for four rows side by side, in pieces of four. Only `left` of the rows count."""
+    entry, word, v = [lane // 4 for lane in range(16)], ir.IntType(32), []
     limit = _repeat(builder, builder.trunc(left, word), 16)
     counted = builder.icmp_signed("<", ir.VectorType(word, 16)(entry), limit)
-    v = builder.select(counted, v, ir.Constant(v.type, None))
+    for offset in range(0, rank, 4):
+        a, b, c, d = (builder.load(_piece_at(builder, row, offset, 4), align=4) for row in rows)
+        halves = _shuffle(builder, a, b, range(8)), _shuffle(builder, c, d, range(8))
+        piece = _shuffle(builder, *halves, range(16))
+        v.append(builder.select(counted, piece, ir.Constant(piece.type, None)))
     pairs = builder.load(_piece_at(builder, words, 0, 8), align=4)
-    factors = [_shuffle(builder, v, v, (4 * e + c for e in entry)) for c in range(rank)]
-    return [v], [*factors, _shuffle(builder, pairs, pairs, (2 * e + 1 for e in entry))]
+    factors = [
+        _shuffle(builder, v[c // 4], v[c // 4], (4 * e + c % 4 for e in entry)) for c in range(rank)
+    ]
+    return v, [*factors, _shuffle(builder, pairs, pairs, (2 * e + 1 for e in entry))]
+
+
+@cache
+def batch_size(rank: int) -> int:
+    """The entries to take at once. Four are faster, but need four times the registers."""
+    features: dict[str, bool] = {}
+    with suppress(RuntimeError):  # LLVM cannot list them on every platform
+        features = binding.get_host_cpu_features()
+    return 4 if rank <= 4 or features.get("avx512f") else 1
 
 
 @_intrinsic
 def _normal_equations(
-    _: Any, other: Any, entries: Any, first: Any, last: Any, out: Any, width: Any, far: Any
+    _: Any, other: Any, entries: Any, first: Any, last: Any, out: Any, shape: Any
 ) -> Any:
     """out = the lower triangle of Σ vvᵀ and, in one more row, Σ value·v, over first ≤ k < last.
 
-    v is the row of `other` that entries[k] names. Rows are prefetched if len(far) is not 0.
+    v is the row of `other` that entries[k] names. `shape` holds the tokens of `sweep`.
     """
-    rank = len(width)
-    size, batch = (4, 4) if rank <= 4 else (8, 1)
+    rank, batch, far = map(len, shape)
+    size, stride = (4 if batch == 4 else 8), (4 if rank <= 4 else -(-rank // 8) * 8)
     pieces, kind = -(-rank // size), ir.VectorType(ir.FloatType(), size * batch)
     places = [(c, p) for c in range(rank + 1) for p in range(min(c // size + 1, pieces))]
 
@@ -100,13 +111,13 @@ def _normal_equations(
         def row_of(entry: Any, ahead: int) -> Any:
             word = builder.load(cgutils.gep_inbounds(builder, entry, 2 * ahead))
             j = context.cast(builder, word, entries.dtype, types.intp)
-            return builder.gep(data(0), [builder.mul(j, j.type(size * pieces))])
+            return builder.gep(data(0), [builder.mul(j, j.type(stride))])
 
         sums = [cgutils.alloca_once_value(builder, ir.Constant(kind, None)) for _ in places]
         start, stop = (context.cast(builder, args[k], first, types.intp) for k in (2, 3))
         with cgutils.for_range_slice(builder, start, stop, start.type(batch)) as (k, _):
             entry = builder.gep(data(1), [builder.add(k, k)])
-            for e in range(batch if len(far) else 0):
+            for e in range(batch if far else 0):
                 _prefetch(builder, row_of(entry, AHEAD + e))
             rows = [row_of(entry, e) for e in range(batch)]
             words = builder.bitcast(entry, rows[0].type)
@@ -122,12 +133,12 @@ def _normal_equations(
             while (half := whole.type.count // 2) >= size:
                 low, high = (_shuffle(builder, whole, whole, range(k, k + half)) for k in (0, half))
                 whole = builder.fadd(low, high)
-            address = _piece_at(builder, data(4), size * (c * pieces + p), size)
+            address = _piece_at(builder, data(4), c * stride + size * p, size)
             builder.store(whole, address, align=4)
 
     if any(each.dtype != types.float32 or each.layout != "C" for each in (other, out)):
         return None
-    return types.void(other, entries, first, first, out, width, far), build
+    return types.void(other, entries, first, first, out, shape), build
 
 
 @kernel
@@ -179,10 +190,12 @@ def sweep(
     relaxation: float,
     own: Array,
     width: Lanes,
+    batch: Lanes,
     far: Lanes,
 ) -> float:
     """Move each row of `own` by `relaxation` times the way to its least-squares fit.
 
+    The tokens' lengths are the rank, the `batch_size`, and 1 if rows are to be prefetched.
     Returns about the squared norm of the change that the whole way would make to the entries.
     """
     rank, columns, length = len(width), other.shape[1], np.float32(relaxation)
@@ -193,7 +206,9 @@ def sweep(
         count = min(GROUP, len(own) - first)
         for e in range(count):
             i = first + e
-            _normal_equations(other, entries, starts[i], starts[i + 1], normals[e], width, far)
+            _normal_equations(
+                other, entries, starts[i], starts[i + 1], normals[e], (width, batch, far)
+            )
         for c in range(rank + 1):
             for d in range(min(c + 1, rank)):
                 for e in range(GROUP):

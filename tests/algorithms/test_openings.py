@@ -24,8 +24,11 @@ def rng():
     return np.random.default_rng(0)
 
 
-@pytest.mark.parametrize(("rank", "cached"), [(3, 1 << 30), (4, 0), (10, 0)])
-def test_a_sweep_is_two_dense_least_squares_fits(rank, cached, monkeypatch):
+@pytest.mark.parametrize(
+    ("rank", "batch", "cached"), [(3, 4, 1 << 30), (5, 4, 0), (10, 4, 0), (10, 1, 0)]
+)
+def test_a_sweep_is_two_dense_least_squares_fits(rank, batch, cached, monkeypatch):
+    monkeypatch.setattr(sweeps.sweep_kernels, "batch_size", lambda _: batch)
     monkeypatch.setattr(sweeps, "_CACHED_BYTES", cached)
     monkeypatch.setattr(sweeps, "_LEVERAGE", np.inf)
     data = 1e30 * rng().normal(size=(61, 45))

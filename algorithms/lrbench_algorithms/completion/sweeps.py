@@ -49,7 +49,8 @@ def _refit(
 ) -> float:
     tally(2)
     parts = max(1, min(thread_count(), len(task.values) * task.rank // _THREAD_WORK))
-    (starts, entries), tokens = lists, (lanes(task.rank), lanes(other.nbytes > _CACHED_BYTES))
+    shape = task.rank, sweep_kernels.batch_size(task.rank), other.nbytes > _CACHED_BYTES
+    (starts, entries), tokens = lists, [lanes(each) for each in shape]
 
     def part(span: tuple[int, int]) -> float:
         a, b = span
@@ -74,8 +75,9 @@ def _align(left: Array, right: Array) -> None:
 
 def _trim(factor: Array) -> None:
     """Shorten the rows of high leverage, around which an early component could gather."""
-    if np.isfinite(moments := gram(factor)).all():
-        leverage = np.einsum("ij,ij->i", factor @ np.linalg.pinv(moments, hermitian=True), factor)
+    if 0 < (moments := gram(factor)).trace() < np.inf:
+        moments.flat[:: len(moments) + 1] += 1e-6 * moments.trace()
+        leverage = np.einsum("ij,ij->i", factor @ np.linalg.inv(moments), factor)
         high = np.flatnonzero(leverage > (limit := _LEVERAGE * abs(leverage.mean())))
         factor[high] *= np.sqrt(limit / leverage[high, None])
 
