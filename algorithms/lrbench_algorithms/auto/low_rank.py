@@ -1,10 +1,11 @@
 """What `auto` does on a low-rank task that has no methods of its own."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from itertools import islice
 
 from lrbench import Factors
 from lrbench.arrays import Array, Rng
+from lrbench.operators.measurements import Measurements
 from lrbench.tasks import LowRank, Sensing
 from lrbench_algorithms.auto import noise
 from lrbench_algorithms.auto.escalation import (
@@ -30,6 +31,14 @@ def _attempt(task: LowRank, rng: Rng, start: Start | Array, damping: float, deca
     return then_projected(task, steps) if task.constrained else while_gaining(steps, 200, 1e-3)
 
 
+def _regress(task: Sensing, record: Record) -> Generator[Factors, None, Factors | None]:
+    """The closed form, if there is one. Zero is yielded as the start, so that it is a step."""
+    if type(task.operator).left_gram is Measurements.left_gram:
+        return None
+    yield record.estimate
+    return closed_form(task)
+
+
 def auto(task: LowRank, rng: Rng) -> Iterator[Factors]:
     """`scaled-cg`; then, unless the objective is zero, more of it from random starts.
 
@@ -47,8 +56,7 @@ def auto(task: LowRank, rng: Rng) -> Iterator[Factors]:
         for _, estimate in while_gaining(steps, 50, 1e-3):
             yield estimate
         start = task.point(estimate)
-    elif isinstance(task, Sensing) and (fit := closed_form(task)) is not None:
-        yield record.estimate  # zero is the start, and the closed form a step
+    elif isinstance(task, Sensing) and (fit := (yield from _regress(task, record))) is not None:
         yield fit
         start, damping = task.point(balanced(fit)), 0.0
     elif isinstance(task, Sensing) and onsager.suits(task):

@@ -11,6 +11,7 @@ import lrbench
 from lrbench import Factors, Instance
 from lrbench.arrays import Array, Rng
 from lrbench.errors import require
+from lrbench.estimates import compact_svd
 from lrbench.filling import Filling
 from lrbench.tasks import Completion
 from lrbench.tasks.columns import Units, wild_entries
@@ -94,6 +95,14 @@ def _score_units(source: _Source, posed: Posed, units: str | None) -> Array | No
     )
 
 
+def _of_rank(estimate: Factors, rank: int) -> Factors:
+    """The nearest matrix of this rank. A wider one could fit the entries by copying them."""
+    if estimate.left.shape[1] <= rank or not all(np.isfinite(part).all() for part in estimate):
+        return estimate
+    left, values, right = compact_svd(estimate)
+    return Factors(left[:, :rank] * values[:rank], right[:, :rank])
+
+
 def _described(posed: Posed, *, rank_chosen: bool, ridge_chosen: bool) -> str:
     model, chosen = posed.model, " (chosen on held-out training entries)"
     rank = f"rank {model.rank}{chosen if rank_chosen else ''}"
@@ -137,7 +146,8 @@ def completion_file(
     zip, gzip, bz2 or xz. The score is the RMSE on a share `holdout` of the entries, or on the list
     in the file `test`; with holdout=0 it is the RMS over all entries. Where a table's columns
     differ much in spread, or with units=mixed, held-out errors are in their standard deviations.
-    With `reference`, a best known RMS, the error is the relative gap down to it.
+    With `reference`, a best known RMS, the error is the relative gap down to it. With holdout=0 and
+    a `rank`, an estimate of higher rank is cut to that rank before it is scored.
 
     With no `rank`, `ridge` or `biases`, a table's columns are standardised and `auto` runs
     `table-blend`; on ratings it runs `bpmf`. Other methods get a rank and a ridge that were chosen
@@ -207,6 +217,8 @@ def completion_file(
     scale = unit[scored.cols] if unit is not None and held_out else 1.0
 
     def score(estimate: Factors) -> float:
+        if not (held_out or posed.free):
+            estimate = _of_rank(estimate, model.rank)
         if not (held_out or posed.free or limits):
             return float((2 * task.loss(estimate) / len(task.values)) ** 0.5)
         return rms((answer.at(estimate, scored.rows, scored.cols) - scored.values) / scale)

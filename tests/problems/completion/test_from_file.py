@@ -158,6 +158,14 @@ def test_held_out_values_change_nothing_that_a_solver_sees(tmp_path):
     np.testing.assert_array_equal(again.values, task.values)
 
 
+def test_copying_the_entries_does_not_beat_a_reference_for_a_rank(tmp_path):
+    table = np.random.default_rng(0).standard_normal((12, 9))
+    best = np.linalg.norm(np.linalg.svd(table, compute_uv=False)[2:]) / table.size**0.5
+    instance = make(saved(tmp_path, table), rank=2, holdout=0, reference=0.5 * best)
+    assert instance.score(Factors(table, np.eye(9))) == pytest.approx(best)
+    assert instance.error(Factors(table, np.eye(9))) == pytest.approx(1)
+
+
 def test_only_ratings_get_biases_and_a_ridge_unasked(tmp_path):
     table = ratings()
     plain = make(saved(tmp_path, table), rank=2, holdout=0, reference=0.5)
