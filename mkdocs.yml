@@ -4,6 +4,7 @@ site_dir: build/site
 exclude_docs: |
   *.py
   *.toml
+  published/
   __pycache__/
 theme:
   name: material

@@ -1,12 +1,11 @@
 """Write leaderboard.md and its figures from the published results.
 
-python docs/make_leaderboard.py          # from the results that the package holds
-python docs/make_leaderboard.py DIR      # first publish DIR, from `lrbench run standard`
+python docs/make_leaderboard.py             # from the results that are committed
+python docs/make_leaderboard.py SUITE=DIR   # first publish DIR, from `lrbench run SUITE --out DIR`
 """
 
 import json
 import math
-import subprocess
 import sys
 import tomllib
 from collections import Counter, defaultdict
@@ -20,9 +19,17 @@ from lrbench.report.figures import figure_of
 from lrbench.report.headlines import headlines
 from lrbench.results import tables
 from lrbench.results.board import Board
-from lrbench.results.published import FILE, published_runs
+from lrbench.results.published import FILE
+from lrbench.results.publishing import publish
+from lrbench.results.runs import open_runs
 
 DOCS = Path(__file__).parent
+# Each suite's results, and the bytes that they may take. Only those of `standard` are installed.
+FILES = {
+    "standard": (FILE, 1_750_000),
+    "large": (DOCS / "published" / "large.sqlite.xz", 80_000),
+    "real": (DOCS / "published" / "real.sqlite.xz", 160_000),
+}
 # The sentences that a program cannot write. Read them again whenever the results change.
 NOTES = tomllib.loads((DOCS / "leaderboard-notes.toml").read_text("utf-8"))
 
@@ -98,26 +105,50 @@ def method_table(board: Board, family: str) -> str:
     return grid(header, rows) + "\n" + ". ".join(sources) + ".\n"
 
 
-def case_table(board: Board, family: str) -> str:
+def leader(table: tables.Table, among, named: bool = True) -> str:
+    """The best method for which `among` is true: its time or, with no truth, its score."""
+    if not (rows := [row for row in table.rows if row["trials"] and among(row["algorithm"])]):
+        return ""
+    if table.measure == "score":  # a table puts the faster first among nearly equal scores
+        sign = -1 if table.context["maximize"] else 1
+        rows.sort(key=lambda row: sign * row["score"])
+    name, row = f"`{rows[0]['method']}` " if named else "", rows[0]
+    if table.measure == "score":
+        return f"{name}{tables.number(row['score'], 4)} in {tables.duration(row['seconds_run'])}"
+    if math.isinf(row["median_seconds"]):
+        return "not solved"
+    return name + tables.duration(row["median_seconds"])
+
+
+def case_table(cases: list[tables.Table], best: str = "fastest") -> str:
     """One row for each case, so that no pooled figure hides a size."""
-
-    def first(rows: list[tables.Row], named: bool = True) -> str:
-        if not (rows := [row for row in rows if row["trials"]]):
-            return ""
-        if math.isinf(seconds := rows[0]["median_seconds"]):
-            return "not solved"
-        return (f"`{rows[0]['method']}` " if named else "") + tables.duration(seconds)
-
     rows = [
         [
             f"`{table.context['problem_label']}`",
-            first(table.rows),
-            first([row for row in table.rows if row["method"] == "auto"], named=False),
-            first([row for row in table.rows if is_peer(row["algorithm"])]),
+            leader(table, lambda name: True),
+            leader(table, lambda name: name == "auto", named=False),
+            leader(table, is_peer),
         ]
-        for table in tables_of(board, family, "time")
+        for table in cases
     ]
-    return grid(["case", "fastest", "`auto`", "fastest peer"], rows, words=4)
+    return grid(["case", best, "`auto`", f"{best} peer"], rows, words=4)
+
+
+def board_of(suite: str) -> Board:
+    return Board(open_runs(FILES[suite][0]))
+
+
+def other_suites() -> list[str]:
+    board = board_of("real")
+    real, methods = board.tables("time"), sorted(set(board.runs.frame.algorithm))
+    return [
+        NOTES["large"],
+        case_table(board_of("large").tables("time")),
+        NOTES["real"].format(methods=", ".join(f"`{name}`" for name in methods)),
+        case_table([table for table in real if table.measure != "score"]),
+        NOTES["scored"],
+        case_table([table for table in real if table.measure == "score"], "best"),
+    ]
 
 
 def summary(advice: list[Advice]) -> str:
@@ -141,7 +172,7 @@ def section(board: Board, own: Advice) -> str:
         "".join(lines),
         f"![Error against time for the leading methods](figures/{figure_name(own.family)}.png)\n",
         method_table(board, own.family),
-        case_table(board, own.family),
+        case_table(tables_of(board, own.family, "time")),
     ]
     return "\n".join(parts)
 
@@ -155,7 +186,8 @@ def page(board: Board) -> str:
         versions=", ".join(f"{name} {versions[name]}" for name in ("numpy", "scipy", "numba")),
         summary=summary(advice),
     )
-    return "\n".join([head, *(section(board, own) for own in advice), NOTES["tail"]])
+    sections = [section(board, own) for own in advice]
+    return "\n".join([head, *sections, *other_suites(), NOTES["tail"]])
 
 
 def save_figures(board: Board) -> None:
@@ -167,9 +199,10 @@ def save_figures(board: Board) -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        FILE.parent.mkdir(exist_ok=True)
-        subprocess.run([sys.executable, "-m", "lrbench", "publish", sys.argv[1], FILE], check=True)
-    published = Board(published_runs())
+    for suite, _, directory in (argument.partition("=") for argument in sys.argv[1:]):
+        if suite not in FILES or not directory:
+            sys.exit(f"give SUITE=DIR, where SUITE is one of {', '.join(FILES)}.")
+        publish(Path(directory), *FILES[suite])
+    published = board_of("standard")
     (DOCS / "leaderboard.md").write_text(page(published), encoding="utf-8")
     save_figures(published)

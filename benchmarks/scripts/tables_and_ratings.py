@@ -130,7 +130,7 @@ def on_ratings(folder, rng):
     methods = ["auto", "myfm", "myfm:implicit=false", "column-mean"]
     runs = lrbench.run(f"completion-file:test={test}", methods, data=train, trials=1, timeout=600)
     for run in runs.sort_values("score").itertuples():
-        row(f"`{run.algorithm}`", f"{run.score:.4f}", "", f"{run.seconds:.1f}")
+        row(f"`{run.algorithm_label}`", f"{run.score:.4f}", "", f"{run.seconds:.1f}")
 
 
 def synthetic_table(rng, shape, rank):

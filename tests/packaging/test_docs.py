@@ -24,11 +24,11 @@ def test_the_catalogue_is_current():
 
 def test_the_leaderboard_is_current():
     maker = module(ROOT / "docs/make_leaderboard.py")
-    board = maker.Board(maker.published_runs())
+    board = maker.board_of("standard")
     page = (ROOT / "docs/leaderboard.md").read_text("utf-8")
     assert page == maker.page(board), "run docs/make_leaderboard.py"
     assert maker.summary(maker.recommend(board)) in (ROOT / "README.md").read_text("utf-8")
-    assert maker.FILE.stat().st_size < 2_000_000
+    assert sum(file.stat().st_size for file, _ in maker.FILES.values()) < 2_000_000
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
