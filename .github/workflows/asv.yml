@@ -24,4 +24,4 @@ jobs:
         run: asv continuous --factor 1.1 --bench 'track_(iterations|failure|accuracy)' "$BASE" HEAD
       - name: Times, which are noisy on a shared runner
         if: ${{ !cancelled() }}
-        run: asv continuous --factor 1.5 --bench 'Kernels|Auto.track_seconds' "$BASE" HEAD
+        run: asv continuous --factor 2 --bench 'Kernels|Auto.track_seconds' "$BASE" HEAD
