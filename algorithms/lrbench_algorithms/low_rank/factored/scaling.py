@@ -61,7 +61,7 @@ def precondition_forms(task: LowRank, x: Array, gradient: Array, ridge: float) -
     r/2 times the curvature along one such move. Both are divided out.
     """
     inverse = _inverse(x, task.smoothness, ridge)
-    scaled = gradient @ inverse
+    scaled: Array = gradient @ inverse
     within = x.T @ scaled
     within.flat[:: task.rank + 1] += within.trace() / (2 + task.rank)
     scaled -= x @ (0.5 * task.smoothness * inverse @ within)
