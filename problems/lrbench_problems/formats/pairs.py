@@ -61,6 +61,11 @@ def read_pairs(path: Path, matrix: Matrix, reading: Reading) -> Pairs:
             order = (0, 1, 2) if places[0] < places[1] else (1, 0, 2)
             places = [first + k for k in order]
         row, col, value = places
+    require(
+        max(row, col) < min(len(body), len(outline.names) or len(body)),
+        f"the header of {path.name} does not fit its lines: name the columns of the row and of the "
+        "column, or remove it.",
+    )
     named = (outline.names[row], outline.names[col]) if outline.names else ("row", "column")
     found, values = [], None
     for column, side in zip((body[row], body[col]), ids, strict=True):

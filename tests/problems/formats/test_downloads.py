@@ -446,3 +446,9 @@ def test_a_quoted_mark_is_a_label_only_beside_numbers(saved, tmp_path, content):
     np.testing.assert_array_equal(matrix.dense(), TABLE)
     write_filled(tmp_path / "out.csv", ".csv", matrix, np.nan_to_num(TABLE, nan=7))
     assert read_matrix(tmp_path / "out.csv").dense()[1].tolist() == [3, 7, 9, 12]
+
+
+def test_pairs_under_a_header_that_does_not_fit_are_refused(saved):
+    matrix = read_matrix(saved("who,film,stars\nann,x,1\nann,y,2\nbob,x,3\n"))
+    with pytest.raises(InputError, match="does not fit its lines"):
+        read_pairs(saved(",\x0c,s\u00a0tars\n0,bob,y,4\n1,a,x,2\n"), matrix, Reading())
