@@ -30,6 +30,11 @@ def lanes(width: int) -> Lanes:
     return (0,) * width
 
 
+def padded_width(rank: int) -> int:
+    """The width that kernels are compiled for, which many ranks share."""
+    return 4 if rank <= 4 else -(-rank // 8) * 8
+
+
 class _Vector(types.Type):  # type: ignore[misc]
     def __init__(self, dtype: Any, width: int) -> None:
         self.dtype, self.width = dtype, width

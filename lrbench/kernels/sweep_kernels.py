@@ -27,6 +27,7 @@ from lrbench.kernels.simd import (
     fma,
     lanes,
     load,
+    padded_width,
     store,
     zero,
 )
@@ -100,7 +101,7 @@ def _normal_equations(
     v is the row of `other` that entries[k] names. `shape` holds the tokens of `sweep`.
     """
     rank, batch, far = map(len, shape)
-    size, stride = (4 if batch == 4 else 8), (4 if rank <= 4 else -(-rank // 8) * 8)
+    size, stride = (4 if batch == 4 else 8), padded_width(rank)
     pieces, kind = -(-rank // size), ir.VectorType(ir.FloatType(), size * batch)
     places = [(c, p) for c in range(rank + 1) for p in range(min(c // size + 1, pieces))]
 

@@ -30,11 +30,6 @@ class Band(NamedTuple):
     b: Array
 
 
-def padded_width(rank: int) -> int:
-    """The width that kernels are compiled for, which many ranks share."""
-    return 4 if rank <= 4 else -(-rank // 8) * 8
-
-
 def aligned(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Array:
     """An uninitialised array that starts on a cache line; a large one, on a huge page.
 
