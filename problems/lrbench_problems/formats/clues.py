@@ -6,6 +6,8 @@ import numpy as np
 
 from lrbench.arrays import Array
 
+ENOUGH = 12  # rows from which a pattern in whole numbers is hardly chance
+
 _ID = "(id|idx|index|no|name|key)?s?"
 _ROWS = "user|customer|cust|member|reviewer|rater|person"
 _COLUMNS = "item|movie|film|product|book|song|anime|business"

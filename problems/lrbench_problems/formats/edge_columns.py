@@ -9,8 +9,8 @@ import numpy as np
 from lrbench.arrays import Array
 from lrbench.errors import InputError, require
 from lrbench_problems.formats import cells, clues
+from lrbench_problems.formats.clues import ENOUGH
 from lrbench_problems.formats.columns import Body, Column, as_strings, ranked
-from lrbench_problems.formats.layouts import ENOUGH
 from lrbench_problems.formats.matrix import counted
 from lrbench_problems.formats.sheets import KONECT
 

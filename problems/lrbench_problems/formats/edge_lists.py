@@ -13,6 +13,7 @@ from lrbench.arrays import Array
 from lrbench.errors import InputError, require
 from lrbench_problems.formats import clues, market, text
 from lrbench_problems.formats.cells import is_number
+from lrbench_problems.formats.clues import ENOUGH
 from lrbench_problems.formats.columns import Body
 from lrbench_problems.formats.edge_columns import (
     edge_columns,
@@ -21,7 +22,6 @@ from lrbench_problems.formats.edge_columns import (
     node_ids,
     numbered,
 )
-from lrbench_problems.formats.layouts import ENOUGH
 from lrbench_problems.formats.matrix import (
     Duplicates,
     Reading,

@@ -148,8 +148,9 @@ class Top:
 
     def _is_default_header(self, k: int, rest: Array) -> bool:
         """Whether a row 0, 1, 2, ... is how pandas names columns, and not an entry or an edge."""
-        found, last = self.found, [self.rows[i].cells[-1] for i in self.below(k)]
-        pointed = all("." in cell or "," in cell for cell in last) and found.sheet.delimiter != " "
+        found, below = self.found, [self.rows[i].cells for i in self.below(k)]
+        has_point = ["." in row[-1] or "," in row[-1] for row in below]
+        pointed = all(has_point) and found.sheet.delimiter != " "
         certain = not self.numeric.all() or (pointed and rest.shape[1] > 2)
         if certain or not found.numbers:
             return certain
@@ -157,13 +158,21 @@ class Top:
         if found.width > 3 or not clues.whole(ids) or ids.min() < 0:
             alike = [clues.even(row) and np.isfinite(row).sum() > 2 for row in rest]
             return bool(np.mean(alike) < 0.5)
-        pairs = ids.tolist()
+        pairs, spaced = ids.tolist(), found.sheet.delimiter == " "
+        if any(all(clues.PADDED.fullmatch(row[j]) for row in below) for j in (0, 1)):
+            return True  # ids such as 007 are never written as 0 and 1
+        in_order = pairs == sorted(pairs)
+        if in_order and pairs[0] <= [0, 1] and not spaced:
+            return True  # as an entry it would break the order
+        # pandas seldom writes spaces, so with those the line must also fit the others badly.
+        unknown_ids = not (ids[:, 0] == 0).any() and not (ids[:, 1] == 1).any()
+        odd = len(below) >= clues.ENOUGH and (unknown_ids or all(has_point))
         require(
-            self.header is not None or found.sheet.delimiter == " " or pairs == sorted(pairs),
+            self.header is not None or ((spaced or in_order) and not odd),
             f"{found.sheet.at(self.rows[k].line)} may name the columns (header=true), or be data "
             "(header=false): give one of them.",
         )
-        return found.sheet.delimiter != " " and pairs[0] <= [0, 1]
+        return False
 
     def names_the_index(self, k: int, levels: int) -> bool:
         """Whether row k holds only the names of the row labels, as pandas puts below a header."""

@@ -6,11 +6,11 @@ import numpy as np
 
 from lrbench.errors import InputError, require
 from lrbench_problems.formats import clues
+from lrbench_problems.formats.clues import ENOUGH
 from lrbench_problems.formats.columns import Body, Column
 from lrbench_problems.formats.matrix import Reading, some
 from lrbench_problems.formats.sheets import DOUBLE_COLON
 
-ENOUGH = 12  # rows from which a pattern in whole numbers is hardly chance
 _WIDEST_LIST, _WIDEST_EXPORT, _MOST_LEVELS = 8, 60, 5
 
 AMBIGUOUS = (

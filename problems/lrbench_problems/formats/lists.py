@@ -59,6 +59,12 @@ def read_list(body: Body, used: list[int], reading: Reading) -> Matrix:
             f"{sheet.at(body.line(0))} may give the sizes (header=true), or be an entry "
             "(header=false): give one of them.",
         )
+    numbered = outline.sample[0].cells == list(map(str, range(outline.span)))  # as pandas does
+    if numbered and reading.header is None and not outline.names:
+        warnings.append(
+            f"{sheet.at(body.line(0))} is read as an entry, though it may name the columns: "
+            "header=true or header=false settles it."
+        )
     rows, row_labels = _labelled(body[used[0]], "row", warnings)
     cols, col_labels = _labelled(body[used[1]], "column", warnings)
 

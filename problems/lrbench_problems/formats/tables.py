@@ -6,8 +6,9 @@ import numpy as np
 
 from lrbench.errors import InputError, require
 from lrbench_problems.formats import cells, clues
+from lrbench_problems.formats.clues import ENOUGH
 from lrbench_problems.formats.columns import Body, Column
-from lrbench_problems.formats.layouts import ENOUGH, index_levels
+from lrbench_problems.formats.layouts import index_levels
 from lrbench_problems.formats.matrix import Form, Matrix, Reading, observed_cells, some
 
 _TOTAL = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)

@@ -10,8 +10,8 @@ from scipy import sparse
 from lrbench.arrays import Array, double
 from lrbench.errors import InputError, require
 from lrbench_problems.formats import arrays
-from lrbench_problems.formats.clues import whole
-from lrbench_problems.formats.layouts import AMBIGUOUS, ENOUGH
+from lrbench_problems.formats.clues import ENOUGH, whole
+from lrbench_problems.formats.layouts import AMBIGUOUS
 from lrbench_problems.formats.lists import on_a_scale
 from lrbench_problems.formats.matrix import (
     Form,

@@ -6,7 +6,6 @@ describe it. Any other outcome is a failure.
 
 import csv
 import re
-from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,6 @@ from lrbench_problems.formats.edge_lists import read_edges
 from lrbench_problems.formats.matrices import Reading, read_matrix
 
 SEEDS = range(100)
-HAS_FILES = all(map(find_spec, ("openpyxl", "pyarrow")))
 WORDS = ["Madrid", "Zürich", "St. Paul", "a,b", "grid", "Room 1", "x", "O'Hara", "paid", "Köln 2"]
 
 
@@ -50,10 +48,12 @@ def values(rng, shape):
 
 def write_frame(rng, frame, folder, header, index):
     """Save a frame in some way; give the path, and the decimal mark of text."""
-    way = pick(rng, *["csv"] * 8, "xlsx", "parquet") if HAS_FILES else "csv"
+    way = pick(rng, *["csv"] * 8, "xlsx", "parquet")
     if way == "xlsx":
+        pytest.importorskip("openpyxl")
         frame.to_excel(path := folder / "a.xlsx", header=header, index=index)
     elif way == "parquet" and header:
+        pytest.importorskip("pyarrow")
         frame.rename(columns=str).to_parquet(path := folder / "a.parquet", index=index)
     else:
         separator, decimal = pick(rng, ",.", ",.", "\t.", ";,", ";.", "|.", " .", "\t,")
@@ -139,6 +139,25 @@ def test_a_list(tmp_path, seed):
     }
     got = {(str(i), str(j)): value for (i, j), value in zip(places, found.values, strict=True)}
     assert got == pytest.approx(wanted, rel=1e-15 * (path.suffix == ".xlsx"), abs=0)
+
+
+@pytest.mark.parametrize("separator", [" ", ",", "\t"])
+@pytest.mark.parametrize("ids", ["counting", "padded", "ids"])
+@pytest.mark.parametrize("seed", range(8))
+def test_the_default_header_of_pandas_is_never_an_entry_in_silence(tmp_path, seed, ids, separator):
+    rng = np.random.default_rng([3, seed])
+    rows, cols = np.nonzero(rng.random((8, 8)) < 0.7)
+    parts = np.array(names(rng, 8, ids))[rows], np.array(names(rng, 8, ids))[cols]
+    frame = pd.DataFrame(dict(enumerate([*parts, values(rng, len(rows))])))
+    frame = frame.sample(frac=1, random_state=seed) if seed % 2 else frame.sort_values([0, 1])
+    frame = frame[(frame[0] != 0) | (frame[1] != 1)]
+    frame.to_csv(path := tmp_path / "a.csv", sep=separator, index=False)
+    options = {"header": True, "layout": "list"}
+    found = read_or_settle(lambda **given: read_matrix(path, Reading(**given)), **options)
+    if ids == "counting" and len(found.values) != len(frame):  # it could well be an entry
+        assert "header=true" in found.warnings[0]
+    else:
+        assert sorted(found.values) == sorted(frame[2])
 
 
 @pytest.mark.parametrize("seed", SEEDS)
