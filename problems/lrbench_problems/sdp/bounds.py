@@ -16,6 +16,7 @@ from lrbench.tasks.sdp import DiagonalSdp, Sdp
 MOST_WORK = 6e10  # operations in an interior-point iteration, or in all the sweeps
 _MOST_ROWS = 20_000  # of a matrix that is factorised to show that it is positive definite
 _ROUNDING = 1e-11  # a dual slack whose terms are of size 1 may have an eigenvalue this far below 0
+_EPSILON = 4 * float(np.finfo(float).eps)  # the relative rounding error of a short computation
 
 
 class Bound(NamedTuple):
@@ -64,7 +65,7 @@ def _dual_value(program: SdpConic, point: Point) -> float:
     """bᵀy less what rounding may hide; −∞ unless C − A*(y) ⪰ 0, each block on its own scale."""
     slack = program.c - program.adjoint(point.y)
     terms = np.abs(program.c) + program.adjoint_size(point.y)
-    value = float(program.b @ point.y)
+    value = float(program.b @ point.y - _EPSILON * terms @ np.abs(point.x))
     for stack, size, x in zip(*map(program.split, (slack, terms, point.x)), strict=True):
         least = np.minimum(np.linalg.eigvalsh(stack)[:, 0], 0)
         if (least < -_ROUNDING * np.maximum(size.max(axis=(1, 2)), _ROUNDING)).any():
@@ -91,7 +92,8 @@ def _by_interior_point(task: Sdp) -> Bound | None:
         primal_ray |= -cost > 1e8 * max(norm(measured), 1)
         if norm(measured - program.b) < 1e-5 * max(norm(point.x), 1):
             miss = task.assess(program.estimate(point))[1]
-            upper = cost if miss < 1e-7 else upper
+            if miss < 1e-7:
+                upper = cost + _EPSILON * float(np.abs(program.c) @ np.abs(point.x))
     if dual_ray and upper == math.inf:
         return Bound(math.inf, math.inf)
     if lower == -math.inf:

@@ -182,6 +182,18 @@ def test_an_optimum_of_zero_is_judged_by_the_least_cost():
         assert instance.error(lrbench.solve(task)) < 1e-6 and not instance.warnings
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_rounding_never_lifts_a_bound_above_an_optimum_of_zero(seed):
+    rng = np.random.default_rng(seed)
+    root = rng.integers(-9, 10, (size := rng.integers(2, 6), size - 1)).astype(float)
+    cost = linalg.block_diag(root @ root.T, 10.0 ** rng.integers(10))  # exactly singular
+    task = Sdp(cost, [np.eye(size + 1)], [1.0], blocks=[size, 1])
+    bound = dual_bound(task)
+    assert bound.lower <= 0 <= bound.upper
+    null = np.vstack([linalg.null_space(root.T)[:, :1], [0]])
+    assert judged(task, bound=bound).error(Factors(null, null)) < 1e-6
+
+
 def test_a_large_diagonal_entry_hides_no_small_one():
     task, factor = DiagonalSdp(np.ones((3, 3)), [1, 1e9, 1e9]), np.sqrt([[2.0], [1e9], [1e9]])
     assert task.assess(Factors(factor, factor))[1] >= 0.5
