@@ -37,21 +37,29 @@ def make_instance(
         >>> instance.task.shape, instance.error(instance.truth) < 1e-12
         ((40, 40), True)
     """
-    whole = isinstance(trial, int | np.integer) and not isinstance(trial, bool)
-    require(whole and trial >= 0, f"trial is {trial!r}: give a whole number, 0 or more.")
-    block = Block().updated({"problems": problem, "seed": seed, "data": data})
-    choices = problems_of(block, warnings.warn)
+    return _instance(only_case(problem, data), trial, seed)
+
+
+def only_case(problem: str | Plugin, data: str | Path | None, **defaults: Any) -> Case:
+    """The one case that a spec names. `defaults` replace those of the parameters that it has."""
+    choices = problems_of(Block().updated({"problems": problem, "data": data}), warnings.warn)
     require(
         (count := sum(choice.size for choice in choices)) == 1,
         f"that is {count} cases: give one value for each parameter, and pick one problem from a "
         "file with FILE.py:NAME.",
     )
-    case = Case.of(choices[0].source, choices[0].plugin, next(choices[0].points()))
+    choice = choices[0]
+    known = {name: value for name, value in defaults.items() if name in choice.plugin.settings}
+    return Case.of(choice.source, choice.plugin, known | next(choice.points()))
+
+
+def _instance(case: Case, trial: int, seed: int) -> Instance:
+    whole = isinstance(trial, int | np.integer) and not isinstance(trial, bool)
+    require(whole and trial >= 0, f"trial is {trial!r}: give a whole number, 0 or more.")
+    seed = Block().updated({"seed": seed}).seed or 0
     try:
         with threadpool_limits(1):  # as in a run, so that sums round alike
-            return measure.make_instance(
-                case, derived_seed("problem", case, block.seed or 0, int(trial))
-            )
+            return measure.make_instance(case, derived_seed("problem", case, seed, int(trial)))
     except (InputError, Skip) as error:
         raise InputError(f"{case.label}: {error}") from error
     except MemoryError as error:
@@ -80,8 +88,9 @@ def write_instance(
     """Write an instance as .npz, or as .mat with indices from 1; gives what was written."""
     suffix = out.suffix.lower()
     require(suffix in (".npz", ".mat"), f"cannot write {out.name}: give a .npz or a .mat file.")
-    check_writable(out)
-    arrays = _arrays(make_instance(problem, trial, seed, data), int(suffix == ".mat"))
+    case = only_case(problem, data)
+    check_writable(out, case.inputs)
+    arrays = _arrays(_instance(case, trial, seed), int(suffix == ".mat"))
     with replacing(out) as temporary:
         if suffix == ".npz":
             np.savez_compressed(temporary, **arrays)

@@ -116,6 +116,16 @@ class _Stopper:
         return None
 
 
+def only_method(algorithm: str | Plugin) -> Method:
+    """The one method that a spec names."""
+    choices = specs.resolve("algorithm", algorithm)
+    require(
+        sum(choice.size for choice in choices) == 1,
+        "solve takes one algorithm, with one value for each option.",
+    )
+    return Method.of(choices[0].source, choices[0].plugin, next(choices[0].points()))
+
+
 def solution(
     task: Task,
     algorithm: str | Plugin,
@@ -125,16 +135,14 @@ def solution(
 ) -> Solution:
     """Run one algorithm on a task, in this process. `progress` hears of the share that is done."""
     require(isinstance(task, Task), "solve takes a task, such as Completion.from_data(data, rank).")
-    choices = specs.resolve("algorithm", algorithm)
-    points = [(choice, point) for choice in choices for point in choice.points()]
-    require(len(points) == 1, "solve takes one algorithm, with one value for each option.")
-    (choice, point), name = points[0], choices[0].source.name
+    method = only_method(algorithm)
+    name = method.source.name
     require(
-        isinstance(task, choice.plugin.solves),
+        isinstance(task, method.source.find().solves),
         f"{name} does not solve a {type(task).__name__}. See `lrbench list algorithms`.",
     )
     watch = Stopwatch(Logbook(), limits.timeout)
-    stopper, options = _Stopper(task, limits, watch), Method.of(choice.source, choice.plugin, point)
+    stopper = _Stopper(task, limits, watch)
 
     def observe(iteration: int, estimate: Any) -> bool:
         if progress and isinstance(estimate, Prediction):
@@ -142,7 +150,7 @@ def solution(
         return stopper.observe(iteration, estimate)
 
     try:
-        driver = Driver(choice.source.load(), options.options, task, seed % 2**64, watch)
+        driver = Driver(method.source.load(), method.options, task, seed % 2**64, watch)
         with np.errstate(all="ignore"):
             driver.run(observe, limits.max_iter)
     except Skip as error:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from lrbench.atomic import GeneratedFiles
 from lrbench.harness.campaign import Campaign
 from lrbench.harness.planning.sources import from_function
 from lrbench.harness.planning.specs import Choice
@@ -65,4 +66,4 @@ class Lab:
         """Draw one column against another, where none of the report's figures is the paper's."""
         from lrbench.report.files import save_against
 
-        save_against(runs, x, y, self.out / "figures")
+        save_against(runs, x, y, GeneratedFiles(self.out, "claim"))

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lrbench import registry
-from lrbench.atomic import replacing
+from lrbench.atomic import GeneratedFiles
 from lrbench.claims.claim import Claim, Finding, explained, overall
 from lrbench.claims.lab import Lab
 from lrbench.cli.console import Terminal, width
@@ -81,10 +81,9 @@ def reproduce(name: str | None, full: bool, jobs: int | None, out: Path, no_repo
         tables.append(_table(record))
         _print(tables[-1])
         if lab.out.is_dir():
-            with replacing(lab.out / "verdict.md") as temporary:
-                temporary.write_text(formats.markdown(tables[-1:]), encoding="utf-8")
-            with replacing(lab.out / "verdict.json") as temporary:
-                temporary.write_text(json.dumps(record, indent=1), encoding="utf-8")
+            files = GeneratedFiles(lab.out, "claim")
+            files.write_text("verdict.md", formats.markdown(tables[-1:]))
+            files.write_text("verdict.json", json.dumps(record, indent=1))
             if not no_report:
                 from lrbench.report.page import write_report
 

@@ -13,13 +13,12 @@ from lrbench.cli.console import Terminal, warn
 from lrbench.errors import InputError, Skip, describe, require
 from lrbench.filling import Fill, Filling
 from lrbench.harness.measuring.measure import make_instance
-from lrbench.harness.planning import drafts, specs
-from lrbench.harness.planning.jobs import Case, Limits, derived_seed
-from lrbench.harness.planning.suite import Block
+from lrbench.harness.planning.jobs import Limits, derived_seed
 from lrbench.instance import Instance
+from lrbench.instances import only_case
 from lrbench.results.formats import one_line
 from lrbench.results.tables import duration
-from lrbench.solving import Solution, solution
+from lrbench.solving import Solution, only_method, solution
 from lrbench.tasks.base import Task
 from lrbench.tasks.prediction import Prediction
 
@@ -35,25 +34,12 @@ class Files(NamedTuple):
     intervals: Path | None = None
 
 
-def _case(problem: str, data: Path | None) -> Case:
-    choices = drafts.problems_of(Block(problems=[problem], data=data), warn)
-    points = [(choice, point) for choice in choices for point in choice.points()]
-    require(len(points) == 1, "solve takes one problem, with one value for each parameter.")
-    choice, point = points[0]
-    # The answer should use all the data, unless the user asks for a held-out score.
-    whole = {"holdout": 0.0} if "holdout" in choice.plugin.settings else {}
-    return Case.of(choice.source, choice.plugin, whole | point)
-
-
-def _check_files(files: Files, case: Case) -> None:
-    inputs = [Path(case.values[name]) for name in case.files]
+def _check_files(files: Files, inputs: list[str | Path]) -> None:
     if files.predict:
         require(files.predict.is_file(), f"there is no file {files.predict} to predict.")
         inputs.append(files.predict)
     for path in filter(None, (files.out, files.intervals)):
-        check_writable(path)
-        same = path.exists() and any(path.samefile(each) for each in inputs)
-        require(not same, f"{path} is the data itself: write the answer to another file.")
+        check_writable(path, inputs)
     require(
         files.intervals is None or files.intervals.resolve() != files.out.resolve(),
         "--out and --intervals name one file: give each its own.",
@@ -135,9 +121,9 @@ def _report(instance: Instance, found: Solution, tol: float | None) -> None:
 def solve_file(
     problem: str, data: Path | None, algorithm: str, files: Files, limits: Limits, seed: int
 ) -> None:
-    case = _case(problem, data)
-    specs.resolve("algorithm", algorithm)
-    _check_files(files, case)
+    # The answer should use all the data, unless the user asks for a held-out score.
+    case = only_case(problem, data, holdout=0.0)
+    _check_files(files, [*case.inputs, *only_method(algorithm).inputs])
     try:
         instance = make_instance(case, derived_seed("problem", case, seed, 0))
     except (InputError, Skip) as error:

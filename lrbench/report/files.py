@@ -3,13 +3,13 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from lrbench.atomic import replacing
+from lrbench.atomic import GeneratedFiles
 from lrbench.report import style
 from lrbench.report.against import against
 from lrbench.report.drawings import Drawing
@@ -17,7 +17,9 @@ from lrbench.report.figures import figure_of
 from lrbench.results.board import board_of
 
 MOST_OF_A_KIND = 200
-_KINDS = "against|convergence|headline|phase-diagram|pictures|profile|scaling|success"
+_OLD_PAGE = re.compile(
+    r'\s*<!DOCTYPE html>\s*<html lang="en">\s*<head>(\s*<(meta|link) .*>)*\s*<title>lrbench: '
+)
 
 
 def chosen(drawings: Sequence[Drawing]) -> list[Drawing]:
@@ -40,33 +42,42 @@ def file_stems(drawings: Sequence[Drawing]) -> list[str]:
     return stems
 
 
-def remove_stale(folder: Path, names: Collection[str]) -> None:
-    """Delete the figures of an earlier report that this one does not have."""
-    for file in folder.iterdir():
-        if (
-            re.fullmatch(rf"({_KINDS})-[a-z0-9._-]*\.(png|pdf)", file.name)
-            and file.name not in names
-        ):
-            file.unlink()
+def report_files(directory: Path) -> GeneratedFiles:
+    """The files of a directory's report.
+
+    Releases 0.1 and 0.2 kept no manifest. Their page is known by its markup, and their figures by
+    being named in it and no newer than it.
+    """
+    files, page = GeneratedFiles(directory, "report"), directory / "report.html"
+    if files.has_manifest or not page.is_file():
+        return files
+    text = page.read_text("utf-8", "replace")
+    if _OLD_PAGE.match(text):
+        files.adopt(page.name)
+        for stem in set(re.findall(r"(figures/[a-z0-9._-]+?)\.(?:pdf and \.)?png", text)):
+            for name in (f"{stem}.pdf", f"{stem}.png"):
+                file = directory / name
+                if file.is_file() and file.stat().st_mtime <= page.stat().st_mtime:
+                    files.adopt(name)
+    return files
 
 
-def save_against(runs: pd.DataFrame, x: str, y: str, folder: Path) -> None:
+def save_against(runs: pd.DataFrame, x: str, y: str, files: GeneratedFiles) -> None:
     """Save one column of these runs against another, beside the report's figures."""
     drawing = Drawing("column", "", None, lambda: against(board_of(runs).cells, x, [y], runs))
-    folder.mkdir(exist_ok=True)
-    save(drawing, folder, f"{runs.problem.iloc[0]}-{y}-against-{x}".replace("_", "-"))
+    save(drawing, files, f"{runs.problem.iloc[0]}-{y}-against-{x}".replace("_", "-"))
 
 
 def save(
     drawing: Drawing,
-    folder: Path,
+    files: GeneratedFiles,
     stem: str,
     palette: style.Palette | None = None,
     suffixes: Sequence[str] = (".pdf", ".png"),
-) -> None:
+) -> list[Path]:
     """Write each format from one figure, laid out once; or none, if there is nothing to draw."""
     if (plot := drawing.plot) is None:
-        return
+        return []
     # The page alone has room for more, such as convergence against applications.
     plot = replace(plot, charts=plot.charts[: 2 if drawing.kind == "convergence" else 3])
     with warnings.catch_warnings(), style.using("report"):
@@ -75,6 +86,5 @@ def save(
         if engine := figure.get_layout_engine():
             engine.execute(figure)
         figure.set_layout_engine(None)
-        for suffix in suffixes:
-            with replacing(folder / f"{stem}{suffix}") as temporary:
-                figure.savefig(temporary)
+        stem = files.free_stem(f"figures/{stem}", suffixes)
+        return [files.write(stem + suffix, figure.savefig) for suffix in suffixes]

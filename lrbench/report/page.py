@@ -10,7 +10,7 @@ from typing import Any
 
 import jinja2
 
-from lrbench.atomic import replacing
+from lrbench.atomic import GeneratedFiles
 from lrbench.report import about, files, overview, payload
 from lrbench.report.advice import Advice, recommend
 from lrbench.report.charts import Plot
@@ -61,6 +61,7 @@ class _Figures:
         self.left_out = len(leading) + len(every) - len(self.drawings)
         self.palette = Palette(board.runs.method_order)
         self.charts: list[Plot] = []
+        self.paths: list[Path] = []
         self._saved: dict[int, Path] = {}
         self._suffixes: Sequence[str] = ()
         self._beside = defaultdict(list)
@@ -71,7 +72,7 @@ class _Figures:
     def _key(subject: object) -> object:
         return subject if isinstance(subject, str) else id(subject)
 
-    def save(self, folder: Path, every: bool) -> None:
+    def save(self, generated: GeneratedFiles, every: bool) -> None:
         """Heat maps are always saved, since the page shows their files."""
         stems = zip(self.drawings, files.file_stems(self.drawings), strict=True)
         wanted = {
@@ -79,12 +80,10 @@ class _Figures:
             for drawing, stem in stems
             if drawing.plot and (every or drawing.kind == "headline" or drawing.plot.heat_maps)
         }
-        folder.mkdir(exist_ok=True)
         self._suffixes = (".pdf", ".png") if every else (".png",)
-        files.remove_stale(folder, {stem + end for stem in wanted for end in self._suffixes})
         for stem, drawing in wanted.items():
-            files.save(drawing, folder, stem, self.palette, self._suffixes)
-            self._saved[id(drawing)] = folder / f"{stem}.png"
+            self.paths += files.save(drawing, generated, stem, self.palette, self._suffixes)
+            self._saved[id(drawing)] = self.paths[-1]
 
     def shown(self, drawing: Drawing | None) -> Row | None:
         if drawing is None or (plot := drawing.plot) is None:
@@ -174,14 +173,14 @@ def _shared_caveats(families: Sequence[Row], question: str) -> list[str]:
     return [c for c in picks[0].caveats if all(c in p.caveats for p in picks)] if picks[1:] else []
 
 
-def _render(runs: Runs, folder: Path, all_figures: bool) -> str:
+def _write(runs: Runs, generated: GeneratedFiles, all_figures: bool) -> Path:
     # A method that was skipped on a whole case is named once, and has no row there.
     frame = runs.frame
     same = [frame.case_key, frame.algorithm_label]
     board = Board(runs.where((frame.status != "skipped").groupby(same).transform("any")))
     advice = recommend(board)
     figures = _Figures(board, leading := headlines(board, advice))
-    figures.save(folder, all_figures or len(board.cells) + len(board.searches) <= MANY_CASES)
+    figures.save(generated, all_figures or len(board.cells) + len(board.searches) <= MANY_CASES)
     families = _families(board, advice, leading, figures)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "templates"),
@@ -191,7 +190,7 @@ def _render(runs: Runs, folder: Path, all_figures: bool) -> str:
     )
     templates = resources.files(__package__) / "templates"
     questions = families[0]["picks"] if families else ()
-    return environment.get_template("page.html").render(
+    page = environment.get_template("page.html").render(
         name=runs.store.directory.resolve().name,
         families=families,
         labels=short_labels(board.cells),
@@ -208,6 +207,9 @@ def _render(runs: Runs, folder: Path, all_figures: bool) -> str:
         script="\n".join((templates / n).read_text("utf-8") for n in ("charts.js", "page.js")),
         **about.provenance(runs),
     )
+    path = generated.write_text("report.html", page)
+    generated.keep_only([path, *figures.paths])
+    return path
 
 
 def write_report(directory: Path, all_figures: bool = True) -> Path:
@@ -219,7 +221,4 @@ def write_report(directory: Path, all_figures: bool = True) -> Path:
     with Store(directory) as store:
         runs = Runs.of(store)
         store.verify()
-        page = _render(runs, directory / "figures", all_figures)
-    with replacing(directory / "report.html") as temporary:
-        temporary.write_text(page, encoding="utf-8")
-    return directory / "report.html"
+        return _write(runs, files.report_files(directory), all_figures)

@@ -21,7 +21,7 @@ from lrbench.results.copying import LINKS, all_or_nothing, insert, object_id, ro
 from lrbench.results.outcome import FIGURES
 from lrbench.results.runs import Runs
 from lrbench.results.store import FILE_NAME, Store
-from lrbench.results.stores import PACKED
+from lrbench.results.stores import PACKED, file_of
 
 LIMIT = 2_000_000  # bytes
 _TRACE_ROWS = (24, 12, 6, 0)  # tried in turn, until the file is small enough
@@ -113,7 +113,7 @@ def publish(directory: Path, file: Path, limit: int = LIMIT) -> int:
     Pictures, tracebacks, tuning runs and runs of outdated source are left out.
     """
     require(file.name.endswith(PACKED), f"cannot write {file.name}: end it in {PACKED}.")
-    check_writable(file)
+    check_writable(file, [file_of(directory)])
     with Store(directory) as source:
         frame = _current(Runs.of(source)).frame
         require(len(frame), f"{directory} holds only runs of outdated source: run them again.")

@@ -17,6 +17,11 @@ STRIDE = 2**40
 PACKED = ".sqlite.xz"
 
 
+def file_of(results: Path) -> Path:
+    """The file that holds the runs of a results directory, or the packed file itself."""
+    return results / FILE_NAME if results.is_dir() else results
+
+
 def open_store(path: str | Path) -> Store:
     """The store of a results directory, or the one in a file from `lrbench publish`."""
     if not (str(path).endswith(PACKED) and Path(path).is_file()):

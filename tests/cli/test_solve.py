@@ -71,7 +71,7 @@ def test_a_table_comes_back_filled(cli, table):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ("--out data.csv", "the data itself"),
+        ("--out data.csv", "is an input of this command"),
         ("--out x.png", ".npz"),
         ("--out absent/x.csv", "no directory"),
         ("--out x.csv -a kaczmarz", "does not solve"),

@@ -121,7 +121,7 @@ def test_listed_pairs_are_predicted_in_their_order(cli, stars):
         ("completion-file --out x.npz --predict data.csv", "to hold a list"),
         ("completion-file --out x.csv --predict absent.csv", "no file"),
         ("completion-file --out x.csv --intervals x.csv", "name one file"),
-        ("completion-file --out x.csv --intervals data.csv", "the data itself"),
+        ("completion-file --out x.csv --intervals data.csv", "is an input of this command"),
         ("robust-pca-file:rank=1 --out x.csv --intervals y.csv", "fills no gaps"),
     ],
 )

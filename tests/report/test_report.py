@@ -1,6 +1,7 @@
 """The report's files, and its page in a browser."""
 
 import csv
+import re
 import shutil
 
 import pytest
@@ -42,13 +43,37 @@ def test_a_run_of_one_case_saves_all_and_builds_each_figure_once(tmp_path, monke
     saved, savefig = [], Figure.savefig
     monkeypatch.setattr(Figure, "savefig", lambda f, path: (saved.append(f), savefig(f, path)))
     (tmp_path / "figures").mkdir()
-    for name in ("convergence-old.png", "mine.png"):
-        (tmp_path / "figures" / name).touch()
+    (tmp_path / "figures" / "mine.png").touch()
     write_report(store_times(tmp_path, {"a": [1.0]}), all_figures=False)
     stems = ["convergence-p", "headline-family", "profile-family"]
     expected = [f"{stem}.{suffix}" for stem in stems for suffix in ("pdf", "png")]
     assert figures_in(tmp_path) == sorted([*expected, "mine.png"])
     assert (len(saved), len(set(saved))) == (6, 3)
+
+
+def test_a_report_replaces_and_deletes_only_what_it_wrote(tmp_path):
+    own = ["figures/scaling-law.png", "figures/convergence-p.pdf", "report.html"]
+    (tmp_path / "figures").mkdir()
+    for name in own:
+        (tmp_path / name).write_text("mine")
+    for problem in "pqr":
+        store_times(tmp_path, {"a": [1.0]}, problem=problem)
+    assert write_report(tmp_path) == write_report(tmp_path) == tmp_path / "report-2.html"
+    assert "figures/convergence-p-2.pdf and .png" in (tmp_path / "report-2.html").read_text("utf-8")
+    (tmp_path / "figures/convergence-q.png").write_text("mine")  # a figure that the user edited
+    (tmp_path / "results.sqlite").unlink()
+    write_report(store_times(tmp_path, {"a": [1.0]}, problem="s"))
+    assert not [name for name in figures_in(tmp_path) if re.search("-r.|-p-2|-q.pdf", name)]
+    for name in (*own, "figures/convergence-q.png"):
+        assert (tmp_path / name).read_text() == "mine"
+
+
+def test_the_report_of_a_release_that_kept_no_manifest_is_replaced(tmp_path):
+    write_report(store_times(tmp_path, {"a": [1.0]}))
+    before = figures_in(tmp_path)
+    (tmp_path / ".lrbench-report.sha256").unlink()
+    assert write_report(tmp_path) == tmp_path / "report.html"
+    assert figures_in(tmp_path) == before
 
 
 def test_a_report_of_runs_with_nothing_to_draw(tmp_path, cli):

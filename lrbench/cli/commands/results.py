@@ -165,9 +165,12 @@ def export(
 ) -> None:
     """Write the runs table, or the runs' traces, to a file."""
     from lrbench.api import load
+    from lrbench.atomic import check_writable
     from lrbench.results.export import export
+    from lrbench.results.stores import file_of
     from lrbench.results.traces import traces
 
+    check_writable(file, [file_of(directory)])
     table = traces(directory) if iterates else load(directory)
     export(table, file)
     print(f"Wrote {len(table)} {'iterates' if iterates else 'runs'} to {file}")

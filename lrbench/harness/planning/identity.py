@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from lrbench.atomic import files_under
 from lrbench.errors import InputError
 
 
@@ -17,11 +18,6 @@ def digest(*parts: object) -> str:
 
 def seed_from(*parts: object) -> int:
     return int(digest(*parts), 16)
-
-
-def files_under(path: Path) -> list[Path]:
-    """The file itself, or a folder's files in order."""
-    return sorted(p for p in path.rglob("*") if p.is_file()) if path.is_dir() else [path]
 
 
 def content_digest(path: Path) -> str:

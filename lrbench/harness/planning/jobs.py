@@ -83,6 +83,11 @@ class Case:
         """Digest → path, for the files that its parameters name."""
         return {content: self.values[name] for name, content in self.files.items()}
 
+    @property
+    def inputs(self) -> list[str | Path]:
+        """Every file of the user's that making an instance reads."""
+        return [*(self.values[name] for name in self.files), *self.source.paths]
+
     @cached_property
     def revision(self) -> str:
         return digest(self.source.revision, core_revision())
@@ -124,6 +129,11 @@ class Method:
     def paths(self) -> dict[str, Path]:
         """Digest → path, for the files that its options name."""
         return {content: self.options[name] for name, content in self.files.items()}
+
+    @property
+    def inputs(self) -> list[str | Path]:
+        """Every file of the user's that running it reads."""
+        return [*(self.options[name] for name in self.files), *self.source.paths]
 
     @cached_property
     def revision(self) -> str:

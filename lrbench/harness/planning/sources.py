@@ -45,6 +45,12 @@ class Source:
     uses: frozenset[str] = field(default=frozenset(), repr=False)
     origin: str = field(default=_PROCESS, repr=False)
 
+    @property
+    def paths(self) -> list[str]:
+        """The user's files that the plug-in is made of."""
+        modules = (module.path for module in self.code.modules.values())
+        return [*(self.file[:1] if self.file else ()), *self.code.files, *modules]
+
     def load(self) -> Any:
         """The plug-in with its requirements imported; `Skip` if this machine cannot provide it."""
         key = (self.kind, self.name, self.revision)

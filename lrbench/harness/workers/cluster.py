@@ -11,8 +11,9 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
+from lrbench.atomic import files_under
 from lrbench.errors import InputError, describe, require
-from lrbench.harness.planning.identity import content_digest, files_under
+from lrbench.harness.planning.identity import content_digest
 from lrbench.harness.planning.jobs import Case, Job, Probe
 from lrbench.harness.planning.sources import Source
 from lrbench.harness.workers import dask_worker as remote
