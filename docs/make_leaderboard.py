@@ -19,9 +19,8 @@ from lrbench.report.figures import figure_of
 from lrbench.report.headlines import headlines
 from lrbench.results import tables
 from lrbench.results.board import Board
-from lrbench.results.published import FILE
+from lrbench.results.published import FILE, published_runs
 from lrbench.results.publishing import publish
-from lrbench.results.runs import open_runs
 
 DOCS = Path(__file__).parent
 # Each suite's results, and the bytes that they may take. Only those of `standard` are installed.
@@ -135,7 +134,7 @@ def case_table(cases: list[tables.Table], best: str = "fastest") -> str:
 
 
 def board_of(suite: str) -> Board:
-    return Board(open_runs(FILES[suite][0]))
+    return Board(published_runs(FILES[suite][0]))
 
 
 def other_suites() -> list[str]:

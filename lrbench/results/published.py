@@ -9,15 +9,20 @@ from lrbench.results.cells import SAMPLE_AXES, label_without
 from lrbench.results.runs import Runs, open_runs
 
 FILE = Path(__file__).with_name("published") / "standard.sqlite.xz"
+# The published rows of these peers came from adapters that were unfair to them.
+WITHDRAWN = ("cmfrec-als", "ptylab")
 
 
-def published_runs() -> Runs:
+def published_runs(file: Path | None = None) -> Runs:
+    """The published runs of `standard`, or those in `file`, less the withdrawn ones."""
+    file = file or FILE
     require(
-        FILE.is_file(),
+        file.is_file(),
         "this copy of lrbench holds no published results. Make the rows to compare with yourself: "
         "lrbench run standard.",
     )
-    return open_runs(FILE)
+    runs = open_runs(file)
+    return runs.where(~runs.frame.algorithm.isin(WITHDRAWN))
 
 
 def _cases(runs: Runs) -> pd.Series:

@@ -1,7 +1,10 @@
 """cmfrec's alternating least squares."""
 
+from functools import cache
 from typing import Literal
+from unittest.mock import patch
 
+import threadpoolctl
 from scipy import sparse
 
 import lrbench
@@ -10,9 +13,20 @@ from lrbench.kernels.threads import thread_count
 from lrbench.tasks import Completion
 from lrbench_algorithms.completion.blocks import feasible
 
-_LARGE = (
-    1e4  # the entries' size at which cmfrec's absolute tolerances do not end an exact fit early
-)
+# The size of entries at which cmfrec's absolute tolerances do not end an exact fit early.
+_LARGE = 1e4
+
+
+@cache
+def _known_libraries() -> type:
+    """A threadpoolctl controller that searches for the loaded libraries only once."""
+    found = threadpoolctl.ThreadpoolController().lib_controllers
+
+    class Controller(threadpoolctl.ThreadpoolController):  # type: ignore[misc]
+        def __init__(self) -> None:
+            self.lib_controllers = found
+
+    return Controller
 
 
 @lrbench.algorithm(
@@ -40,8 +54,8 @@ def cmfrec_als(
     centring are off and λ is the ridge, so it minimises the task's objective. Single precision
     reaches an error near 1e-7. For a PSD task, its two factors are projected off the clock.
 
-    It has no callback, so it is run afresh for each iteration count. Some builds look up their
-    BLAS through threadpoolctl in every iteration, which costs most of the time on small tasks.
+    It has no callback, so it is run afresh for each iteration count. Some builds search for their
+    BLAS through threadpoolctl six times an iteration; here that search is made only once.
     """
     from cmfrec import CMF
 
@@ -64,7 +78,8 @@ def cmfrec_als(
         nthreads=thread_count(),
         random_state=int(rng.integers(1, 2**31 - 1)),
     )
-    model.fit(sparse.coo_matrix((task.values / unit, (task.rows, task.cols)), shape=task.shape))
+    with patch.object(threadpoolctl, "ThreadpoolController", _known_libraries()):
+        model.fit(sparse.coo_matrix((task.values / unit, (task.rows, task.cols)), shape=task.shape))
     return lrbench.Deferred(
         lambda: feasible(
             task, lrbench.Factors(*(double(f) * unit**0.5 for f in (model.A_, model.B_)))

@@ -65,27 +65,27 @@ def _estimate(task: Ptychography, spectrum: Array, probe: Array, counts: float) 
     reference="PtyLab; Loetgering et al. 2023",
     requires="PtyLab",
     extra="peers",
-    promise=lrbench.Promise(
-        "its denoising and momentum suit real images, and miss an exact toy", error=None
-    ),
+    promise=lrbench.Promise("it works in single precision", error=1e-4),
 )
 def ptylab(
     task: Ptychography,
     rng: Rng,
     report: Callable[[Any], None],
     *,
-    engine: Literal["qNewton", "mqNewton", "mPIE", "ePIE"] = "mqNewton",
-    denoise: bool = True,
+    engine: Literal["qNewton", "mqNewton", "mPIE", "ePIE"] | None = None,
+    denoise: bool | None = None,
     constraint: Literal["standard", "fluctuation"] = "standard",
     peak: float = 4095.0,
 ) -> None:
     """PtyLab, set up as in its examples of Fourier ptychography.
 
-    It starts from its upsampled image and the task's pupil, takes the LEDs from the axis outwards,
-    and learns the pupil within its boundary. `denoise` is its adaptive denoising, and
-    `constraint=fluctuation` its correction of brightness. Its constants suit camera counts, so the
-    images are scaled to a greatest value of `peak`. On simulated images without noise,
-    `engine=qNewton:denoise=false` does better.
+    It starts from its upsampled image and the task's pupil, and takes the LEDs from the axis
+    outwards. Where the task calls its pupil exact, that is held fixed, and the defaults are the
+    engine mPIE without denoising. Otherwise they are mqNewton with denoising, and the pupil is
+    learnt, within PtyLab's boundary if that holds all of it.
+
+    `denoise` is its adaptive denoising, and `constraint=fluctuation` its correction of brightness.
+    Its constants suit camera counts, so the images are scaled to a greatest value of `peak`.
 
     An iteration is one pass over the images. They must be square. PtyLab has no mask for each
     image, so a bad pixel gets the median of its neighbourhood.
@@ -95,6 +95,7 @@ def ptylab(
         from PtyLab.Monitor.Monitor import DummyMonitor
         from PtyLab.Params.Params import Params
         from PtyLab.Reconstruction.Reconstruction import Reconstruction
+        from PtyLab.utils.utils import circ
 
     operator = task.operator
     if operator.frame_shape[1] != operator.frame_shape[2]:
@@ -102,13 +103,16 @@ def ptylab(
     np.random.seed(rng.integers(2**32))  # noqa: NPY002
     counts = peak / max(task.values.max(), 1e-300)
     data, params = _experiment(task, counts), Params()
-    params.gpuSwitch, params.positionOrder, params.probeBoundary = False, "NA", True
-    params.adaptiveDenoisingSwitch, params.intensityConstraint = denoise, constraint
+    engine = engine or ("mPIE" if task.calibrated else "mqNewton")
+    params.gpuSwitch, params.positionOrder, params.intensityConstraint = False, "NA", constraint
+    params.adaptiveDenoisingSwitch = not task.calibrated if denoise is None else denoise
     params.intensityScaling = np.ones(len(operator.shifts))  # `fluctuation` writes to it
     state = Reconstruction(data, params)
     state.No += (state.No - state.Np) % 2  # it pads its start equally on both sides
     state.initializeObjectProbe()
     state.probe[...] = operator.pupil.conj()
+    boundary = circ(state.Xp, state.Yp, 1.2 * data.entrancePupilDiameter)  # as PtyLab draws it
+    params.probeBoundary = not task.calibrated and bool(boundary[operator.pupil != 0].all())
 
     def show(_: int) -> None:
         spectrum, probe = state.object[0, 0, 0, 0].copy(), state.probe[0, 0, 0, 0].copy()
@@ -116,6 +120,8 @@ def ptylab(
 
     solver = getattr(Engines, engine)(state, data, params, DummyMonitor())
     solver.numIterations, solver.showReconstruction = sys.maxsize, show
+    if task.calibrated:
+        solver.betaProbe = solver.betaProbe_m = 0.0
     if engine == "mqNewton":
         solver.momentum_method = "NADAM"
     show(0)
