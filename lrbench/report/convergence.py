@@ -27,8 +27,11 @@ def _counted(runs: Runs, run: Run) -> Array:
     if not run.has_error:
         return trace[np.isfinite(trace[:, _SCORE])]
     trace[:, _ERROR] = np.maximum(trace[:, _ERROR], _ROUNDING)
-    in_time: Array = trace[:, _SECONDS] <= run.timeout
-    return np.asarray(trace[np.isfinite(trace[:, _ERROR]) & in_time])
+    return np.asarray(trace[np.isfinite(trace[:, _ERROR])])
+
+
+def _late_rows(run: Run, trace: Array) -> int:
+    return int((trace[:, _SECONDS] > run.timeout).sum()) if run.has_error else 0
 
 
 def _line(name: str, own: Sequence[Run], traces: Sequence[Array], cost: str) -> Line | None:
@@ -38,14 +41,17 @@ def _line(name: str, own: Sequence[Run], traces: Sequence[Array], cost: str) -> 
     sign = -1 if y == _SCORE and own[0].maximize else 1
     known = [trace[np.isfinite(trace[:, x])] for trace in traces]
     trials = [
-        Trial(trace[:, x], sign * trace[:, y], is_broken(run))
+        Trial(trace[:, x], sign * trace[:, y], is_broken(run), _late_rows(run, trace))
         for run, trace in zip(own, known, strict=True)
     ]
     if (curve := median_curve(trials)) is None:
         return None
     if y == _ERROR and not own[0].to_floor and (curve.value <= own[0].tol).any():
-        # Runs stop at the tolerance, so how far each overshot it says nothing.
+        # Runs stop at the tolerance, so the curve goes from there straight to its last error.
+        last = curve.value[-1]
         curve = Curve(*(part[: np.argmax(curve.value <= own[0].tol) + 1] for part in curve))
+        curve.value[-1] = min(last, curve.value[-1])
+        curve.low[-1] = min(last, curve.low[-1])
     low, high = (curve.low, curve.high) if sign > 0 else (-curve.high, -curve.low)
     return Line(name, curve.cost, sign * curve.value, low, high, "curve")
 

@@ -14,11 +14,16 @@ from lrbench.arrays import Array
 
 
 class Trial(NamedTuple):
-    """One run's costs and values, lower values being better. Both are empty if it gave none."""
+    """One run's costs and values, lower values being better. Both are empty if it gave none.
+
+    Attributes:
+        late: How many of its last rows came after the budget, and so reached no level in time.
+    """
 
     cost: Array
     value: Array
     broken: bool = False
+    late: int = 0
 
 
 class Curve(NamedTuple):
@@ -37,7 +42,7 @@ def _median(rows: Array) -> Array:
 
 def _first_reached(trial: Trial, levels: Array) -> Array:
     place = np.searchsorted(-np.minimum.accumulate(trial.value), -levels)
-    return np.asarray(np.append(trial.cost, np.inf)[place])
+    return np.where(place < len(trial.cost) - trial.late, np.append(trial.cost, 0)[place], np.inf)
 
 
 def _values_at(trial: Trial, costs: Array) -> Array:
@@ -61,21 +66,42 @@ def _descent(trials: Sequence[Trial]) -> tuple[Array, Array]:
     return costs[keep], levels[keep]
 
 
+def _tail(trials: Sequence[Trial], cost: float, level: float) -> tuple[Array, Array]:
+    """The median value from the end of the descent, at (`cost`, `level`), to the final one.
+
+    A trial that is still on its way down to that level counts as being there. So the tail rises
+    only where trials do.
+    """
+    ends = sorted(trial.cost[-1] if len(trial.cost) else 0.0 for trial in trials)
+    costs = np.unique(np.concatenate([[cost], *(trial.cost for trial in trials)]))
+    costs = costs[costs >= cost]
+    values = np.array([_values_at(trial, np.append(costs, np.inf)) for trial in trials])
+    for trial, row in zip(trials, values, strict=True):
+        if len(arrivals := trial.cost[trial.value <= level]):
+            row[:-1][costs < arrivals[0]] = level
+    costs, middle = np.append(costs, costs[-1]), _median(values)
+    changed = np.flatnonzero(middle != np.append(level, middle[:-1]))
+    # A flat end is drawn only while half of the trials go on.
+    shown = (costs > cost) & (costs <= ends[(len(trials) - 1) // 2])
+    shown[-1] = False
+    shown[changed] = True
+    shown[1 : changed.max(initial=0)] = True
+    return costs[shown], middle[shown]
+
+
 def median_curve(trials: Sequence[Trial]) -> Curve | None:
     """None if half or more of the trials gave no iterate.
 
-    Past its lowest point the curve follows the median value, until half of the trials have ended,
-    so that a method that stalls, overfits or diverges is seen to. One trial is its own curve.
+    Past its lowest point the curve follows the median value, so that a method that stalls, overfits
+    or diverges is seen to, and ends at the median of the last values. One trial is its own curve.
     """
     cost, value = (trials[0].cost, trials[0].value) if len(trials) == 1 else _descent(trials)
     if not len(cost):
         return None
-    end = sorted(t.cost[-1] if len(t.cost) else 0.0 for t in trials)[(len(trials) - 1) // 2]
-    later = np.unique(np.concatenate([trial.cost for trial in trials]))
-    later = later[(later > cost[-1]) & (later <= end)]
-    costs = np.concatenate([cost, later])
-    values = np.sort([_values_at(trial, costs) for trial in trials], axis=0)
-    value = np.concatenate([value, np.maximum(_median(values[:, len(cost) :]), value[-1])])
+    if len(trials) > 1:
+        later, tail = _tail(trials, cost[-1], value[-1])
+        cost, value = np.concatenate([cost, later]), np.concatenate([value, tail])
+    values = np.sort([_values_at(trial, cost) for trial in trials], axis=0)
     quarter = len(trials) // 4
     low, high = np.minimum(values[quarter], value), np.maximum(values[-1 - quarter], value)
-    return Curve(*(array[np.isfinite(value)] for array in (costs, value, low, high)))
+    return Curve(*(array[np.isfinite(value)] for array in (cost, value, low, high)))

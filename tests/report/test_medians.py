@@ -20,9 +20,29 @@ def test_at_every_level_the_curve_has_the_median_cost(steps):
         return
     for level in np.arange(0.5, curve.value[0] + 0.1, 0.5):
         costs = [first_reached(trial.cost, trial.value, level) for trial in trials]
-        assert first_reached(curve.cost, curve.value, level) == np.median(costs)
+        # Where just half of the trials get there, the tail passes on its way to the last error.
+        if 2 * np.isfinite(costs).sum() != len(trials):
+            assert first_reached(curve.cost, curve.value, level) == np.median(costs)
     assert (np.diff(curve.cost) >= 0).all()
     assert ((curve.low <= curve.value) & (curve.value <= curve.high)).all()
+
+
+@settings(max_examples=300, derandomize=True, deadline=None)
+@given(
+    st.lists(
+        st.lists(st.tuples(st.integers(0, 9), st.integers(1, 30)), min_size=1),
+        min_size=1,
+        max_size=6,
+    ),
+    st.booleans(),
+)
+def test_the_curve_rises_only_where_a_trial_does_and_ends_at_the_median(steps, falling):
+    values = [[s[1] for s in own] for own in steps]
+    values = [sorted(own, reverse=True) for own in values] if falling else values
+    costs = [np.cumsum([s[0] for s in own]) for own in steps]
+    curve = median_curve([Trial(c, np.array(v, float)) for c, v in zip(costs, values, strict=True)])
+    assert curve.value[-1] == np.median([own[-1] for own in values])
+    assert not falling or (np.diff(curve.value) <= 0).all()
 
 
 @pytest.mark.parametrize("trials", [4, 5])
@@ -48,7 +68,13 @@ def test_the_drawn_curve_agrees_with_the_leaderboard(tmp_path, store_traces, tri
             lines = {line.get_label(): line.get_data() for line in axes.lines}
             for name in traces:
                 assert lines[name][1][0] == 0.55
-                assert first_reached(*lines[name], level) == pytest.approx(table[column][name])
+                if np.isfinite(expected := table[column][name]):
+                    assert first_reached(*lines[name], level) == pytest.approx(expected)
+                elif column == "median_seconds":  # its last iterate may come just past the budget
+                    assert first_reached(*lines[name], level) > 10
+    table = lrbench.leaderboard(tmp_path).set_index("method")
+    for name in ("fast", "shaky"):
+        assert lines[name][1][-1] == pytest.approx(table.error[name])
 
 
 def test_a_method_that_overfits_is_seen_to():
