@@ -12,6 +12,8 @@ from lrbench.harness.workers.executors import Executor
 from lrbench.harness.workers.supervisor import KEPT_WORKERS
 from lrbench.settings import spell
 
+_KEPT_FILES = 4  # that a problem's readers hold in each worker
+
 
 @dataclass(frozen=True)
 class Pair:
@@ -84,22 +86,27 @@ def pairs_of(drafts: Sequence[Draft], executor: Executor, say: Say, warn: Say) -
 
 
 def jobs_of(pairs: Sequence[Pair]) -> Iterator[Job]:
-    """The pairs' jobs, with algorithms taking turns so that a drift in speed hits all alike.
+    """The pairs' jobs, a trial at a time, with cases and algorithms taking turns.
 
-    Each algorithm needs its own worker, so where a case has many they take turns in groups.
+    A drift in the machine's speed then hits all algorithms alike, and a case's trials lie far
+    enough apart not to share it. Each algorithm needs its own worker, and a worker keeps only a few
+    files, so where there are many of either they take turns in groups.
     """
     everyone = sorted({pair.candidate.method.source.name for pair in pairs})
+    on_files = list(dict.fromkeys(pair.case.key for pair in pairs if pair.case.files))
     on_case = defaultdict(set)
     for pair in pairs:
         on_case[pair.case.key].add(pair.candidate.method.source.name)
 
-    def group(pair: Pair) -> int:
-        few = len(on_case[pair.case.key]) <= KEPT_WORKERS
-        return -1 if few else everyone.index(pair.candidate.method.source.name) // KEPT_WORKERS
-
-    rounds = defaultdict(list)
-    for pair in sorted(pairs, key=group):
-        rounds[group(pair), pair.case.key].append(pair)
-    for members in rounds.values():
+    groups = defaultdict(list)
+    for pair in pairs:
+        rivals, name = on_case[pair.case.key], pair.candidate.method.source.name
+        few = len(rivals) <= KEPT_WORKERS
+        workers = frozenset(rivals) if few else everyone.index(name) // KEPT_WORKERS
+        files = on_files.index(pair.case.key) // _KEPT_FILES if pair.case.files else None
+        groups[workers, files].append(pair)
+    # Groups of the same algorithms follow one another, so that their workers are started once.
+    order = {workers: place for place, (workers, _) in reversed(list(enumerate(groups)))}
+    for _, members in sorted(groups.items(), key=lambda group: order[group[0][0]]):
         for trial in range(max(pair.trials for pair in members)):
             yield from (pair.job(trial) for pair in members if trial < pair.trials)

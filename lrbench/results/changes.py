@@ -30,11 +30,16 @@ class Side(NamedTuple):
 
 
 class Change(NamedTuple):
-    """A figure's paired log ratios, new ÷ old, and the ratio within which they do not matter."""
+    """A figure's paired log ratios, new ÷ old, and the ratio within which they do not matter.
+
+    Attributes:
+        confirmed: False for a change in time that neither CPU time nor any count shows.
+    """
 
     figure: str
     gaps: list[float]
     margin: float
+    confirmed: bool = True
 
 
 def _gaps(old: Side, new: Side, figure: Callable[[Runs, Run], float]) -> list[float]:
@@ -46,34 +51,36 @@ def _seconds(runs: Runs, run: Run) -> float:
     return time_to_tolerance(run) if run.has_error else time_near(runs, run, run.score)
 
 
-def _time_margin(old: Side, new: Side) -> float:
+def _iterations(_: Runs, run: Run) -> float:
+    return float(run.iterations) if run.status == "solved" else math.inf
+
+
+def _time_change(old: Side, new: Side) -> Change:
     before, after = old.runs[0], new.runs[0]
+    gaps, steps = _gaps(old, new, _seconds), _gaps(old, new, _iterations)
     sources = [(r.algorithm_revision, r.problem_revision, r.options) for r in (before, after)]
-    steps = _gaps(old, new, lambda _, run: run.iterations if run.status == "solved" else math.inf)
-    if sources[0] != sources[1] or version_conflicts([before, after]) or any(steps):
-        return _TIME_MARGIN
-    # Where the same code also used the same CPU time, it most likely waited for a busy machine.
-    cpu = _gaps(old, new, lambda _, run: run.cpu_seconds)
-    busy = cpu and abs(fmean(cpu)) < math.log(_SAME_CODE_MARGIN)
-    return math.inf if busy and not _sleeps(old, new) else _SAME_CODE_MARGIN
-
-
-def _sleeps(old: Side, new: Side) -> bool:
-    """Whether either side mostly waited, so that its CPU time says little of its work."""
-    shares = ([r.cpu_seconds / r.seconds for r in s.runs if r.seconds > 0] for s in (old, new))
-    return any(statistics.median(share) < 0.1 for share in shares)
+    changed = sources[0] != sources[1] or version_conflicts([before, after]) or any(steps)
+    margin = _TIME_MARGIN if changed else _SAME_CODE_MARGIN
+    # A busy machine stretches a time, but adds no work.
+    witnesses = [
+        (_gaps(old, new, lambda _, run: run.cpu_seconds), margin),
+        (_gaps(old, new, lambda _, run: applications_to_target(run)), _COUNT_MARGIN),
+        (steps, _COUNT_MARGIN),
+    ]
+    sign = math.copysign(1, sum(gaps))
+    confirmed = any(own and sign * fmean(own) > math.log(least) for own, least in witnesses)
+    typical = statistics.median([_seconds(old.board.runs, run) for run in old.runs])
+    noticeable = 1 + _SHORTEST_CHANGE / typical if typical > 0 else 1
+    return Change("time", gaps, max(margin, noticeable), confirmed)
 
 
 def cost_change(old: Side, new: Side) -> Change:
     """The time on one machine. Between two, the operator applications, or else the iterations."""
     if old.runs[0].machine == new.runs[0].machine:
-        typical = statistics.median([_seconds(old.board.runs, run) for run in old.runs])
-        noticeable = 1 + _SHORTEST_CHANGE / typical if typical > 0 else 1
-        return Change("time", _gaps(old, new, _seconds), max(_time_margin(old, new), noticeable))
+        return _time_change(old, new)
     if gaps := _gaps(old, new, lambda _, run: applications_to_target(run)):
         return Change("applications", gaps, _COUNT_MARGIN)
-    gaps = _gaps(old, new, lambda _, run: run.iterations if run.status == "solved" else math.inf)
-    return Change("iterations", gaps, _COUNT_MARGIN)
+    return Change("iterations", _gaps(old, new, _iterations), _COUNT_MARGIN)
 
 
 def quality_change(old: Side, new: Side, pairs: Sequence[tuple[Run, Run]]) -> Change:
@@ -101,13 +108,14 @@ def succeeded(run: Run) -> bool:
 
 
 def _losses(pairs: Sequence[tuple[Run, Run]], margin: float) -> list[Run]:
-    """The second runs that failed where the first succeeded, unless drift alone explains it."""
+    """The second runs that failed where the first succeeded, unless the machine explains it."""
     return [
         after
         for before, after in pairs
         if succeeded(before)
         and not succeeded(after)
         and not (_out_of_time(after) and margin * before.seconds > after.timeout)
+        and not (_out_of_time(after) and after.cpu_seconds < _TIME_MARGIN * before.cpu_seconds)
     ]
 
 

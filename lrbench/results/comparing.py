@@ -32,7 +32,8 @@ _LEGEND = (
     "Ratio: the geometric mean of new ÷ old over the instances that both solved, with its paired "
     "95% interval. A change is named if it is too large to be a machine's drift, and a paired test "
     "finds it (5%, Holm-corrected over all rows). One that the tests cannot confirm is 'perhaps', "
-    "and is no regression: more trials will settle it."
+    "and is no regression: more trials will settle it. A time that changed while CPU time and "
+    "counts did not was spent waiting, as on a busy machine, and is no regression either."
 )
 
 
@@ -75,6 +76,8 @@ def _judge(found: Sequence[tuple[Row, list[Change]]]) -> None:
         mean = fmean(change.gaps)
         if abs(mean) > math.log(change.margin):
             word = ("" if sure else "perhaps ") + _WORDS[change.figure][mean > 0]
+            if not change.confirmed:
+                word, sure = ("waited less", "waited longer")[mean > 0], False
             row["verdict"] = ", ".join(filter(None, [row["verdict"], word]))
             row["regression"] |= sure and mean > 0
 

@@ -15,7 +15,8 @@ from lrbench.results.tables import METHOD, Column, Row, Table
 _COST_LEGEND = (
     "Medians over all trials, solved or not. Per iteration: steady state, without the start and "
     "the first iteration. Applications: passes over the measurements; blank where a method does "
-    "not count them. Memory: the peak above what the instance holds."
+    "not count them. Memory: the peak above what the instance holds. Judging leaves the caches "
+    "cold, which can add up to half to an iteration of under a millisecond."
 )
 _SCALING_LEGEND = (
     "The exponent p of seconds per iteration ∝ sizeᵖ, by least squares on logarithms over all "

@@ -23,6 +23,7 @@ def store():
             for trial, run in enumerate(runs, first):
                 fields = {"status": "solved", "seconds": 1.0, "iterations": 9, "error": 1e-7}
                 fields |= run if isinstance(run, dict) else {"seconds": run}
+                fields.setdefault("cpu_seconds", fields["seconds"])
                 end = [fields[name] for name in ("iterations", "seconds", "error")]
                 trace = fields.get("trace", [[0, 0.001, 1, 1, 1], [*end, 1, 19]])
                 fields["trace"] = np.array(trace, "<f8").tobytes()

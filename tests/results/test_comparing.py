@@ -54,9 +54,17 @@ def test_verdicts(verdict, new, change, words, regression):
     assert (row["verdict"], row["regression"]) == (words, regression)
 
 
-def test_waiting_for_a_busy_machine_is_no_regression(verdict):
-    old, new = ([{"seconds": k * t, "cpu_seconds": t} for t in TIMES / 2] for k in (1, 4))
-    assert verdict(old, new)["verdict"] == ""
+@pytest.mark.parametrize("change", [{}, EDITED])
+def test_waiting_for_a_busy_machine_is_no_regression(verdict, change):
+    old = [{"seconds": t, "cpu_seconds": t} for t in TIMES / 2]
+    new = [{"seconds": 2.85 * t, "cpu_seconds": 1.2 * t} for t in TIMES * JITTER / 2]
+    row = verdict(old, new, **change)
+    assert (row["verdict"], row["regression"]) == ("waited longer", False)
+
+
+def test_a_budget_that_was_spent_waiting_is_no_regression(verdict):
+    starved = {"status": "budget", "seconds": 10.0, "cpu_seconds": 0.9}
+    assert not verdict([1.0] * 5, [starved] * 5, **EDITED)["regression"]
 
 
 def test_runs_at_the_edge_of_their_budget_are_no_regression(verdict):
