@@ -17,8 +17,8 @@ its update rule, its cost and the values that `--tune` tries.
 def _row(name: str, plugin: Any) -> str:
     tasks = getattr(plugin, "solves", None) or [plugin.makes]
     summary = plugin.description.partition("\n")[0]
-    if plugin.requires:
-        summary += f" Needs the extra `{plugin.extra}`."
+    summary += f" Needs the extra `{plugin.extra}`." if plugin.extra else ""
+    summary += "".join(f" Needs the program `{name}`." for name in registry.programs_of(plugin))
     if isinstance(promise := getattr(plugin, "promise", None), Promise):
         goal = "valid iterates only" if promise.error is None else f"an error of {promise.error:g}"
         summary += f" Promises {goal}."

@@ -39,6 +39,13 @@ def double(data: Any) -> Array:
     return np.asarray(data, dtype=complex if np.iscomplexobj(data) else float, order="C")
 
 
+def as_numpy(value: Any) -> Any:
+    """Another library's array, dense or sparse, as numpy's; anything else as it is."""
+    if hasattr(value, "toarray"):
+        return value.toarray()
+    return np.asarray(value) if hasattr(value, "__array__") else value
+
+
 def frozen(data: Any, dtype: DTypeLike | None = None) -> Array:
     """A read-only, C-ordered copy: of `dtype`, or else in double precision."""
     copy = np.array(double(data) if dtype is None else data, dtype=dtype, order="C")

@@ -39,8 +39,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
 
     Each row is filled from its own cells alone, so the order of rows plays no part, and `transform`
     works on rows that `fit` has not seen. Gaps are NaN, null or masked. A DataFrame comes back as
-    a DataFrame. A wild cell, such as -999 among heights, is kept but not used. A column without
-    any value in `fit` is filled with 0.
+    a DataFrame, unless `set_output` says otherwise. A wild cell, such as -999 among heights, is
+    kept but not used. A column without any value in `fit` is filled with 0.
 
     Args:
         bounds: (low, high), each a number, None or one number for each column. By default a column
@@ -143,9 +143,12 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         prediction, spread = self._model.predict(usual)
         return table, prediction, spread
 
+    def _wants_arrays(self) -> bool:
+        return bool(getattr(self, "_sklearn_output_config", {}).get("transform") == "default")
+
     def _filled(self, data: Any, table: Array, fills: Array) -> Any:
         filled = np.where(np.isnan(table), self._clipped(fills), table)
-        if isinstance(data, pd.DataFrame):
+        if isinstance(data, pd.DataFrame) and not self._wants_arrays():
             return pd.DataFrame(filled, data.index, data.columns)
         return filled
 

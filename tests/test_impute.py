@@ -8,6 +8,7 @@ pytest.importorskip("sklearn")
 
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
+from sklearn.utils import estimator_checks
 from sklearn.utils.estimator_checks import check_estimator
 
 from lrbench.impute import LowRankImputer
@@ -60,3 +61,19 @@ def test_in_a_pipeline_with_bounds_and_a_mask():
 def test_scikit_learns_own_checks():
     results = check_estimator(LowRankImputer())
     assert sum(result["status"] == "passed" for result in results) > 30
+
+
+@pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
+@pytest.mark.parametrize(
+    "check",
+    [
+        "check_set_output_transform",
+        "check_set_output_transform_pandas",
+        "check_global_output_transform_pandas",
+        "check_transformer_get_feature_names_out",
+        "check_transformer_get_feature_names_out_pandas",
+        "check_dataframe_column_names_consistency",
+    ],
+)
+def test_scikit_learns_checks_of_output(check):
+    getattr(estimator_checks, check)("LowRankImputer", LowRankImputer())

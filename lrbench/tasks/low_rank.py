@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from lrbench.arrays import Array, Rng, double, inner
+from lrbench.arrays import Array, Rng, as_numpy, double, inner
 from lrbench.errors import require
 from lrbench.estimates import Factors, compact_svd
 from lrbench.linalg.partial import top_eigh, top_svd
@@ -175,7 +175,7 @@ class LowRank(Task, ABC):
 
     def accept(self, estimate: Any) -> Factors:
         """Factors of any width, or a full matrix, as `Factors`."""
-        n1, n2 = self.shape
+        (n1, n2), estimate = self.shape, as_numpy(estimate)
         if isinstance(estimate, np.ndarray) and estimate.shape == self.shape:
             if n1 < n2:
                 return Factors(np.eye(n1), double(estimate).conj().T)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from lrbench.arrays import Array, double, frozen
+from lrbench.arrays import Array, as_numpy, double, frozen
 from lrbench.errors import require
 from lrbench.linalg.spectrum import DENSE_SIZE, both_ends
 from lrbench.operators.counter import tally
@@ -100,6 +100,7 @@ class FastestMixing(Task):
 
     def accept(self, estimate: Any) -> Array:
         """A true chain: negative weights become 0, and those of overfull nodes are scaled down."""
+        estimate = as_numpy(estimate)
         if not isinstance(estimate, np.ndarray) or estimate.shape != (len(self.edges),):
             got = getattr(estimate, "shape", type(estimate).__name__)
             raise ValueError(f"expected one weight for each of {len(self.edges)} edges: {got}")

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from lrbench.arrays import Array, Rng, double, frozen, inner, norm
+from lrbench.arrays import Array, Rng, as_numpy, double, frozen, inner, norm
 from lrbench.errors import require
 from lrbench.estimates import Factors
 from lrbench.linalg.partial import top_eigh
@@ -246,7 +246,7 @@ class PhaseRetrieval(LowRank):
 
     def accept(self, estimate: Any) -> Factors:
         """A vector, an image, factors of any width or a full matrix, as `Factors`."""
-        n = self.shape[0]
+        n, estimate = self.shape[0], as_numpy(estimate)
         if isinstance(estimate, np.ndarray) and estimate.shape in ((n,), (n, 1), self.image_shape):
             column = double(estimate).reshape(n, 1)
             return Factors(column, column)

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from lrbench.arrays import Array, double, frozen, norm
+from lrbench.arrays import Array, as_numpy, double, frozen, norm
 from lrbench.errors import require
 from lrbench.estimates import Factors
 from lrbench.operators.counter import tally
@@ -215,6 +215,7 @@ class Sdp(Task):
             if np.isrealobj(left) and np.array_equal(left, right, equal_nan=True):
                 return Factors(left, left)
             estimate = Factors(left, right).dense()
+        estimate = as_numpy(estimate)
         if not isinstance(estimate, np.ndarray) or estimate.shape != (self.n, self.n):
             got = getattr(estimate, "shape", type(estimate).__name__)
             raise ValueError(f"expected lrbench.Factors or a {self.n} × {self.n} array: {got}")

@@ -85,3 +85,14 @@ def test_only_short_jobs_leave_their_turn_to_spare_a_worker(timeout, workers):
     assert sorted(jobs.index(job) for _, job in dealt) == list(range(12))
     assert len({(taker, job.method.source.name) for taker, job in dealt}) == workers
     assert ([job for _, job in dealt] == jobs) == (timeout == 30)
+
+
+def test_a_cases_trials_are_spread_among_the_other_cases():
+    runs = lrbench.run("completion:n=20,21,22:rank=1", ["gd", "altmin"], trials=3, max_iter=2)
+    assert runs.sort_values("run_id").trial.tolist() == [0] * 6 + [1] * 6 + [2] * 6
+
+
+def test_a_deeply_nested_suite_is_refused(cli, tmp_path):
+    (tmp_path / "deep.toml").write_text("problems = " + "[" * 5000 + "]" * 5000)
+    ended = cli("run deep.toml")
+    assert ended.status == 2 and "nested too deeply" in ended.err

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
+import lrbench
 from lrbench import Factors, InputError
 from lrbench.tasks import Completion, JointAlignment, PhaseSync, RobustPca, Sensing, Softmax
 from lrbench.tasks.columns import wild_entries
@@ -55,3 +56,24 @@ def test_wild_cells_are_not_tails_rare_levels_or_large_rows():
     rows, cols = np.indices(table.shape).reshape(2, -1)
     wild = wild_entries(table.shape, rows, cols, table.ravel())
     np.testing.assert_array_equal(wild, table.ravel() == -999)
+
+
+class Foreign:
+    """An array of another library."""
+
+    def __init__(self, array):
+        self.array, self.shape = array, array.shape
+
+    def __array__(self, dtype=None, copy=None):
+        return self.array
+
+
+@pytest.mark.parametrize(
+    "problem", ["completion:n=30", "robust-pca:n=30", "phase-real:n=8", "maxcut:n=12"]
+)
+@pytest.mark.parametrize("kind", [Foreign, pd.DataFrame, sparse.csr_array])
+def test_a_dense_estimate_need_not_be_numpys(problem, kind):
+    task = lrbench.make_instance(problem).task
+    column = np.arange(getattr(task, "n", None) or task.shape[0], dtype=float)
+    dense = np.outer(column, column)
+    np.testing.assert_allclose(task.accept(kind(dense)).dense(), dense, atol=1e-9)

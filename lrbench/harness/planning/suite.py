@@ -120,6 +120,8 @@ def _content(suite: str | Path) -> tuple[dict[str, Any], Path | None]:
         raise InputError(f"cannot read the suite {path}: {error.strerror}.") from error
     except (tomllib.TOMLDecodeError, UnicodeError) as error:
         raise InputError(f"the suite {path} is not TOML in UTF-8: {describe(error)}") from error
+    except RecursionError:
+        raise InputError(f"the suite {path} is nested too deeply: write flat lists.") from None
 
 
 def _in_file(file: str, asked: Block) -> dict[str, Any]:

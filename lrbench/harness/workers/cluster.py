@@ -47,6 +47,7 @@ class ClusterExecutor:
         self._owned = isinstance(scheduler, str)
         self._client = _connect(scheduler) if self._owned else scheduler
         self._cancel, self._parcels = threading.Event(), dict[str, Any]()
+        self._say = say
         if not self._client.nthreads():
             say("The cluster has no workers yet; waiting for one.")
             self._client.wait_for_workers(1)
@@ -127,6 +128,7 @@ class ClusterExecutor:
             future.add_done_callback(ended.put)
 
         def loop() -> None:
+            threads = self.jobs
             while not self._cancel.is_set():
                 for item in itertools.islice(waiting, max(4 * self.jobs - len(running), 0)):
                     submit(item, 0)
@@ -135,7 +137,10 @@ class ClusterExecutor:
                 try:
                     future = ended.get(timeout=1)
                 except queue.Empty:
-                    self.jobs = sum(self._client.nthreads().values()) or self.jobs
+                    before, threads = threads, sum(self._client.nthreads().values())
+                    if before and not threads:
+                        self._say("The cluster has lost its last worker; waiting for another.")
+                    self.jobs = threads or self.jobs
                     continue
                 item, tries = running.pop(future)
                 try:

@@ -38,6 +38,8 @@ def ranked(ids: Array) -> tuple[Array, Array]:
 
     The ids are whole numbers, strings, or bytes whose width is a multiple of 8.
     """
+    if isinstance(ids, pd.arrays.NumpyExtensionArray):  # text, before pandas 3
+        ids = np.asarray(ids)
     if ids.dtype.kind == "S":
         words = np.ascontiguousarray(ids).view(">u8").reshape(len(ids), -1).T
         places, different = ranked(words[0].astype(np.uint64))

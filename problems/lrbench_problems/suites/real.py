@@ -19,7 +19,7 @@ _MOVIELENS = (
 _SDPLIB = f"SDPLIB (Borchers 1999). {_OWN_TERMS}"
 _GSET = f"Gset (Helmberg and Rendl; Ye). {_OWN_TERMS}"
 _SMEAR = "A blood smear: Song and Zheng, University of Connecticut, under the GPL 2.0."
-_VIDEO = f"Video from LRSLibrary (Sobral et al.). {_OWN_TERMS}"
+_VIDEO = "Video from LRSLibrary (Sobral et al.). For non-commercial use."
 
 
 class _Case(NamedTuple):

@@ -17,6 +17,7 @@ import lrbench
 from lrbench.harness.measuring import memory
 from lrbench.harness.planning import specs
 from lrbench.harness.workers.cluster import ClusterExecutor
+from lrbench.instances import only_case
 from lrbench.tasks import Completion
 from toys import TINY
 
@@ -207,3 +208,24 @@ def test_a_default_local_cluster_that_spawns(monkeypatch):
         assert lrbench.run(TINY, "gd", trials=1, scheduler=client).status.tolist() == ["solved"]
         with closing(ClusterExecutor(client, None, print)) as executor:
             assert executor.memory_limit <= 2e9
+
+
+def test_the_loss_of_the_last_worker_is_announced():
+    said = []
+    options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+    options["protocol"] = "tcp://"
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+
+        def say(text):
+            said.append(text)
+            cluster.scale(1)
+
+        with closing(ClusterExecutor(client, None, say)) as executor:
+            cluster.scale(0)
+            while client.nthreads():
+                time.sleep(0.05)
+            (probe,) = executor.probe([only_case(TINY, None)], 0)
+    assert probe.family == "completion" and "waiting" in said[0]
