@@ -101,6 +101,7 @@ class Algorithm(Plugin):
     tune: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     promise: Promise | Callable[[Any], Promise | None] | None = None
     uses_rank: bool = True
+    stops_itself: bool = False
 
     @cached_property
     def style(self) -> str:
@@ -142,6 +143,7 @@ def algorithm(
     extra: str = "",
     promise: Promise | Callable[[Any], Promise | None] | None = None,
     uses_rank: bool = True,
+    stops_itself: bool = False,
     depends: Paths = (),
 ) -> Callable[[Callable[..., Any]], Algorithm]:
     """Declare an algorithm. Its keyword-only arguments are its options.
@@ -161,6 +163,8 @@ def algorithm(
         extra: The extra of the plug-in's package that installs those modules.
         promise: What `lrbench check` should expect, or a function from the task to that.
         uses_rank: False for a method that is not told the rank, which tables then mark.
+        stops_itself: True for a method that ends only when it has converged, by a test of its own.
+            `solve` then takes its word.
         depends: More files or folders whose content is part of a run's identity, such as a
             program that it calls. They are relative to the function's own file.
 
@@ -185,6 +189,7 @@ def algorithm(
             extra=extra,
             promise=promise,
             uses_rank=uses_rank,
+            stops_itself=stops_itself,
             depends=_beside(function, depends),
         )
         if not all(isinstance(task, type) for task in declared.solves):

@@ -2,9 +2,12 @@
 
 import copy
 import math
+import signal
+import sys
+import threading
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +15,7 @@ import numpy as np
 from lrbench.arrays import arrays_in
 from lrbench.errors import InputError, Skip, require
 from lrbench.harness.measuring.driving import Driver, accepted, is_finite
-from lrbench.harness.measuring.logbook import Logbook
+from lrbench.harness.measuring.logbook import GRACE, Logbook
 from lrbench.harness.measuring.referee import objective_of
 from lrbench.harness.measuring.stopwatch import Stopwatch
 from lrbench.harness.planning import specs
@@ -116,6 +119,34 @@ class _Stopper:
         return None
 
 
+class _Overdue(BaseException):
+    """Unwinds a method that is past its time. It is no `Exception`, so few libraries catch it."""
+
+
+@contextmanager
+def _interrupted_when_overdue(logbook: Logbook, watch: Stopwatch) -> Iterator[None]:
+    """Raise `_Overdue` inside a method that neither yields nor ends.
+
+    That takes the timer signal, which only the main thread has, and only if nobody else uses it.
+    """
+    is_main = threading.current_thread() is threading.main_thread()
+    if sys.platform == "win32" or not is_main or any(signal.getitimer(signal.ITIMER_REAL)):
+        yield
+        return
+
+    def check(*_: object) -> None:
+        if watch.running and logbook.overdue:
+            raise _Overdue
+
+    handler = signal.signal(signal.SIGALRM, check)
+    signal.setitimer(signal.ITIMER_REAL, min(watch.timeout, 1e8) + GRACE, 0.1)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, handler or signal.SIG_DFL)
+
+
 def only_method(algorithm: str | Plugin) -> Method:
     """The one method that a spec names."""
     choices = specs.resolve("algorithm", algorithm)
@@ -141,7 +172,7 @@ def solution(
         isinstance(task, method.source.find().solves),
         f"{name} does not solve a {type(task).__name__}. See `lrbench list algorithms`.",
     )
-    watch = Stopwatch(Logbook(), limits.timeout)
+    watch = Stopwatch(logbook := Logbook(), limits.timeout)
     stopper = _Stopper(task, limits, watch)
 
     def observe(iteration: int, estimate: Any) -> bool:
@@ -151,12 +182,16 @@ def solution(
 
     try:
         driver = Driver(method.source.load(), method.options, task, seed % 2**64, watch)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), _interrupted_when_overdue(logbook, watch):
             driver.run(observe, limits.max_iter)
+    except _Overdue:
+        overdue = f"gave no iterate within {GRACE:g} s of the end of its {limits.timeout:g} s"
+        require(stopper.last is not None, f"{name} {overdue}: give it more time, or pick another.")
+        stopper.verdict = False, f"it {overdue}"
     except Skip as error:
         raise InputError(f"{name} cannot run here: {error}") from error
     require(stopper.last is not None, f"{name} gave no iterate: pick another algorithm.")
-    converged, message = stopper.verdict or stopper.on_ending(trusted=name == "auto")
+    converged, message = stopper.verdict or stopper.on_ending(trusted=driver.algorithm.stops_itself)
     estimate = accepted(task, stopper.last)
     if not converged and stopper.best[1] is not None:
         estimate = stopper.best[1]

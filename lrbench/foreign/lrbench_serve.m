@@ -3,6 +3,9 @@ function lrbench_serve()
   link.in = fopen(getenv('LRBENCH_IN'), 'r', 'ieee-le');
   link.out = fopen(getenv('LRBENCH_OUT'), 'w', 'ieee-le');
   link.octave = exist('OCTAVE_VERSION', 'builtin') > 0;
+  folders = strsplit(path(), pathsep());
+  link.known = [{'.', pwd()}, fileparts(mfilename('fullpath')), ...
+                folders(strncmp(folders, matlabroot(), numel(matlabroot())))];
   if ~link.octave && ~isempty(getenv('OMP_NUM_THREADS'))
     maxNumCompThreads(str2double(getenv('OMP_NUM_THREADS')));
   end
@@ -59,8 +62,20 @@ function report(link, arrays)
   end
   send(link, 2);
   receive(link, 1);
-  write_record(link, {'left', 'right'}, arrays);
+  names = {'loaded', 'left', 'right'};
+  write_record(link, names, [{searched_folders(link)}, arrays]);
   wait_for_clock(link);
+end
+
+function text = searched_folders(link)
+% The user's other folders from which code may be called, one on each line; or nothing, if unchanged.
+  persistent told
+  text = '';
+  current = [pwd(), pathsep(), path()];
+  if ~strcmp(current, told)
+    told = current;
+    text = strjoin(setdiff(strsplit(current, pathsep()), link.known), char(10));
+  end
 end
 
 function send_failure(link, failure)
@@ -85,7 +100,8 @@ function send_failure(link, failure)
   else
     send(link, 4);
   end
-  write_record(link, {'message', 'traceback'}, {[failure.message, place], frames});
+  write_record(link, {'loaded', 'message', 'traceback'}, ...
+               {searched_folders(link), [failure.message, place], frames});
 end
 
 function send(link, numbers)

@@ -16,8 +16,9 @@ from lrbench.arrays import Rng
 from lrbench.clock import paused
 from lrbench.errors import Skip
 from lrbench.estimates import Factors
-from lrbench.foreign import records
+from lrbench.foreign import loaded_code, records
 from lrbench.foreign.fields import fields_of, is_index
+from lrbench.offspring import dying_with_parent
 
 READY, ITERATE, DONE, FAILED, SKIPPED = range(1, 6)  # the program's signals
 _UNWINDING = 2.0  # seconds that a program may take to leave a run
@@ -41,13 +42,14 @@ class Program:
                 env=os.environ | pipes,
                 stdin=subprocess.DEVNULL,
                 pass_fds=[their_input, their_output],
+                preexec_fn=dying_with_parent(),
             )
         except (FileNotFoundError, PermissionError) as error:
             raise Skip(f"cannot start {command[0]}: {error.strerror}") from error
         finally:
             os.close(their_input)
             os.close(their_output)
-        self._idle, self._waiting = True, False
+        self._folder, self._idle, self._waiting = folder, True, False
         atexit.register(self.close)
 
     def close(self) -> int:
@@ -67,6 +69,14 @@ class Program:
     def _signal(self) -> float:
         return float(records.read_numbers(self._from, 1)[0])
 
+    def _record(self) -> dict[str, Any]:
+        """The next record. Its field `loaded`, if it has one, is taken out and noted."""
+        record = records.read_record(self._from)
+        if "loaded" in record:
+            names = filter(None, record.pop("loaded").split("\n"))
+            loaded_code.note((self._folder or Path.cwd()) / name for name in names)
+        return record
+
     def leave_run(self) -> bool:
         """Stop the last run, if that was left in the middle; whether the program can serve more."""
         if self._waiting:
@@ -80,7 +90,7 @@ class Program:
     def _end_run(self, signal: float) -> None:
         if signal not in (DONE, FAILED, SKIPPED):
             raise ProgramError(f"it sent {signal:g} where the protocol expects a signal")
-        report = {} if signal == DONE else records.read_record(self._from)
+        report = {} if signal == DONE else self._record()
         self._idle = True
         if signal == SKIPPED:
             raise Skip(report.get("message", ""))
@@ -104,13 +114,17 @@ class Program:
                 if (signal := self._signal()) == ITERATE:
                     with paused():
                         self._answer(1)
-                        arrays = list(records.read_record(self._from).values())
+                        arrays = list(self._record().values())
                         signal = self._signal()
                     self._waiting = signal == READY
                     yield arrays
             self._end_run(signal)
         except (EOFError, BrokenPipeError):
             raise ChildProcessError(f"its program ended with status {self.close()}") from None
+        except BaseException:
+            if not (self._idle or self._waiting):  # it was interrupted in the middle of a step
+                self._process.kill()
+            raise
 
 
 _programs: dict[tuple[object, ...], Program] = {}

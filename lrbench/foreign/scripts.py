@@ -15,13 +15,13 @@ from lrbench import tasks
 from lrbench.arrays import Rng
 from lrbench.clock import paused
 from lrbench.errors import InputError, Skip, require, suggestion
+from lrbench.foreign.loaded_code import CODE_SUFFIX
 from lrbench.foreign.program import ProgramError, iterates
 from lrbench.plugins import Algorithm, Promise, algorithm
 from lrbench.settings import Setting
 
 _HERE = Path(__file__).parent
 _HEADER = re.compile(r"^[ \t]*[%#]+[ \t]*lrbench:(.*)$", re.MULTILINE)
-_CODE = re.compile(r"\.(m|p|r|oct|mex\w*|so|dylib|c|cpp|f|f90)", re.IGNORECASE)
 _VALUE = Setting("option", None, False, (), ())
 
 
@@ -83,7 +83,7 @@ def _files_used(path: Path) -> set[Path]:
         for each in beside:
             if re.search(rf"(?<!\w){re.escape(each.stem.lstrip('+@'))}(?!\w)", text):
                 inside = each.rglob("*") if each.is_dir() else [each]
-                new = {file for file in inside if _CODE.fullmatch(file.suffix)} - found
+                new = {file for file in inside if CODE_SUFFIX.fullmatch(file.suffix)} - found
                 found |= new
                 waiting += [file for file in new if file.suffix.lower() in (".m", ".r")]
     return found

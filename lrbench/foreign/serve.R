@@ -42,6 +42,20 @@ local({
     }
   }
 
+  # The method's own `source` notes each file, so that an edit to it makes new runs.
+  sourced <- character()
+  for (name in c("source", "sys.source", "dyn.load")) local({
+    original <- get(name, baseenv())
+    assign(name, function(...) {
+      call <- sys.call()
+      call[[1]] <- original
+      call <- match.call(original, call, envir = parent.frame())
+      call[[2]] <- file <- eval(call[[2]], parent.frame())
+      if (is.character(file)) sourced <<- union(sourced, normalizePath(file, mustWork = FALSE))
+      eval(call, parent.frame())
+    }, globalenv())
+  })
+
   wait_for_clock <- function() {
     send(1)
     if (receive(1) == 0) invokeRestart("lrbench_stop")
@@ -56,12 +70,13 @@ local({
     }
     send(2)
     receive(1)
-    write_record(setNames(arrays, c("left", "right")[seq_along(arrays)]))
+    arrays <- setNames(arrays, c("left", "right")[seq_along(arrays)])
+    write_record(c(loaded = paste(sourced, collapse = "\n"), arrays))
     wait_for_clock()
   }
 
   serve_run <- function(task, options, about) {
-    if (!exists(about$name, own, inherits = FALSE)) source(about$file, own, keep.source = TRUE)
+    if (!exists(about$name, own, inherits = FALSE)) base::source(about$file, own, keep.source = TRUE)
     method <- get(about$name, own)
     second <- if (about$iterations < 0) report else about$iterations
     set.seed(about$seed)
@@ -77,6 +92,7 @@ local({
     place <- if (length(frames) && !skipped) sprintf(" (%s)", frames[length(frames)]) else ""
     send(if (skipped) 5 else 4)
     write_record(list(
+      loaded = paste(sourced, collapse = "\n"),
       message = paste0(conditionMessage(failure), place),
       traceback = paste0("  ", frames, collapse = "\n")
     ))

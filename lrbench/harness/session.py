@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from lrbench.errors import InputError
+from lrbench.foreign import loaded_code
 from lrbench.harness.planning.environment import environment
 from lrbench.harness.planning.identity import FileWatch
 from lrbench.harness.planning.jobs import Job
@@ -104,13 +105,18 @@ class Session:
         self._made: set[int] = set()
         self._reused: Counter[tuple[int, int]] = Counter()  # by setting and environment
         self._content, self._watch = functools.cache(store.content), FileWatch()
+        self._code_at = functools.cache(loaded_code.digest_of)
 
-    def _stands(self, run: Stored) -> bool:
+    def _stands(self, job: Job, run: Stored) -> bool:
         """Whether a stored run says what this command's run would say."""
         if run.id in self._made:
             return True
         if self._rerun:
             return False
+        if job.method.source.is_script:  # one that was killed or crashed could record no code
+            loaded = self._content(run.environment).get("loaded")
+            if loaded is None or any(self._code_at(path) != code for path, code in loaded):
+                return False
         before = self._content(run.setting).get("memory") or math.inf
         if run.status == "crashed" and "memory" in run.message:
             return self._limit <= before
@@ -145,7 +151,7 @@ class Session:
                     self.store.mark_current("case", job.case.label, job.case.key)
                 if found := self.store.find(job.key, self._machines):
                     ids[job.key] = found.id
-                if found and self._stands(found):
+                if found and self._stands(job, found):
                     if found.id not in self._made:
                         self._reused[found.setting, found.environment] += 1
                     self.listener.advance("", stored=True)

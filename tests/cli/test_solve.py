@@ -121,3 +121,14 @@ def test_ratings_beat_the_biases_alone(shared_data):
         "completion-file:rank=10", ["altmin", "auto"], data=data, trials=1, max_iter=15
     )
     assert all(a < b - 0.005 for a, b in itertools.product(runs.score, runs.biases_only_score))
+
+
+@pytest.mark.parametrize("declared", [False, True])
+def test_only_a_method_that_says_so_is_trusted_to_stop_itself(declared):
+    @lrbench.algorithm(solves=lrbench.tasks.Completion, stops_itself=declared)
+    def auto(task, rng):
+        yield np.zeros(task.shape)
+        yield np.ones(task.shape)
+
+    task = lrbench.tasks.Completion.from_data([[1, 2], [3, np.nan]], rank=1)
+    assert lrbench.solve(task, auto, full_output=True).converged == declared

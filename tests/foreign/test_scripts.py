@@ -201,3 +201,26 @@ def test_a_record_comes_back_as_it_went(matrix):
     np.testing.assert_equal(
         records.read_record(stream), {"x": matrix, "real": matrix.real, "text": "é"}
     )
+
+
+@both
+def test_code_that_is_found_at_run_time_makes_new_runs(write, language, tmp_path, monkeypatch):
+    (library := tmp_path / "lib" / "deep").mkdir(parents=True)
+    monkeypatch.setenv("MY_LIBRARY", str(library.parent))
+    file = write(
+        "addpath(genpath(getenv('MY_LIBRARY'))); report(solver() * ones(task.shape));",
+        "source(file.path(Sys.getenv('MY_LIBRARY'), 'deep', 'solver.R'), local = TRUE)\n"
+        "report(matrix(solver(), task$shape[1], task$shape[2]))",
+    )
+    solver = {".m": "function x = solver()\nx = %d;\nend", ".R": "solver <- function() %d"}
+
+    def run(value):
+        (library / f"solver{language}").write_text(solver[language] % value)
+        return lrbench.run(TINY, file, trials=2, out=tmp_path / "out")
+
+    first, same, edited = run(1), run(1), run(2)
+    assert first.run_id.tolist() == same.run_id.tolist()
+    assert not {*first.run_id} & {*edited.run_id} and (first.error < edited.error).all()
+    if language == ".m":  # a compiled file would take the place of the function beside it
+        (library / "other.mex").touch()
+        assert not {*run(2).run_id} & {*edited.run_id}

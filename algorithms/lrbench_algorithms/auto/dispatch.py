@@ -40,7 +40,7 @@ _STRATEGIES: dict[type, Callable[[Any, Rng], Iterator[Any]]] = {
 }
 
 
-@lrbench.algorithm(solves=tuple(_STRATEGIES))
+@lrbench.algorithm(solves=tuple(_STRATEGIES), stops_itself=True)
 def auto(task: Any, rng: Rng) -> Iterator[Any]:
     """Start with the cheapest method that suits the task, and escalate when progress stalls.
 

@@ -31,6 +31,8 @@ def solve(
     """Solve your own file, and write the answer."""
     from lrbench.cli.solving import Files, solve_file
     from lrbench.harness.planning.jobs import Limits
+    from lrbench.offspring import leaving_no_process
 
     files = Files(out, predict, intervals)
-    solve_file(problem, data, algorithm, files, Limits(tol, timeout, max_iter), seed)
+    with leaving_no_process():
+        solve_file(problem, data, algorithm, files, Limits(tol, timeout, max_iter), seed)

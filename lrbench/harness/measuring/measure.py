@@ -12,12 +12,14 @@ import numpy as np
 
 from lrbench.arrays import arrays_in
 from lrbench.errors import InputError
+from lrbench.foreign import loaded_code
 from lrbench.harness.measuring.driving import Driver, accepted, is_finite
 from lrbench.harness.measuring.failures import Failure, failure_of
 from lrbench.harness.measuring.logbook import Logbook
 from lrbench.harness.measuring.referee import Referee, progress_of
 from lrbench.harness.measuring.stopwatch import Stopwatch
 from lrbench.harness.planning.environment import environment
+from lrbench.harness.planning.identity import digest
 from lrbench.harness.planning.jobs import Case, Job, Limits, Probe, class_names, derived_seed
 from lrbench.instance import Instance
 from lrbench.results import pictures
@@ -173,4 +175,9 @@ def measure(job: Job, logbook: Logbook | None = None, *, warm_up: bool = True) -
         outcome = _failed(failure_of(error, "the problem"), logbook)
     packages = job.method.source.package, job.case.source.package, *algorithm.requires
     outcome.environment = environment(*packages)
+    if job.method.source.is_script and outcome.status != "crashed":
+        outcome.environment["loaded"] = loaded = loaded_code.noted()
+        if loaded:  # so that tables warn of runs that took different code
+            version = digest(sorted(content for _, content in loaded))[:8]
+            outcome.environment["versions"][f"code loaded by {job.method.source.name}"] = version
     return outcome

@@ -143,6 +143,6 @@ def function_code(plugin: Plugin) -> tuple[Code, bytes]:
                 variables += variables_of(name, found.modules[name].text, reader)
         read.update(unread)
         found.add(reader.mentions, folder)  # a variable may hold a function of yet another module
-    shown = [getattr(plugin, name, None) for name in ("uses_rank", "family")]  # in tables
+    shown = [getattr(plugin, name, None) for name in ("uses_rank", "stops_itself", "family")]
     code = _code(plugin, [described, shown, [variable[:3] for variable in variables]], found)
     return replace(code, variables=tuple(variables)), pickled

@@ -31,6 +31,7 @@ class Source:
         summary: The first line of its docstring.
         uses: The libraries that it imports or requires, and the programs that it requires.
         origin: The process that planned it.
+        is_script: Whether it is a file in another language.
     """
 
     kind: str
@@ -44,6 +45,7 @@ class Source:
     summary: str = field(default="", repr=False)
     uses: frozenset[str] = field(default=frozenset(), repr=False)
     origin: str = field(default=_PROCESS, repr=False)
+    is_script: bool = False
 
     @property
     def paths(self) -> list[str]:
@@ -115,9 +117,9 @@ def from_file(kind: str, path: Path) -> list[tuple[Source, Plugin]]:
         require(path.is_file(), f"there is no file {path}. Check the path.")
         if kind != "algorithm":
             return []
-        return [
-            from_function(kind, import_module("lrbench.foreign.scripts").declare(path.resolve()))
-        ]
+        declared = import_module("lrbench.foreign.scripts").declare(path.resolve())
+        source, plugin = from_function(kind, declared)
+        return [(replace(source, is_script=True), plugin)]
     text, path = registry.read_source(path), path.resolve()
     module = registry.run_source(path, text)
     return [

@@ -22,6 +22,7 @@ from multiprocessing.connection import Connection
 
 from lrbench.harness.measuring.logbook import BYTES
 from lrbench.harness.workers.worker import serve, thread_variables
+from lrbench.offspring import adopt_orphans, kill_children
 
 _NUMBER = struct.Struct("q")  # a request: 0 forks, a process id ends that worker
 
@@ -124,6 +125,7 @@ def main() -> None:
     control, harness = socket.socket(fileno=int(sys.argv[1])), os.getppid()
     os.dup2(2, 1)
     _preload()
+    adopt_orphans()  # so that a worker's descendants can be found after it has died
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     workers: set[int] = set()
     try:
@@ -137,6 +139,7 @@ def main() -> None:
                 _kill(worker)
                 workers.discard(worker)
                 answer = os.waitstatus_to_exitcode(os.waitpid(worker, 0)[1])
+                kill_children(spared=workers)
             else:
                 if (answer := os.fork()) == 0:
                     _become_worker(control, *descriptors)
@@ -145,7 +148,6 @@ def main() -> None:
                     os.close(descriptor)
             control.sendall(_NUMBER.pack(answer))
     finally:
-        for worker in workers:
-            _kill(worker)
-            os.waitpid(worker, 0)
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        kill_children()
         os._exit(0)

@@ -14,6 +14,7 @@ from typing import Any
 import psutil
 
 from lrbench.harness.measuring.logbook import Logbook
+from lrbench.offspring import adopt_orphans, kill_children
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -38,13 +39,17 @@ def _end_with(parent: int) -> None:
         watched = psutil.Process(parent)
         while watched.is_running() and watched.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.5)
+    kill_children()
     os._exit(1)
 
 
 def serve_spawned(connection: Connection, buffer: Any, parent: int) -> None:
     """`serve`, for a worker with no fork server to end it when the harness dies."""
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
-    serve(connection, buffer)
+    try:
+        serve(connection, buffer)
+    finally:
+        kill_children()
 
 
 def _settle(directory: str, path: list[str], variables: Mapping[str, str]) -> None:
@@ -62,6 +67,7 @@ def serve(connection: Connection, buffer: Any) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     with suppress(OSError):  # if memory runs out, the kernel should take this process first
         Path("/proc/self/oom_score_adj").write_text("1000")
+    adopt_orphans()
     os.dup2(2, 1)  # what a solver prints must not mix with the tables
     logbook = Logbook(buffer)
     with suppress(EOFError, ConnectionError):

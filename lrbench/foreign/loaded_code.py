@@ -1,0 +1,47 @@
+"""The files and folders from which an interpreter says that it takes a method's code.
+
+A method can put a path together as it runs, so no reading of its text finds them all. Each run
+records them instead, and stands only while their code is unchanged.
+"""
+
+import hashlib
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+CODE_SUFFIX = re.compile(r"\.(m|p|r|oct|mex\w*|so|dylib|c|cpp|f|f90)", re.IGNORECASE)
+_noted: dict[str, str] = {}  # path → digest, for this process's interpreters
+
+
+def _code_files(path: Path) -> Iterator[Path]:
+    """A file; or those that Octave and MATLAB find in a folder of their search path."""
+    if not path.is_dir():
+        yield path
+        return
+    for inner in sorted(path.iterdir()):
+        is_searched = inner.name == "private" or inner.name.startswith(("+", "@"))
+        if is_searched if inner.is_dir() else CODE_SUFFIX.fullmatch(inner.suffix):
+            yield from _code_files(inner)
+
+
+def digest_of(path: str) -> str:
+    """Of the names and the content of the code at a path, as far as it can be read."""
+    digest = hashlib.sha256()
+    with suppress(OSError):
+        for file in _code_files(Path(path)):
+            digest.update(
+                hashlib.sha256(bytes(file.relative_to(path)) + file.read_bytes()).digest()
+            )
+    return digest.hexdigest()[:24]
+
+
+def note(paths: Iterable[Path]) -> None:
+    """Remember the code at these paths as it is now, unless they are known already."""
+    for path in {str(path.resolve()) for path in paths} - _noted.keys():
+        _noted[path] = digest_of(path)
+
+
+def noted() -> list[tuple[str, str]]:
+    """(path, digest) for all that has been noted."""
+    return sorted(_noted.items())
