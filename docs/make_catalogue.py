@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from lrbench import registry
 from lrbench.cli.listing import setting_lines
-from lrbench.plugins import Promise
+from lrbench.plugins import registry
+from lrbench.plugins.decorators import Promise
 
 _HEAD = """# Problems and algorithms
 

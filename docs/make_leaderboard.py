@@ -12,15 +12,15 @@ from collections import Counter, defaultdict
 from pathlib import Path
 from statistics import geometric_mean
 
-from lrbench import registry
-from lrbench.report import style
+from lrbench.plugins import registry
 from lrbench.report.advice import Advice, recommend
-from lrbench.report.figures import figure_of
+from lrbench.report.figures import style
+from lrbench.report.figures.layout import figure_of
 from lrbench.report.headlines import headlines
-from lrbench.results import tables
-from lrbench.results.board import Board
-from lrbench.results.published import FILE, published_runs
-from lrbench.results.publishing import publish
+from lrbench.results import table as tables
+from lrbench.results.measures.board import Board
+from lrbench.results.runs.packing import publish
+from lrbench.results.runs.published import FILE, published_runs
 
 DOCS = Path(__file__).parent
 # Each suite's results, and the bytes that they may take. Only those of `standard` are installed.

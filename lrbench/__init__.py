@@ -8,16 +8,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from lrbench.api import load, phase, run
+    from lrbench.api import load, make_instance, phase, run
     from lrbench.checks.suite import check
     from lrbench.diagnosis import landscape
     from lrbench.errors import InputError, Skip
     from lrbench.estimates import Deferred, Factors, relative_error
     from lrbench.instance import Instance
-    from lrbench.instances import make_instance
-    from lrbench.plugins import Promise, algorithm, problem
-    from lrbench.results.board import leaderboard
-    from lrbench.results.traces import traces
+    from lrbench.plugins.decorators import Promise, algorithm, problem
+    from lrbench.results.measures.board import leaderboard
+    from lrbench.results.runs.traces import traces
     from lrbench.solving import solve
 
 _HOMES = {
@@ -25,20 +24,20 @@ _HOMES = {
     "Factors": "estimates",
     "InputError": "errors",
     "Instance": "instance",
-    "Promise": "plugins",
+    "Promise": "plugins.decorators",
     "Skip": "errors",
-    "algorithm": "plugins",
+    "algorithm": "plugins.decorators",
     "check": "checks.suite",
     "landscape": "diagnosis",
-    "leaderboard": "results.board",
+    "leaderboard": "results.measures.board",
     "load": "api",
-    "make_instance": "instances",
+    "make_instance": "api",
     "phase": "api",
-    "problem": "plugins",
+    "problem": "plugins.decorators",
     "relative_error": "estimates",
     "run": "api",
     "solve": "solving",
-    "traces": "results.traces",
+    "traces": "results.runs.traces",
 }
 
 __all__ = [

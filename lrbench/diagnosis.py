@@ -5,11 +5,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from lrbench.arrays import Array, Rng, double, gaussian, inner, norm
 from lrbench.errors import InputError, require
 from lrbench.estimates import Factors, compact_svd, distance, frobenius
 from lrbench.linalg.partial import top_eigh
 from lrbench.operators.implicit import Implicit
+from lrbench.support.arrays import Array, Rng, double, gaussian, inner, norm
 from lrbench.tasks import LowRank
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from lrbench.arrays import Array, norm
+from lrbench.support.arrays import Array, norm
 
 
 class Factors(NamedTuple):

@@ -6,12 +6,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from lrbench import registry
-from lrbench.arrays import Array
 from lrbench.errors import require
+from lrbench.plugins import registry
+from lrbench.support.arrays import Array
 from lrbench.tasks import Table
-from lrbench.tasks.columns import Units, alone_in_row, natural_bounds, wild_entries
 from lrbench.tasks.observed import with_gaps
+from lrbench.tasks.tabular.columns import Units, alone_in_row, natural_bounds, wild_entries
 
 try:
     from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin

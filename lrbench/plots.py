@@ -12,15 +12,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lrbench.errors import InputError, require
-from lrbench.report.against import against as _against
-from lrbench.report.charts import Plot
-from lrbench.report.convergence import COSTS
-from lrbench.report.drawings import Drawing, drawings
-from lrbench.report.figures import figure_of
-from lrbench.report.painting import Names
-from lrbench.report.style import Palette
-from lrbench.results.board import Board, board_of
-from lrbench.results.runs import Results
+from lrbench.report.charts.against import against as _against
+from lrbench.report.charts.convergence import COSTS
+from lrbench.report.charts.drawings import Drawing, drawings
+from lrbench.report.charts.elements import Plot
+from lrbench.report.figures.layout import figure_of
+from lrbench.report.figures.painting import Names
+from lrbench.report.figures.style import Palette
+from lrbench.results.measures.board import Board, board_of
+from lrbench.results.runs.loading import Results
 
 __all__ = ["against", "convergence", "phase_diagram", "pictures", "profile", "scaling", "success"]
 

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lrbench.arrays import arrays_in
 from lrbench.errors import InputError, Skip, require
 from lrbench.harness.measuring.driving import Driver, accepted, is_finite
 from lrbench.harness.measuring.logbook import GRACE, Logbook
@@ -20,9 +19,10 @@ from lrbench.harness.measuring.referee import objective_of
 from lrbench.harness.measuring.stopwatch import Stopwatch
 from lrbench.harness.planning import specs
 from lrbench.harness.planning.jobs import Limits, Method
-from lrbench.plugins import Plugin
+from lrbench.plugins.decorators import Plugin
+from lrbench.support.arrays import arrays_in
 from lrbench.tasks.base import Task
-from lrbench.tasks.prediction import Prediction
+from lrbench.tasks.tabular.prediction import Prediction
 
 _EXACT = 1e-24  # an objective this far below that of a zero estimate is an exact fit
 _WINDOW = 50  # iterations

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from helpers import errors
-from lrbench import registry
+from lrbench.plugins import registry
 
 
 def plugin(kind, name):

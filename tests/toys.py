@@ -3,8 +3,8 @@
 import numpy as np
 
 import lrbench
-from lrbench.results.outcome import Outcome
-from lrbench.results.store import Record, Store
+from lrbench.results.store.database import Record, Store
+from lrbench.results.store.outcome import Outcome
 from lrbench.tasks import Task
 
 TINY = "completion:n=20:rank=1:oversampling=6"

@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 import lrbench
-from lrbench import registry
+from lrbench.plugins import registry
 
 FILE = Path(__file__).parents[1] / "tracked.json"
 SEED, SPARE_ITER, FAILURE_ITER = 1, 250, 200

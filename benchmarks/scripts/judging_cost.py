@@ -14,12 +14,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import lrbench
-from lrbench import registry
 from lrbench.harness.measuring.driving import Driver
 from lrbench.harness.measuring.logbook import Logbook
 from lrbench.harness.measuring.measure import judge_run
 from lrbench.harness.measuring.stopwatch import Stopwatch
 from lrbench.harness.planning.jobs import Limits
+from lrbench.plugins import registry
 
 STEPS, REPEATS = 20, 31
 

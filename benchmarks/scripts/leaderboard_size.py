@@ -12,7 +12,7 @@ import numpy as np
 
 import lrbench
 from lrbench.results.copying import all_or_nothing, insert, object_id, rows_of
-from lrbench.results.store import Store
+from lrbench.results.store.database import Store
 
 
 def fill(directory: str) -> None:

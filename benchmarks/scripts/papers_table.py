@@ -10,8 +10,8 @@ import argparse
 import json
 from pathlib import Path
 
-from lrbench import registry
 from lrbench.cli.reproducing import reproduce
+from lrbench.plugins import registry
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "papers.md"
 MARK = "<!-- Everything below is written by benchmarks/scripts/papers_table.py. -->"

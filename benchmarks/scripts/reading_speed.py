@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lrbench_problems.formats.edge_lists import read_edges
-from lrbench_problems.formats.matrices import read_matrix
+from lrbench_problems.formats.graphs.edge_lists import read_edges
+from lrbench_problems.formats.matrix.reading import read_matrix
 from lrbench_problems.formats.sdpa import read_sdpa
 
 TRIES = 7  # the cost of fresh memory can double a time from one try to the next

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-from lrbench.arrays import arrays_in
 from lrbench.checks.finding import Finding, verdict
 from lrbench.harness.measuring.driving import Driver
 from lrbench.harness.measuring.logbook import Logbook
@@ -11,8 +10,9 @@ from lrbench.harness.measuring.measure import checksum, judge_run, make_instance
 from lrbench.harness.measuring.stopwatch import Stopwatch
 from lrbench.harness.planning.jobs import Case, Limits, Method, derived_seed
 from lrbench.instance import Instance
-from lrbench.plugins import Promise
-from lrbench.results.outcome import BROKEN, CHANGED_TASK, FLOOR_MARGIN, Outcome
+from lrbench.plugins.decorators import Promise
+from lrbench.results.store.outcome import BROKEN, CHANGED_TASK, FLOOR_MARGIN, Outcome
+from lrbench.support.arrays import arrays_in
 
 _ITERATIONS = 20_000
 _DECLARE = "or, if that is its nature, declare promise=lrbench.Promise(...)"

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from lrbench.arrays import Array, Rng, gaussian, inner, norm
 from lrbench.checks.finding import Finding, verdict
 from lrbench.errors import describe
 from lrbench.estimates import Factors
@@ -18,6 +17,7 @@ from lrbench.harness.measuring.logbook import Logbook
 from lrbench.harness.measuring.measure import checksum, make_instance
 from lrbench.harness.planning.jobs import Case, derived_seed
 from lrbench.instance import Instance
+from lrbench.support.arrays import Array, Rng, gaussian, inner, norm
 from lrbench.tasks import LowRank, Measurements
 
 

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from typing import Any
 
-from lrbench import registry
 from lrbench.checks.algorithms import check_algorithm
 from lrbench.checks.finding import Finding
 from lrbench.checks.problems import check_problem
@@ -15,7 +14,8 @@ from lrbench.harness.planning import specs
 from lrbench.harness.planning.jobs import Case, Method, class_names
 from lrbench.harness.planning.specs import Choice
 from lrbench.harness.workers.supervisor import Supervisor, WorkerLost
-from lrbench.plugins import Plugin
+from lrbench.plugins import registry
+from lrbench.plugins.decorators import Plugin
 
 TIMEOUT = 20.0
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from lrbench.results.tables import number
+from lrbench.results.table import number
 
 if TYPE_CHECKING:
     from lrbench.claims.lab import Lab

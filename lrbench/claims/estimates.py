@@ -9,7 +9,7 @@ from scipy import special
 
 from lrbench.claims.claim import UNKNOWN, Estimate
 from lrbench.results import statistics
-from lrbench.results.board import leaderboard
+from lrbench.results.measures.board import leaderboard
 
 
 def of(runs: pd.DataFrame, method: str) -> pd.DataFrame:

@@ -7,15 +7,15 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from lrbench.atomic import GeneratedFiles
 from lrbench.harness.campaign import Campaign
 from lrbench.harness.planning.sources import from_function
 from lrbench.harness.planning.specs import Choice
 from lrbench.harness.planning.suite import blocks_of
 from lrbench.harness.session import Listener
-from lrbench.plugins import Problem
-from lrbench.results.runs import Runs
-from lrbench.results.store import Store
+from lrbench.plugins.decorators import Problem
+from lrbench.results.runs.loading import Runs
+from lrbench.results.store.database import Store
+from lrbench.support.atomic import GeneratedFiles
 
 _Size = TypeVar("_Size")
 _TUNING_RUNS = 12
@@ -64,6 +64,6 @@ class Lab:
 
     def plot(self, runs: pd.DataFrame, x: str, y: str) -> None:
         """Draw one column against another, where none of the report's figures is the paper's."""
-        from lrbench.report.files import save_against
+        from lrbench.report.figures.files import save_against
 
         save_against(runs, x, y, GeneratedFiles(self.out, "claim"))

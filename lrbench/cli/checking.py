@@ -8,7 +8,7 @@ from lrbench.checks.suite import Checker, choices_for, failure_line
 from lrbench.cli.console import width
 from lrbench.harness.planning import specs
 from lrbench.harness.planning.jobs import Limits
-from lrbench.results.terminal import wrapped
+from lrbench.results.render.terminal import wrapped
 
 
 def print_checks(name: str | None, problems: Sequence[str], timeout: float) -> bool:

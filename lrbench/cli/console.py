@@ -13,8 +13,8 @@ from rich.markup import escape
 from rich.table import Column
 
 from lrbench.harness.session import Listener
-from lrbench.results.formats import one_line
-from lrbench.results.store import Store
+from lrbench.results.store.database import Store
+from lrbench.support.text import one_line
 
 _LEADERS = 5  # rows of a family's ranking
 _QUIET = 30.0  # seconds between lines of progress in a log
@@ -30,10 +30,10 @@ def warn(text: str) -> None:
 
 def _ranking(store: Store, ids: Sequence[int]) -> str:
     """The leaders of one family; nothing where its runs cannot be pooled."""
-    from lrbench.results.board import Board
-    from lrbench.results.notes import NOT_TOLD_THE_RANK
-    from lrbench.results.runs import Runs
-    from lrbench.results.terminal import render
+    from lrbench.results.measures.board import Board
+    from lrbench.results.measures.notes import NOT_TOLD_THE_RANK
+    from lrbench.results.render.terminal import render
+    from lrbench.results.runs.loading import Runs
 
     board, heads = Board(Runs.of(store, ids)), []
     pooled = sorted(board.tables("overall"), key=lambda table: -len(table.rows))

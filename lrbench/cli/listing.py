@@ -6,12 +6,12 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from lrbench import registry
 from lrbench.checks.suite import choices_for
 from lrbench.cli.console import warn, width
-from lrbench.plugins import Algorithm, Plugin, Problem, Promise
-from lrbench.results.formats import one_line
-from lrbench.settings import spell
+from lrbench.plugins import registry
+from lrbench.plugins.decorators import Algorithm, Plugin, Problem, Promise
+from lrbench.plugins.parameters import spell
+from lrbench.support.text import one_line
 
 
 def facts_of(name: str, package: str, plugin: Any) -> dict[str, Any]:

@@ -6,14 +6,14 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from lrbench import registry
-from lrbench.atomic import GeneratedFiles
 from lrbench.claims.claim import Claim, Finding, explained, overall
 from lrbench.claims.lab import Lab
 from lrbench.cli.console import Terminal, width
-from lrbench.cores import default_jobs
-from lrbench.results import formats, terminal
-from lrbench.results.tables import Column, Table
+from lrbench.plugins import registry
+from lrbench.results.render import formats, terminal
+from lrbench.results.table import Column, Table
+from lrbench.support.atomic import GeneratedFiles
+from lrbench.support.cores import default_jobs
 
 _COLUMNS = [
     Column(key, key, text=True) for key in ("figure", "paper", "criterion", "ours", "verdict")
@@ -85,7 +85,7 @@ def reproduce(name: str | None, full: bool, jobs: int | None, out: Path, no_repo
             files.write_text("verdict.md", formats.markdown(tables[-1:]))
             files.write_text("verdict.json", json.dumps(record, indent=1))
             if not no_report:
-                from lrbench.report.page import write_report
+                from lrbench.report.page.page import write_report
 
                 write_report(lab.out)
     if len(tables) > 1:

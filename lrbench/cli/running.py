@@ -12,7 +12,7 @@ from lrbench.cli.console import Terminal, width
 from lrbench.harness import tuning
 from lrbench.harness.campaign import Campaign, Stage
 from lrbench.harness.plan import Pair
-from lrbench.results.outcome import FLOOR_MARGIN
+from lrbench.results.store.outcome import FLOOR_MARGIN
 
 
 def _terms(pair: Pair) -> str:
@@ -22,7 +22,7 @@ def _terms(pair: Pair) -> str:
 
 
 def _print_plan(stages: Sequence[Stage], jobs: int) -> None:
-    from lrbench.results.terminal import wrapped
+    from lrbench.results.render.terminal import wrapped
 
     planned: list[tuple[str, Pair, int]] = []
     for stage in stages:
@@ -47,10 +47,10 @@ def _print_plan(stages: Sequence[Stage], jobs: int) -> None:
 
 
 def _print_results(out: Path, ids: Sequence[int]) -> None:
-    from lrbench.results.board import Board
-    from lrbench.results.runs import Runs
-    from lrbench.results.store import Store
-    from lrbench.results.terminal import overview
+    from lrbench.results.measures.board import Board
+    from lrbench.results.render.terminal import overview
+    from lrbench.results.runs.loading import Runs
+    from lrbench.results.store.database import Store
 
     with Store(out) as store:
         print(overview(Board(Runs.of(store, ids)), width()), flush=True)
@@ -82,6 +82,6 @@ def carry_out(verb: str, given: dict[str, Any]) -> None:
         f"{terminal.new} new runs, {terminal.stored} already stored, in {campaign.out}", flush=True
     )
     if not no_report:
-        from lrbench.report.page import write_report
+        from lrbench.report.page.page import write_report
 
         print(f"Report: {write_report(campaign.out, all_figures=False)}")

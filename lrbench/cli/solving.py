@@ -8,19 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lrbench.atomic import check_writable, replacing
+from lrbench.api import only_case
 from lrbench.cli.console import Terminal, warn
 from lrbench.errors import InputError, Skip, describe, require
-from lrbench.filling import Fill, Filling
 from lrbench.harness.measuring.measure import make_instance
 from lrbench.harness.planning.jobs import Limits, derived_seed
-from lrbench.instance import Instance
-from lrbench.instances import only_case
-from lrbench.results.formats import one_line
-from lrbench.results.tables import duration
+from lrbench.instance import Fill, Filling, Instance
+from lrbench.results.table import duration
 from lrbench.solving import Solution, only_method, solution
+from lrbench.support.atomic import check_writable, replacing
+from lrbench.support.text import one_line
 from lrbench.tasks.base import Task
-from lrbench.tasks.prediction import Prediction
+from lrbench.tasks.tabular.prediction import Prediction
 
 _LISTS = (".csv", ".tsv", ".xlsx")
 _LEAST_CHECK = 10.0  # seconds that a run for validation may take

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lrbench.arrays import Array
 from lrbench.errors import Skip
+from lrbench.support.arrays import Array
 from lrbench.tasks import Completion, PhaseRetrieval, Sdp, Sensing
 
 _MOST_ENTRIES = 50_000_000  # of a dense operator

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from lrbench.arrays import Rng
-from lrbench.clock import paused
 from lrbench.errors import Skip
 from lrbench.estimates import Factors
 from lrbench.foreign import loaded_code, records
 from lrbench.foreign.fields import fields_of, is_index
-from lrbench.offspring import dying_with_parent
+from lrbench.support.arrays import Rng
+from lrbench.support.clock import paused
+from lrbench.support.processes import dying_with_parent
 
 READY, ITERATE, DONE, FAILED, SKIPPED = range(1, 6)  # the program's signals
 _UNWINDING = 2.0  # seconds that a program may take to leave a run

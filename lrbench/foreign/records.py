@@ -5,7 +5,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from lrbench.arrays import Array
+from lrbench.support.arrays import Array
 
 REAL, COMPLEX, TEXT, LOGICAL = range(4)
 

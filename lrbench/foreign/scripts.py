@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from lrbench import tasks
-from lrbench.arrays import Rng
-from lrbench.clock import paused
 from lrbench.errors import InputError, Skip, require, suggestion
 from lrbench.foreign.loaded_code import CODE_SUFFIX
 from lrbench.foreign.program import ProgramError, iterates
-from lrbench.plugins import Algorithm, Promise, algorithm
-from lrbench.settings import Setting
+from lrbench.plugins.decorators import Algorithm, Promise, algorithm
+from lrbench.plugins.parameters import Setting
+from lrbench.support.arrays import Rng
+from lrbench.support.clock import paused
 
 _HERE = Path(__file__).parent
 _HEADER = re.compile(r"^[ \t]*[%#]+[ \t]*lrbench:(.*)$", re.MULTILINE)

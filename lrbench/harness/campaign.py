@@ -20,7 +20,7 @@ from lrbench.harness.planning.suite import Block, blocks_of, is_installed
 from lrbench.harness.session import Listener, Session
 from lrbench.harness.workers import processes
 from lrbench.harness.workers.executors import Executor, LocalExecutor
-from lrbench.results.store import Store
+from lrbench.results.store.database import Store
 
 _DEBUG_TIMEOUT = 86_400.0  # the clock runs on at a breakpoint
 

@@ -10,7 +10,7 @@ from lrbench.harness.planning.drafts import Candidate, Draft, Say
 from lrbench.harness.planning.jobs import Case, Job, Limits, Probe, label_of
 from lrbench.harness.workers.executors import Executor
 from lrbench.harness.workers.supervisor import KEPT_WORKERS
-from lrbench.settings import spell
+from lrbench.plugins.parameters import spell
 
 _KEPT_FILES = 4  # that a problem's readers hold in each worker
 

@@ -14,7 +14,7 @@ from lrbench.errors import InputError, require
 from lrbench.harness import plan
 from lrbench.harness.plan import Pair
 from lrbench.harness.planning.drafts import SAMPLE_AXES, Draft, Say
-from lrbench.harness.planning.identity import digest
+from lrbench.harness.planning.fingerprint.identity import digest
 from lrbench.harness.planning.jobs import Case, Job, Probe
 from lrbench.harness.planning.specs import Choice
 from lrbench.harness.planning.suite import RUNS_PER_TRIAL

@@ -9,12 +9,12 @@ from typing import Any
 from lrbench.errors import InputError
 from lrbench.foreign import loaded_code
 from lrbench.harness.planning.environment import environment
-from lrbench.harness.planning.identity import FileWatch
+from lrbench.harness.planning.fingerprint.identity import FileWatch
+from lrbench.harness.planning.fingerprint.revision import measuring_revision
 from lrbench.harness.planning.jobs import Job
-from lrbench.harness.planning.revision import measuring_revision
 from lrbench.harness.workers.executors import Executor
-from lrbench.results.outcome import Outcome
-from lrbench.results.store import Record, Store, Stored
+from lrbench.results.store.database import Record, Store, Stored
+from lrbench.results.store.outcome import Outcome
 
 
 class Listener:

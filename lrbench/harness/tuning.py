@@ -9,11 +9,11 @@ from statistics import median
 from typing import Any
 
 from lrbench.harness.plan import Pair
-from lrbench.harness.planning.identity import seed_from
+from lrbench.harness.planning.fingerprint.identity import seed_from
 from lrbench.harness.planning.jobs import Job, Method
 from lrbench.harness.session import Session
-from lrbench.results.outcome import LOST, Outcome
-from lrbench.settings import spell
+from lrbench.plugins.parameters import spell
+from lrbench.results.store.outcome import LOST, Outcome
 
 _MOST_CANDIDATES = 12
 

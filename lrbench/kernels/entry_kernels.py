@@ -6,9 +6,9 @@ unsigned, which spares numba's test for negative ones.
 
 import numpy as np
 
-from lrbench.arrays import Array
 from lrbench.kernels.jit import kernel
 from lrbench.kernels.simd import Lanes, fma, load, store, total, zero
+from lrbench.support.arrays import Array
 
 
 @kernel

@@ -6,9 +6,9 @@ A short group is filled with the last row, which stays zero. Rows are padded wit
 
 import numpy as np
 
-from lrbench.arrays import Array
 from lrbench.kernels.jit import kernel
 from lrbench.kernels.simd import GROUP, Lanes, fma, lanes, line_terms, load, store, total, zero
+from lrbench.support.arrays import Array
 
 _EIGHT = lanes(GROUP)
 _RUN = 512  # groups that are summed in single precision

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lrbench.arrays import Array
 from lrbench.kernels.jit import kernel
 from lrbench.kernels.simd import Lanes, normal_equations
+from lrbench.support.arrays import Array
 
 NARROW = 8  # the greatest rank for `solve_narrow_rows`, which compiles anew for each rank
 

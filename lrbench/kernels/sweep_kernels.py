@@ -13,7 +13,6 @@ from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 
-from lrbench.arrays import Array
 from lrbench.kernels.jit import kernel
 from lrbench.kernels.simd import (
     _FUSE,
@@ -31,6 +30,7 @@ from lrbench.kernels.simd import (
     store,
     zero,
 )
+from lrbench.support.arrays import Array
 
 MAX_RANK = 12
 AHEAD = 24  # entries between a row's prefetch and its use

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy.linalg import lapack
 
-from lrbench.arrays import Array, inner, norm
+from lrbench.support.arrays import Array, inner, norm
 
 Product: TypeAlias = Callable[[Array], Array]
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from lrbench.arrays import Array, Rng, gaussian, norm
 from lrbench.operators.implicit import Implicit
+from lrbench.support.arrays import Array, Rng, gaussian, norm
 
 
 def _dense_is_faster(size: int, count: int) -> bool:

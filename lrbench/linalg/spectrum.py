@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
-from lrbench.arrays import Array
+from lrbench.support.arrays import Array
 
 DENSE_SIZE = 250  # up to here a full decomposition is faster than Lanczos
 

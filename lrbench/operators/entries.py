@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lrbench.arrays import Array, double, frozen
 from lrbench.kernels import entry_kernels
 from lrbench.kernels.simd import MAX_LANES, Lanes, lanes
 from lrbench.operators.counter import tally
 from lrbench.operators.implicit import Implicit
 from lrbench.operators.measurements import Measurements
+from lrbench.support.arrays import Array, double, frozen
 
 
 def writable(block: Array, dtype: np.dtype[Any]) -> Array:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from lrbench.arrays import Array, Rng, frozen, gaussian, gram
 from lrbench.errors import require
 from lrbench.operators.counter import tally
+from lrbench.support.arrays import Array, Rng, frozen, gaussian, gram
 
 
 def reciprocal(values: Array) -> Array:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from lrbench.arrays import Array
 from lrbench.kernels import group_kernels
 from lrbench.kernels.simd import GROUP
 from lrbench.kernels.threads import spread, thread_count
 from lrbench.operators.entries import Entries
+from lrbench.support.arrays import Array
 
 MAX_RANK = 128
 _CACHE_LINE, _HUGE_PAGE = 64, 2 << 20

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lrbench.arrays import Array
 from lrbench.estimates import Factors
+from lrbench.support.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lrbench.arrays import Array, frozen
 from lrbench.operators.fields import FieldMap
+from lrbench.support.arrays import Array, frozen
 
 
 class KeptRows(FieldMap):

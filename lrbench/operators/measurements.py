@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lrbench.arrays import Array
 from lrbench.operators.implicit import Implicit
+from lrbench.support.arrays import Array
 
 
 class Measurements(ABC):

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from lrbench.arrays import Array, frozen
 from lrbench.errors import require
 from lrbench.kernels.jit import kernel
 from lrbench.operators.fields import FieldMap
+from lrbench.support.arrays import Array, frozen
 
 
 class FrameMap(FieldMap):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lrbench.arrays import Array
 from lrbench.operators.counter import tally
 from lrbench.operators.implicit import Implicit
 from lrbench.operators.measurements import Measurements
+from lrbench.support.arrays import Array
 
 
 class QuadraticForms(Measurements):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lrbench.arrays import Array, frozen
 from lrbench.operators.implicit import Implicit
 from lrbench.operators.measurements import Measurements
+from lrbench.support.arrays import Array, frozen
 
 
 class Selected(Measurements):

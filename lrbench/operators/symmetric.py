@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from lrbench.arrays import Array, frozen
 from lrbench.kernels.jit import kernel
+from lrbench.support.arrays import Array, frozen
 
 
 @kernel

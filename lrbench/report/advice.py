@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 from lrbench.report.contests import Contest, lead, ranking, told_apart
 from lrbench.report.rankings import accuracy_contests, sample_contests, time_contests
-from lrbench.results.board import Board
-from lrbench.results.tables import number
+from lrbench.results.measures.board import Board
+from lrbench.results.table import number
 
 
 @dataclass(frozen=True)

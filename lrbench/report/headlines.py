@@ -5,12 +5,12 @@ from collections import defaultdict
 from functools import partial
 
 from lrbench.report.advice import Advice
-from lrbench.report.convergence import convergence
-from lrbench.report.drawings import Drawing
-from lrbench.report.style import PER_PANEL
-from lrbench.results.board import Board
-from lrbench.results.cells import Cell
-from lrbench.results.tables import Table
+from lrbench.report.charts.convergence import convergence
+from lrbench.report.charts.drawings import Drawing
+from lrbench.report.figures.style import PER_PANEL
+from lrbench.results.measures.board import Board
+from lrbench.results.runs.groups import Cell
+from lrbench.results.table import Table
 
 
 def _interest(pick: str, case: tuple[Cell, Table]) -> tuple[float, ...]:

@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
+from lrbench.report.charts.labels import short_labels
 from lrbench.report.contests import Contest
-from lrbench.report.labels import short_labels
-from lrbench.results import tables
-from lrbench.results.board import Board
-from lrbench.results.cells import Cell
-from lrbench.results.tables import Row, Table
+from lrbench.results import table as tables
+from lrbench.results.measures.board import Board
+from lrbench.results.runs.groups import Cell
+from lrbench.results.table import Row, Table
 
 ByFamily: TypeAlias = defaultdict[str, list[Contest]]
 _FEW_TRIALS = 5

@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from lrbench.errors import InputError
-from lrbench.results.store import Store
+from lrbench.results.store.database import Store
 
 LINKS = ("case_id", "method_id", "setting_id", "environment_id")
 

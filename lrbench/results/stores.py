@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from lrbench.arrays import Array
 from lrbench.errors import InputError
-from lrbench.results.store import FILE_NAME, Store
+from lrbench.results.store.database import FILE_NAME, Store
+from lrbench.support.arrays import Array
 
 # A run's id in a group is its id in its own store, plus this much for each store before that one.
 STRIDE = 2**40

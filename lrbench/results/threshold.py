@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from lrbench.arrays import Array
+from lrbench.support.arrays import Array
 
 _WIDTHS = np.geomspace(0.004, 0.6, 12)
 _CEILINGS = {1.0: 0.78, 0.97: 0.1, 0.85: 0.05, 0.65: 0.04, 0.35: 0.03}  # with their prior weights

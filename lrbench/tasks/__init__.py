@@ -14,7 +14,7 @@ from lrbench.tasks.sdp import DiagonalSdp, Sdp
 from lrbench.tasks.sensing import Sensing
 from lrbench.tasks.softmax import Softmax
 from lrbench.tasks.sync import JointAlignment, PhaseSync, Synchronisation
-from lrbench.tasks.table import Ratings, Table
+from lrbench.tasks.tabular.table import Ratings, Table
 
 __all__ = [
     "Completion",

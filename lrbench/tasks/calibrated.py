@@ -1,7 +1,7 @@
 """An estimate of an object together with the microscope that saw it."""
 
-from lrbench.arrays import Array
 from lrbench.estimates import Factors
+from lrbench.support.arrays import Array
 
 
 class Calibrated(Factors):

@@ -4,16 +4,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from lrbench.arrays import Array, frozen, inner
 from lrbench.errors import InputError, require
 from lrbench.estimates import Factors
 from lrbench.kernels import entry_kernels
 from lrbench.kernels.simd import Lanes
 from lrbench.operators.counter import tally
 from lrbench.operators.entries import Entries, writable
+from lrbench.support.arrays import Array, frozen, inner
 from lrbench.tasks.observed import observed_entries, observed_values
-from lrbench.tasks.prediction import Prediction, entries_at
 from lrbench.tasks.sensing import Sensing
+from lrbench.tasks.tabular.prediction import Prediction, entries_at
 
 _INDEX_LIMIT = 2**31 - 1
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from lrbench.arrays import Array, Rng
 from lrbench.linalg.partial import top_svd
 from lrbench.operators.convolutions import Convolutions
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks.sensing import Sensing
 
 

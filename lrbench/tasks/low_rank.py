@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from lrbench.arrays import Array, Rng, as_numpy, double, inner
 from lrbench.errors import require
 from lrbench.estimates import Factors, compact_svd
 from lrbench.linalg.partial import top_eigh, top_svd
 from lrbench.operators.implicit import Implicit
+from lrbench.support.arrays import Array, Rng, as_numpy, double, inner
 from lrbench.tasks.base import Task
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from lrbench.arrays import Array, as_numpy, double, frozen
 from lrbench.errors import require
 from lrbench.linalg.spectrum import DENSE_SIZE, both_ends
 from lrbench.operators.counter import tally
+from lrbench.support.arrays import Array, as_numpy, double, frozen
 from lrbench.tasks.base import Task
 from lrbench.tasks.observed import without_gaps
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lrbench.arrays import Array, double
 from lrbench.errors import InputError, require
+from lrbench.support.arrays import Array, double
 
 
 def _stored(matrix: Any) -> tuple[Array, Array, Array]:

@@ -9,7 +9,6 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from lrbench.arrays import Array, Rng, as_numpy, double, frozen, inner, norm
 from lrbench.errors import require
 from lrbench.estimates import Factors
 from lrbench.linalg.partial import top_eigh
@@ -18,6 +17,7 @@ from lrbench.operators.fields import DenseMap, FieldMap
 from lrbench.operators.implicit import Implicit
 from lrbench.operators.kept_rows import KeptRows
 from lrbench.operators.optics import FrameMap, Microscope
+from lrbench.support.arrays import Array, Rng, as_numpy, double, frozen, inner, norm
 from lrbench.tasks.calibrated import Calibrated
 from lrbench.tasks.low_rank import LowRank
 from lrbench.tasks.observed import observed_values, without_gaps

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from lrbench.arrays import Array, Rng, norm
 from lrbench.operators.implicit import Implicit
 from lrbench.operators.quadratic_forms import QuadraticForms
+from lrbench.support.arrays import Array, Rng, norm
 from lrbench.tasks.sensing import Sensing
 
 

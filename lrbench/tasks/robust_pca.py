@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from lrbench.arrays import Array, frozen
 from lrbench.errors import require
 from lrbench.estimates import Factors, triangle
+from lrbench.support.arrays import Array, frozen
 from lrbench.tasks.base import Task
 from lrbench.tasks.low_rank import LowRank
 from lrbench.tasks.observed import with_gaps

@@ -10,11 +10,11 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from lrbench.arrays import Array, as_numpy, double, frozen, norm
 from lrbench.errors import require
 from lrbench.estimates import Factors
 from lrbench.operators.counter import tally
 from lrbench.operators.symmetric import SymmetricPattern
+from lrbench.support.arrays import Array, as_numpy, double, frozen, norm
 from lrbench.tasks.base import Task
 from lrbench.tasks.observed import without_gaps
 from lrbench.tasks.sdp_scales import Scales

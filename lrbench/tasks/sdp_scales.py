@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from lrbench.arrays import Array
 from lrbench.operators.symmetric import SymmetricPattern
+from lrbench.support.arrays import Array
 
 if TYPE_CHECKING:
     from lrbench.tasks.sdp import Sdp

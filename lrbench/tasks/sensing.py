@@ -6,12 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from lrbench.arrays import Array, frozen, inner
 from lrbench.errors import require
 from lrbench.estimates import Factors
 from lrbench.operators.implicit import Implicit
 from lrbench.operators.measurements import Measurements
 from lrbench.operators.selected import Selected
+from lrbench.support.arrays import Array, frozen, inner
 from lrbench.tasks.low_rank import LowRank
 from lrbench.tasks.observed import observed_values
 

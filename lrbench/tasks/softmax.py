@@ -8,12 +8,12 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from lrbench.arrays import Array, Rng, frozen, inner, norm
 from lrbench.errors import require
 from lrbench.estimates import Factors
 from lrbench.linalg.partial import orthonormal, top_svd
 from lrbench.operators.counter import tally
 from lrbench.operators.implicit import Implicit
+from lrbench.support.arrays import Array, Rng, frozen, inner, norm
 from lrbench.tasks.low_rank import LowRank
 from lrbench.tasks.observed import without_gaps
 

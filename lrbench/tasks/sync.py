@@ -8,11 +8,11 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from lrbench.arrays import Array, Rng, double, frozen, inner
 from lrbench.errors import require
 from lrbench.linalg.partial import top_eigh
 from lrbench.operators.counter import tally
 from lrbench.operators.implicit import Implicit
+from lrbench.support.arrays import Array, Rng, double, frozen, inner
 from lrbench.tasks.base import Task
 from lrbench.tasks.observed import observed_values
 

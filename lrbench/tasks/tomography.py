@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any, Self
 
-from lrbench.arrays import Array, inner
 from lrbench.errors import require
 from lrbench.estimates import Factors
 from lrbench.operators.measurements import Measurements
+from lrbench.support.arrays import Array, inner
 from lrbench.tasks.sensing import Sensing
 
 

@@ -11,9 +11,9 @@ from typing import TypeVar
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array, arrays_in
 from lrbench.estimates import compact_svd
 from lrbench.linalg.krylov import Product, conjugate_gradients
+from lrbench.support.arrays import Array, arrays_in
 from lrbench.tasks import Implicit, LowRank
 
 # With about as many samples as unknowns, least squares amplifies noise without bound. A floor that

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from lrbench.arrays import Array, Rng
 from lrbench.errors import InputError, require
+from lrbench.support.arrays import Array, Rng
 
 Graph: TypeAlias = Literal["er", "sbm", "path", "cycle", "star"]
 

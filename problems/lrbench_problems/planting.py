@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, gaussian, norm
 from lrbench.errors import require
+from lrbench.support.arrays import Array, Rng, gaussian, norm
 
 Field: TypeAlias = Literal["real", "complex"]
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg
 
-from lrbench.certify.blocks import Blocks
+from lrbench.solvers.blocks import Blocks
 
 
 def flat(matrices):

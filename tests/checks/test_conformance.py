@@ -4,9 +4,9 @@ from contextlib import closing
 
 import pytest
 
-from lrbench import registry
 from lrbench.checks.suite import Checker, failure_line
 from lrbench.harness.planning import specs
+from lrbench.plugins import registry
 
 
 def built_in(kind):

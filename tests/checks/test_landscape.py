@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from helpers import errors
 from lrbench import Factors, InputError, Instance, relative_error
-from lrbench.arrays import gaussian
 from lrbench.diagnosis import landscape
+from lrbench.support.arrays import gaussian
 from lrbench.tasks import Sensing
 from lrbench.tasks.tomography import Tomography
 from lrbench_algorithms.low_rank.factored.gd import gd

@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from lrbench import registry
 from lrbench.claims import estimates
 from lrbench.claims.claim import (
     Between,
@@ -20,6 +19,7 @@ from lrbench.claims.claim import (
 )
 from lrbench.claims.lab import Lab
 from lrbench.harness.session import Listener
+from lrbench.plugins import registry
 from lrbench_problems.claims.hsieh_bounds import worst_share
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import lrbench
-from lrbench import registry
+from lrbench.plugins import registry
 from lrbench.tasks import Completion, Sdp
 
 GENERATED = {

@@ -14,9 +14,9 @@ from hypothesis import given, settings
 from hypothesis.extra import numpy as arrays
 
 import lrbench
-from lrbench import clock
 from lrbench.foreign import records, scripts
 from lrbench.foreign.fields import fields_of
+from lrbench.support import clock
 from toys import TINY
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "languages"

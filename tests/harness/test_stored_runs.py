@@ -11,8 +11,9 @@ import lrbench
 from lrbench.harness import session
 from lrbench.harness.campaign import Campaign
 from lrbench.harness.measuring import memory
-from lrbench.harness.planning import jobs, revision
-from lrbench.results.store import Store
+from lrbench.harness.planning import jobs
+from lrbench.harness.planning.fingerprint import revision
+from lrbench.results.store.database import Store
 from toys import scripted, toy
 
 

@@ -1,5 +1,5 @@
 import lrbench
-from lrbench.results.store import Store
+from lrbench.results.store.database import Store
 from toys import Toy, scripted, toy
 
 

@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lrbench import Factors
-from lrbench.arrays import gaussian
 from lrbench.kernels.row_solves import NARROW, solve_narrow_rows, solve_rows, update_beliefs
 from lrbench.kernels.simd import lanes
 from lrbench.operators import groups
+from lrbench.support.arrays import gaussian
 from lrbench.tasks import Completion
 from lrbench_algorithms.completion.blocks import feasible, lines, row_inverses
 from lrbench_algorithms.completion.varpro import reduced_hessian

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from lrbench import registry
+from lrbench.plugins import registry
 
 
 @pytest.fixture

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from lrbench.results.outcome import Outcome
-from lrbench.results.store import Store
+from lrbench.results.store.database import Store
+from lrbench.results.store.outcome import Outcome
 from toys import record
 
 MACHINE = {"machine": "m1", "hardware": "m1", "host": "host", "versions": {}}

@@ -5,7 +5,7 @@ import pytest
 
 import lrbench
 from lrbench.report.advice import recommend
-from lrbench.results.board import board_of
+from lrbench.results.measures.board import board_of
 from toys import Toy, scripted, store_times, toy
 
 FIVE = np.array([1.0, 1.1, 0.9, 1.05, 0.95])

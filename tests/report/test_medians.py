@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lrbench
-from lrbench.report.medians import Trial, median_curve
+from lrbench.report.charts.convergence import Trial, median_curve
 
 
 def first_reached(x, y, level):

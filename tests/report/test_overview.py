@@ -1,5 +1,5 @@
-from lrbench.report.overview import Case, groups_of
-from lrbench.results.board import board_of
+from lrbench.report.page.overview import Case, groups_of
+from lrbench.results.measures.board import board_of
 from toys import store_times
 
 

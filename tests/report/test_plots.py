@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import lrbench
 from lrbench import plots
-from lrbench.report.style import Palette
+from lrbench.report.figures.style import Palette
 from toys import Toy, scripted, store_times
 
 NASTY = "_a $b_{ & 50%$"

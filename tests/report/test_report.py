@@ -8,9 +8,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import lrbench
-from lrbench.report.page import write_report
-from lrbench.results.outcome import Outcome
-from lrbench.results.store import Store
+from lrbench.report.page.page import write_report
+from lrbench.results.store.database import Store
+from lrbench.results.store.outcome import Outcome
 from toys import record, scripted, store_times, toy
 
 NASTY = "<script>document.title='hacked'</script> <b>$a_b & 50%{x}$"

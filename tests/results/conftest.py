@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import lrbench
-from lrbench.results.outcome import Outcome
-from lrbench.results.store import Store
+from lrbench.results.store.database import Store
+from lrbench.results.store.outcome import Outcome
 from toys import record
 
 

@@ -4,8 +4,8 @@ import subprocess
 
 import pytest
 
-from lrbench import registry
-from lrbench.results import bibliography
+from lrbench.citations import bibliography
+from lrbench.plugins import registry
 
 
 def installed_references():

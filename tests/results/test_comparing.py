@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lrbench.results.board import board_of
-from lrbench.results.comparing import compare
+from lrbench.results.measures.board import board_of
+from lrbench.results.measures.comparing import compare
 
 TIMES = np.array([1.0, 2.0, 1.5, 4.0, 3.0])
 JITTER = np.array([1.02, 0.97, 1.05, 0.99, 1.01])

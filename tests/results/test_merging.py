@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import lrbench
-from lrbench.results.store import Store
+from lrbench.results.store.database import Store
 
 FAILED = {"status": "stalled", "error": 0.5}
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import lrbench
-from lrbench.results import published
-from lrbench.results.publishing import publish
+from lrbench.results.runs import published
+from lrbench.results.runs.packing import publish
 
 OLD_CODE = {"case": {"case_key": "old", "problem_revision": "old"}, "machine": "theirs"}
 

@@ -6,7 +6,7 @@ from scipy import sparse
 import lrbench
 from lrbench import Factors, InputError
 from lrbench.tasks import Completion, JointAlignment, PhaseSync, RobustPca, Sensing, Softmax
-from lrbench.tasks.columns import wild_entries
+from lrbench.tasks.tabular.columns import wild_entries
 
 VALUES, SEEN = np.array([1.0, 1e9, 0.0, 2.0]), np.array([True, False, True, True])
 VECTORS = {

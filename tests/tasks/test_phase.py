@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from lrbench import Factors, InputError
-from lrbench.arrays import gaussian, inner
 from lrbench.operators.fields import DenseMap, FieldMap
 from lrbench.operators.optics import CodedDiffraction, Microscope
+from lrbench.support.arrays import gaussian, inner
 from lrbench.tasks.phase import PhaseRetrieval
 from lrbench_problems.phase.diffraction import phase_cdp
 from lrbench_problems.phase.generated import phase_complex, phase_real, phase_sparse

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from lrbench import Factors
-from lrbench.arrays import Array, Rng
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Completion
 from lrbench_algorithms.auto import noise
 from lrbench_algorithms.auto.escalation import Record, Steps, conjugate, valued, while_gaining

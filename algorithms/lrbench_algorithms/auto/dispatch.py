@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import lrbench
-from lrbench.arrays import Rng
+from lrbench.support.arrays import Rng
 from lrbench.tasks import (
     Completion,
     FastestMixing,

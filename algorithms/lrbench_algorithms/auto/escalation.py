@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array, Rng
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import LowRank
 from lrbench_algorithms.low_rank.factored.scaled_cg import (
     DAMPING,

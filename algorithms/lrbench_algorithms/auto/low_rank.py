@@ -4,8 +4,8 @@ from collections.abc import Generator, Iterator
 from itertools import islice
 
 from lrbench import Factors
-from lrbench.arrays import Array, Rng
 from lrbench.operators.measurements import Measurements
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import LowRank, Sensing
 from lrbench_algorithms.auto import noise
 from lrbench_algorithms.auto.escalation import (

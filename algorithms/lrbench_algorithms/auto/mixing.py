@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from lrbench import Deferred
-from lrbench.arrays import Array, Rng
-from lrbench.certify.mixing_conic import work
+from lrbench.solvers.mixing_conic import work
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks.mixing import FastestMixing
 from lrbench_algorithms.mixing.smoothed import fmmc_smoothed
 from lrbench_algorithms.sdp.interior_point import interior_point

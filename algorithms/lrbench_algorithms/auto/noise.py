@@ -10,9 +10,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, inner
 from lrbench.estimates import compact_svd
 from lrbench.linalg.partial import power_svd
+from lrbench.support.arrays import Array, Rng, inner
 from lrbench.tasks import Completion, Implicit, LowRank, Sensing
 from lrbench_algorithms.auto.escalation import (
     Record,

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, norm
 from lrbench.operators.fields import DenseMap
 from lrbench.operators.optics import FrameMap
+from lrbench.support.arrays import Array, Rng, norm
 from lrbench.tasks.phase import PhaseRetrieval, Ptychography
 from lrbench_algorithms.auto.ptychography import with_calibration
 from lrbench_algorithms.low_rank.factored.scaled_cg import scaled_cg

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from itertools import islice, takewhile
 
 from lrbench import Factors
-from lrbench.arrays import Array, norm
-from lrbench.certify.self_calibration import Learnt, Sweeps
+from lrbench.solvers.self_calibration import Learnt, Sweeps
+from lrbench.support.arrays import Array, norm
 from lrbench.tasks.phase import Ptychography
 from lrbench_algorithms.phase.starts import lifted
 

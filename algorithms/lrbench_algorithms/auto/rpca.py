@@ -9,9 +9,9 @@ from itertools import islice
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, norm
 from lrbench.estimates import compact_svd
 from lrbench.linalg.partial import power_svd
+from lrbench.support.arrays import Array, Rng, norm
 from lrbench.tasks import Completion, Implicit, tally
 from lrbench.tasks.robust_pca import RobustPca
 from lrbench_algorithms.auto import noise

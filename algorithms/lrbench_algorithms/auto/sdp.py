@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from itertools import islice
 
 from lrbench import Deferred, Factors
-from lrbench.arrays import Rng
-from lrbench.certify.sdp_conic import work
+from lrbench.solvers.sdp_conic import work
+from lrbench.support.arrays import Rng
 from lrbench.tasks.sdp import DiagonalSdp, Sdp
 from lrbench_algorithms.sdp.burer_monteiro import burer_monteiro
 from lrbench_algorithms.sdp.interior_point import interior_point

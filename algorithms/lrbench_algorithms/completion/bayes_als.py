@@ -8,9 +8,9 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, gram, norm
 from lrbench.errors import require
 from lrbench.kernels.row_solves import update_beliefs
+from lrbench.support.arrays import Array, Rng, gram, norm
 from lrbench.tasks import Completion, tally
 from lrbench_algorithms.completion.blocks import balanced, feasible, lines
 from lrbench_algorithms.low_rank.starts import Start, initial_point

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array
 from lrbench.estimates import compact_svd
 from lrbench.kernels.row_solves import invert_sums
+from lrbench.support.arrays import Array
 from lrbench.tasks import Completion, tally
 
 

@@ -8,10 +8,10 @@ from scipy import sparse
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng
 from lrbench.errors import require
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Completion, Ratings
-from lrbench.tasks.prediction import HeldOut, Prediction, entries_at
+from lrbench.tasks.tabular.prediction import HeldOut, Prediction, entries_at
 from lrbench_algorithms.completion.ratings.sampler import (
     RunningMean,
     Side,

@@ -7,8 +7,8 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, gram, inner, norm
 from lrbench.linalg.krylov import conjugate_gradients
+from lrbench.support.arrays import Array, Rng, gram, inner, norm
 from lrbench.tasks import Completion
 from lrbench_algorithms.completion.blocks import apply_rows, balanced, lines, row_inverses
 from lrbench_algorithms.low_rank.factored.scaled_cg import noise_level

@@ -7,10 +7,10 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, gaussian, norm
 from lrbench.estimates import distance
 from lrbench.linalg.krylov import conjugate_gradients
 from lrbench.linalg.partial import orthonormal
+from lrbench.support.arrays import Array, Rng, gaussian, norm
 from lrbench.tasks import Completion, Implicit
 from lrbench_algorithms.completion.blocks import feasible
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import lrbench
-from lrbench.arrays import Array, Rng
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Completion
 from lrbench_algorithms.low_rank.factored.balance import Balanced
 from lrbench_algorithms.low_rank.points import start_and_guess

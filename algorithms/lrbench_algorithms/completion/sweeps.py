@@ -7,11 +7,11 @@ from itertools import count, pairwise
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, gram, norm
 from lrbench.kernels import sweep_kernels
 from lrbench.kernels.simd import lanes, padded_width
 from lrbench.kernels.threads import spread, thread_count
 from lrbench.operators.groups import aligned
+from lrbench.support.arrays import Array, Rng, gram, norm
 from lrbench.tasks import Completion, tally
 from lrbench_algorithms.sensing.altmin import _relaxation
 

@@ -7,10 +7,10 @@ from scipy import linalg
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, inner, norm
 from lrbench.kernels.jit import kernel
 from lrbench.kernels.row_solves import solve_rows
 from lrbench.linalg.partial import orthonormal
+from lrbench.support.arrays import Array, Rng, inner, norm
 from lrbench.tasks import Completion, tally
 from lrbench_algorithms.completion.blocks import Lines, feasible, row_inverses
 from lrbench_algorithms.completion.gauss_newton import Linearised

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple, Self, TypeVar
 
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, inner, norm
 from lrbench.linalg.krylov import Product
+from lrbench.support.arrays import Array, Rng, inner, norm
 from lrbench.tasks import LowRank, Sensing
 from lrbench_algorithms.low_rank.factored.balance import Balanced
 from lrbench_algorithms.low_rank.starts import Start, initial_point

@@ -5,9 +5,9 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from lrbench import Factors, Skip
-from lrbench.arrays import Array, Rng, gaussian, inner, norm
 from lrbench.estimates import distance
 from lrbench.linalg.partial import power_svd, top_eigh, top_svd
+from lrbench.support.arrays import Array, Rng, gaussian, inner, norm
 from lrbench.tasks import Implicit, LowRank, PhaseRetrieval
 from lrbench_algorithms.low_rank.projection.thresholding import threshold
 from lrbench_algorithms.low_rank.steps import StepSize

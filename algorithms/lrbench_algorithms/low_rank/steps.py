@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias, TypeVar
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array, gram, inner, norm
+from lrbench.support.arrays import Array, gram, inner, norm
 from lrbench.tasks import LowRank
 
 Rule: TypeAlias = Literal["adaptive", "fixed"]

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from lrbench.arrays import Array
 from lrbench.kernels.jit import kernel
+from lrbench.support.arrays import Array
 from lrbench.tasks.mixing import FastestMixing
 
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 import lrbench
-from lrbench.arrays import Array, Rng
 from lrbench.linalg.spectrum import both_ends
 from lrbench.operators.counter import tally
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks.mixing import FastestMixing
 from lrbench_algorithms.mixing.cholesky import Pattern, minimum_degree
 from lrbench_algorithms.mixing.splitting import admm

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import lrbench
-from lrbench.arrays import Array, Rng
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks.mixing import FastestMixing
 
 

@@ -5,8 +5,8 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 import lrbench
-from lrbench.arrays import Array, Rng, inner, norm
 from lrbench.errors import require
+from lrbench.support.arrays import Array, Rng, inner, norm
 from lrbench.tasks.mixing import FastestMixing
 from lrbench_algorithms.sdp.quasi_newton import Memory
 

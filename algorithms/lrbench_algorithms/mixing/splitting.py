@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from lrbench.arrays import Array, norm
 from lrbench.errors import require
+from lrbench.support.arrays import Array, norm
 from lrbench.tasks.mixing import FastestMixing
 from lrbench_algorithms.mixing.weights import Projection
 

@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 
 import lrbench
-from lrbench.arrays import Array, Rng, norm
+from lrbench.support.arrays import Array, Rng, norm
 from lrbench.tasks.mixing import FastestMixing
 from lrbench_algorithms.mixing.weights import SUBLINEAR, Projection, Start, initial_weights
 

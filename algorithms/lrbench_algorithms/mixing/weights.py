@@ -5,8 +5,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from lrbench import Promise
-from lrbench.arrays import Array, Rng
 from lrbench.kernels.jit import kernel
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks.mixing import FastestMixing
 
 Start: TypeAlias = Literal["metropolis", "uniform", "random", "max-degree"]

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 import lrbench
-from lrbench.arrays import Array, Rng
-from lrbench.clock import paused
+from lrbench.support.arrays import Array, Rng
+from lrbench.support.clock import paused
 from lrbench.tasks.mixing import FastestMixing
 from lrbench.tasks.sdp import Sdp
 from lrbench_algorithms.peers.standard_form import (

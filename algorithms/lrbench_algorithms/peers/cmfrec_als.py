@@ -8,8 +8,8 @@ import threadpoolctl
 from scipy import sparse
 
 import lrbench
-from lrbench.arrays import Rng, double, norm
 from lrbench.kernels.threads import thread_count
+from lrbench.support.arrays import Rng, double, norm
 from lrbench.tasks import Completion
 from lrbench_algorithms.completion.blocks import feasible
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 import lrbench
 from lrbench import Deferred
-from lrbench.arrays import Array, Rng
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks.mixing import FastestMixing
 from lrbench.tasks.sdp import Sdp
 

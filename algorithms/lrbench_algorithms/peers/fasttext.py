@@ -8,7 +8,7 @@ import numpy as np
 
 import lrbench
 from lrbench import Deferred, Factors
-from lrbench.arrays import Rng
+from lrbench.support.arrays import Rng
 from lrbench.tasks import tally
 from lrbench.tasks.softmax import Softmax, TextSoftmax
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import lrbench
-from lrbench.arrays import Array
+from lrbench.support.arrays import Array
 from lrbench.tasks.robust_pca import RobustPca
 
 _LEAST_SHARE = 0.85

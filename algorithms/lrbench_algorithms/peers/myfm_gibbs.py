@@ -10,10 +10,11 @@ import numpy as np
 from scipy import sparse
 
 import lrbench
-from lrbench import Factors, clock
-from lrbench.arrays import Array, Rng
+from lrbench import Factors
+from lrbench.support import clock
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Completion
-from lrbench.tasks.prediction import Prediction
+from lrbench.tasks.tabular.prediction import Prediction
 from lrbench_algorithms.completion.bpmf import in_task_units, raw_ratings
 from lrbench_algorithms.completion.ratings.sampler import RunningMean
 from lrbench_algorithms.completion.table_blend import PREDICTS

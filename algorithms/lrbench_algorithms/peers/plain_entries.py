@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from lrbench.arrays import Array
+from lrbench.support.arrays import Array
 from lrbench.tasks import Completion, Implicit, Measurements, tally
 
 _CACHED_NUMBERS = 1 << 15  # gathered blocks of this many numbers stay in the processor's cache

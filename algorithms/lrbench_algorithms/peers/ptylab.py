@@ -10,10 +10,10 @@ import numpy as np
 from scipy import ndimage
 
 import lrbench
-from lrbench.arrays import Array, Rng
-from lrbench.certify.self_calibration import fix_gauge
-from lrbench.clock import paused
 from lrbench.estimates import Deferred
+from lrbench.solvers.self_calibration import fix_gauge
+from lrbench.support.arrays import Array, Rng
+from lrbench.support.clock import paused
 from lrbench.tasks.calibrated import Calibrated
 from lrbench.tasks.phase import Ptychography
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 import lrbench
-from lrbench.arrays import Array, Rng, gram, inner, norm
+from lrbench.support.arrays import Array, Rng, gram, inner, norm
 from lrbench.tasks import Completion, LowRank, Sensing
 from lrbench_algorithms.low_rank.starts import Start, initial_point
 from lrbench_algorithms.peers.plain_entries import PlainEntries

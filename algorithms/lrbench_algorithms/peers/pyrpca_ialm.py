@@ -3,7 +3,7 @@
 import numpy as np
 
 import lrbench
-from lrbench.arrays import Array, Rng
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks.robust_pca import RobustPca
 from lrbench_algorithms.peers.filling import filled
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import optimize, sparse
 
 import lrbench
-from lrbench.arrays import Array, Rng, inner, norm
 from lrbench.linalg.partial import power_svd, top_eigh
+from lrbench.support.arrays import Array, Rng, inner, norm
 from lrbench.tasks import Completion, LowRank, tally
 from lrbench_algorithms.low_rank.starts import Start, initial_point
 from lrbench_algorithms.low_rank.steps import Objective

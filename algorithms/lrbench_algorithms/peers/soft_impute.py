@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Literal
 
 import lrbench
-from lrbench.arrays import Rng
 from lrbench.foreign.scripts import Script
+from lrbench.support.arrays import Rng
 from lrbench.tasks import Completion
 from lrbench_algorithms.completion.blocks import feasible
 

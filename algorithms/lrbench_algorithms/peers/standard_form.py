@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 import lrbench
-from lrbench.arrays import Array
+from lrbench.support.arrays import Array
 from lrbench.tasks.mixing import FastestMixing
 from lrbench.tasks.sdp import Sdp
 

@@ -8,9 +8,9 @@ from scipy import special
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, inner
 from lrbench.errors import require
 from lrbench.kernels.jit import kernel
+from lrbench.support.arrays import Array, Rng, inner
 from lrbench.tasks.phase import PhaseRetrieval
 from lrbench_algorithms.phase.starts import Start, initial_signal, lifted
 

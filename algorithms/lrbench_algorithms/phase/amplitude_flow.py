@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Rng
 from lrbench.errors import require
+from lrbench.support.arrays import Rng
 from lrbench.tasks.phase import PhaseRetrieval
 from lrbench_algorithms.low_rank.steps import Rule, StepSize
 from lrbench_algorithms.phase import weights

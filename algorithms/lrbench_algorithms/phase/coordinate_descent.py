@@ -7,8 +7,8 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng
 from lrbench.kernels.jit import kernel
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import tally
 from lrbench.tasks.phase import PhaseRetrieval
 from lrbench_algorithms.phase.limits import explicit_matrix

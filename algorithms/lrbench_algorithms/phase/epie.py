@@ -6,8 +6,8 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Rng, inner
-from lrbench.certify.self_calibration import fix_gauge
+from lrbench.solvers.self_calibration import fix_gauge
+from lrbench.support.arrays import Rng, inner
 from lrbench.tasks.calibrated import Calibrated
 from lrbench.tasks.phase import Ptychography, cross
 from lrbench_algorithms.phase.kaczmarz import frame_correction

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 from lrbench import Factors
-from lrbench.arrays import Array
+from lrbench.support.arrays import Array
 from lrbench.tasks.phase import PhaseRetrieval
 from lrbench_algorithms.low_rank.steps import StepSize
 from lrbench_algorithms.phase.starts import lifted

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Rng
+from lrbench.support.arrays import Rng
 from lrbench.tasks.phase import PhaseRetrieval
 from lrbench_algorithms.phase import weights
 from lrbench_algorithms.phase.starts import Start, initial_signal, lifted

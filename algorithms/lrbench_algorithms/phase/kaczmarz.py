@@ -6,10 +6,10 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng
 from lrbench.kernels.jit import kernel
 from lrbench.operators.fields import reciprocal
 from lrbench.operators.optics import FrameMap
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import tally
 from lrbench.tasks.phase import PhaseRetrieval, cross
 from lrbench_algorithms.phase import weights

@@ -1,8 +1,8 @@
 """Where a method for phase retrieval cannot run, or promises less."""
 
 from lrbench import Skip
-from lrbench.arrays import Array
 from lrbench.operators.fields import DenseMap
+from lrbench.support.arrays import Array
 from lrbench.tasks.phase import PhaseRetrieval
 
 _MOST_ENTRIES = 2 * 10**7

@@ -6,8 +6,8 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, inner, norm
 from lrbench.errors import require
+from lrbench.support.arrays import Array, Rng, inner, norm
 from lrbench.tasks import tally
 from lrbench.tasks.phase import PhaseRetrieval, Ptychography, cross
 from lrbench_algorithms.phase.limits import explicit_matrix

@@ -6,7 +6,7 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Rng
+from lrbench.support.arrays import Rng
 from lrbench.tasks.phase import PhaseRetrieval
 from lrbench_algorithms.phase.starts import Start, initial_signal, lifted
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array, inner
 from lrbench.kernels.jit import kernel
+from lrbench.support.arrays import Array, inner
 from lrbench.tasks.phase import PhaseRetrieval
 from lrbench_algorithms.low_rank.steps import ROUNDING
 from lrbench_algorithms.phase import weights

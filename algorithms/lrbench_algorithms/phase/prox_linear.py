@@ -6,9 +6,9 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng
 from lrbench.errors import require
 from lrbench.linalg.partial import top_eigh
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Implicit
 from lrbench.tasks.phase import PhaseRetrieval, cross
 from lrbench_algorithms.phase.starts import Start, initial_signal, lifted

@@ -9,8 +9,8 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, norm
 from lrbench.errors import require
+from lrbench.support.arrays import Array, Rng, norm
 from lrbench.tasks.phase import PhaseRetrieval, largest
 from lrbench_algorithms.low_rank.steps import Rule, StepSize
 from lrbench_algorithms.phase.flow import flow

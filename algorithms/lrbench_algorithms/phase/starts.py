@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from lrbench import Factors, Skip
-from lrbench.arrays import Array, Rng, gaussian
+from lrbench.support.arrays import Array, Rng, gaussian
 from lrbench.tasks.phase import PhaseRetrieval, Ptychography, largest
 from lrbench_algorithms.phase.limits import explicit_matrix
 

@@ -6,7 +6,7 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks.phase import PhaseRetrieval, cross
 from lrbench_algorithms.low_rank.steps import StepSize
 from lrbench_algorithms.phase import weights

@@ -8,8 +8,8 @@ Loads and divisions come before the conditions that use them, or the loops would
 
 import math
 
-from lrbench.arrays import Array
 from lrbench.kernels.jit import kernel
+from lrbench.support.arrays import Array
 
 
 @kernel

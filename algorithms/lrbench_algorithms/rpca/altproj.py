@@ -7,9 +7,9 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng
 from lrbench.linalg.partial import orthonormal
 from lrbench.operators.counter import tally
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks.robust_pca import RobustPca
 from lrbench_algorithms.rpca.spectral import first_level
 

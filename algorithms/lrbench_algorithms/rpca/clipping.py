@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lrbench.arrays import Array
 from lrbench.kernels.jit import kernel
 from lrbench.operators.counter import tally
+from lrbench.support.arrays import Array
 from lrbench.tasks.robust_pca import RobustPca
 
 _CHUNK_BYTES = 128 << 10  # of the residual, to stay in the processor's cache

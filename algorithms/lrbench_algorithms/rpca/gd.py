@@ -7,8 +7,8 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, gram
 from lrbench.operators.counter import tally
+from lrbench.support.arrays import Array, Rng, gram
 from lrbench.tasks.robust_pca import RobustPca
 from lrbench_algorithms.low_rank.steps import squared_spectral_norm
 from lrbench_algorithms.rpca.spectral import spectral_start

@@ -6,9 +6,9 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Rng
-from lrbench.certify.pursuit import pursuit
 from lrbench.errors import require
+from lrbench.solvers.pursuit import pursuit
+from lrbench.support.arrays import Rng
 from lrbench.tasks.robust_pca import RobustPca
 
 

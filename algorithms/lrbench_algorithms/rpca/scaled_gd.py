@@ -6,9 +6,9 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, inner, norm
 from lrbench.errors import require
 from lrbench.estimates import compact_svd
+from lrbench.support.arrays import Array, Rng, inner, norm
 from lrbench.tasks.robust_pca import RobustPca
 from lrbench_algorithms.rpca.clipping import ClippedResidual
 from lrbench_algorithms.rpca.spectral import first_level, spectral_start

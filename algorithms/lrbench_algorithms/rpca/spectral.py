@@ -3,9 +3,9 @@
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array, Rng
 from lrbench.linalg.partial import power_svd
 from lrbench.operators.counter import tally
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Implicit
 from lrbench.tasks.robust_pca import RobustPca
 

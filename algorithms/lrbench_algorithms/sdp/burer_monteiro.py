@@ -7,8 +7,8 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, inner, norm
 from lrbench.errors import require
+from lrbench.support.arrays import Array, Rng, inner, norm
 from lrbench.tasks.sdp import Sdp
 from lrbench_algorithms.low_rank.steps import minimise_quartic
 from lrbench_algorithms.sdp.quasi_newton import Memory

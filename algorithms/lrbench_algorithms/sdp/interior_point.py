@@ -6,9 +6,9 @@ from functools import partial
 
 import lrbench
 from lrbench import Deferred
-from lrbench.arrays import Rng
-from lrbench.certify import mixing_conic, sdp_conic
-from lrbench.certify.interior import central_path
+from lrbench.solvers import mixing_conic, sdp_conic
+from lrbench.solvers.interior import central_path
+from lrbench.support.arrays import Rng
 from lrbench.tasks.mixing import FastestMixing
 from lrbench.tasks.sdp import Sdp
 

@@ -5,9 +5,9 @@ from functools import partial
 
 import lrbench
 from lrbench import Deferred, Factors
-from lrbench.arrays import Rng
-from lrbench.certify.spheres import sweeps
 from lrbench.errors import require
+from lrbench.solvers.spheres import sweeps
+from lrbench.support.arrays import Rng
 from lrbench.tasks.sdp import DiagonalSdp, Sdp
 from lrbench_algorithms.sdp.row_form import RowForm, row_form
 

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from lrbench.arrays import Array, inner
+from lrbench.support.arrays import Array, inner
 
 
 class Memory:

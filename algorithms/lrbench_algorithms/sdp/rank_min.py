@@ -7,7 +7,7 @@ from scipy import linalg
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, inner
+from lrbench.support.arrays import Array, Rng, inner
 from lrbench.tasks import Implicit, Measurements, Sensing
 from lrbench.tasks.sdp import Sdp
 from lrbench_algorithms.low_rank.factored.gd import gd

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from lrbench import Factors
-from lrbench.arrays import Array
-from lrbench.certify.spheres import Rows
+from lrbench.solvers.spheres import Rows
+from lrbench.support.arrays import Array
 from lrbench.tasks.sdp import DiagonalSdp, Sdp
 
 MOST_SUMS = 16  # constraints of rank one

@@ -6,8 +6,8 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng
 from lrbench.linalg.partial import top_eigh, top_svd
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Implicit, Sensing
 from lrbench_algorithms.low_rank.projection.thresholding import (
     decompose_factors,

@@ -10,11 +10,11 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, gram
 from lrbench.errors import require
 from lrbench.kernels.row_solves import NARROW, solve_narrow_rows, solve_rows
 from lrbench.kernels.simd import lanes
 from lrbench.linalg.krylov import conjugate_gradients
+from lrbench.support.arrays import Array, Rng, gram
 from lrbench.tasks import Completion, Implicit, Sensing, tally
 from lrbench_algorithms.low_rank.projection.svp import lanczos
 from lrbench_algorithms.low_rank.projection.thresholding import threshold

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng
 from lrbench.estimates import compact_svd
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Implicit, Sensing
 from lrbench_algorithms.low_rank.manifold.optspace import geodesic
 from lrbench_algorithms.low_rank.starts import Start, initial_point

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lrbench.arrays import Array
 from lrbench.errors import require
+from lrbench.support.arrays import Array
 from lrbench.tasks import Completion, tally
 
 

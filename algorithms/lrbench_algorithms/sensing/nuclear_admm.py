@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 import lrbench
-from lrbench.arrays import Array, Rng
 from lrbench.errors import require
 from lrbench.linalg.krylov import conjugate_gradients
 from lrbench.linalg.partial import top_svd
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Sensing
 from lrbench_algorithms.low_rank.projection.thresholding import decompose_dense, threshold
 from lrbench_algorithms.low_rank.projection.unconstrained import keeping_psd

@@ -12,7 +12,7 @@ from collections.abc import Generator
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, gram, norm
+from lrbench.support.arrays import Array, Rng, gram, norm
 from lrbench.tasks import Sensing
 from lrbench_algorithms.low_rank.factored.scaling import precondition
 from lrbench_algorithms.low_rank.starts import has_own_start, initial_point

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
-from lrbench.arrays import Array
+from lrbench.support.arrays import Array
 from lrbench.tasks import Completion
 from lrbench_algorithms.low_rank.steps import squared_spectral_norm
 from lrbench_algorithms.sensing.regularized_gd import _for_entries

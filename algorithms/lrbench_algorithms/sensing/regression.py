@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from lrbench import Factors
-from lrbench.arrays import gram
+from lrbench.support.arrays import gram
 from lrbench.tasks import Sensing
 
 _LONGEST_SIDE = 1000  # past which its decompositions cost more than iterations

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import lrbench
-from lrbench.arrays import Array, Rng, inner
+from lrbench.support.arrays import Array, Rng, inner
 from lrbench.tasks import Completion
 from lrbench.tasks.deconvolution import Deconvolution
 from lrbench_algorithms.low_rank.points import start_and_guess

@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 
 import lrbench
-from lrbench.arrays import Array, Rng
 from lrbench.errors import require
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Completion, Sensing, tally
 from lrbench_algorithms.low_rank.points import start_and_guess
 from lrbench_algorithms.low_rank.starts import Start

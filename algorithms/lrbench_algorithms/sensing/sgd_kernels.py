@@ -6,9 +6,9 @@ rows `firsts[k]` and `seconds[k]` of the point x. A visit also scales row i by 1
 
 import numpy as np
 
-from lrbench.arrays import Array
 from lrbench.kernels.jit import kernel
 from lrbench.kernels.simd import Lanes, fma, load, store, total, zero
+from lrbench.support.arrays import Array
 
 RUN = 16
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Literal
 
 import lrbench
-from lrbench.arrays import Array, Rng, norm
+from lrbench.support.arrays import Array, Rng, norm
 from lrbench.tasks.sync import Synchronisation
 
 

@@ -65,7 +65,7 @@ def instance(
     data: options.Data = None,
 ) -> None:
     """Write the very instance that a run sees, with its truth."""
-    from lrbench.instances import write_instance
+    from lrbench.api import write_instance
 
     written = write_instance(problem, trial, seed or 0, data, out)
     print(f"Wrote {out}: {', '.join(written)}")

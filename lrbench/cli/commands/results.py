@@ -55,9 +55,10 @@ def leaderboard(
 ) -> None:
     """Print tables from stored runs."""
     from lrbench.cli.console import width
-    from lrbench.results import formats, paper, terminal
-    from lrbench.results.board import board_of
-    from lrbench.results.tracebacks import tracebacks
+    from lrbench.results.measures.board import board_of
+    from lrbench.results.render import formats, terminal
+    from lrbench.results.render import latex as paper
+    from lrbench.results.render.terminal import tracebacks
 
     sources = directories or [options.OUT]
     board = board_of(sources, problems or (), algorithms or (), tol, near, published=published)
@@ -95,8 +96,9 @@ def compare(
 ) -> None:
     """Say what got faster, slower or less reliable; exit with 1 on a regression."""
     from lrbench.cli.console import width
-    from lrbench.results import comparing, formats, terminal
-    from lrbench.results.board import board_of
+    from lrbench.results.measures import comparing
+    from lrbench.results.measures.board import board_of
+    from lrbench.results.render import formats, terminal
 
     boards = (board_of(side, problems or (), algorithms or ()) for side in (old, new))
     tables, summary = comparing.compare(*boards)
@@ -113,7 +115,7 @@ def merge(
     directories: Annotated[list[Path], Argument(metavar="DIR...", help="These are only read.")],
 ) -> None:
     """Make one results directory from several."""
-    from lrbench.results import merging
+    from lrbench.results.store import merging
 
     added, repeated = merging.merge(out, directories)
     print(f"Added {added} runs to {out}" + (f"; {repeated} were repeats." if repeated else "."))
@@ -125,7 +127,7 @@ def publish(
     file: Annotated[Path, Argument(help="Ending in .sqlite.xz.")],
 ) -> None:
     """Pack results into one small file, without host names or paths."""
-    from lrbench.results import publishing
+    from lrbench.results.runs import packing as publishing
 
     count = publishing.publish(directory, file)
     print(f"Wrote {count} runs to {file} ({file.stat().st_size / 1e3:.0f} kB)")
@@ -142,7 +144,7 @@ def cite(
     ] = None,
 ) -> None:
     """Print BibTeX for methods and problems."""
-    from lrbench.results.citing import bibtex
+    from lrbench.citations.citing import bibtex
 
     print(bibtex(names or []), end="")
 
@@ -150,7 +152,7 @@ def cite(
 @app.command()
 def report(directory: options.Directory = options.OUT) -> None:
     """Write DIR/report.html, and the figures as PDF and PNG."""
-    from lrbench.report.page import write_report
+    from lrbench.report.page.page import write_report
 
     print(f"Report: {write_report(directory)}")
 
@@ -165,10 +167,9 @@ def export(
 ) -> None:
     """Write the runs table, or the runs' traces, to a file."""
     from lrbench.api import load
-    from lrbench.atomic import check_writable
-    from lrbench.results.export import export
+    from lrbench.results.runs.traces import export, traces
     from lrbench.results.stores import file_of
-    from lrbench.results.traces import traces
+    from lrbench.support.atomic import check_writable
 
     check_writable(file, [file_of(directory)])
     table = traces(directory) if iterates else load(directory)

@@ -31,7 +31,7 @@ def solve(
     """Solve your own file, and write the answer."""
     from lrbench.cli.solving import Files, solve_file
     from lrbench.harness.planning.jobs import Limits
-    from lrbench.offspring import leaving_no_process
+    from lrbench.support.processes import leaving_no_process
 
     files = Files(out, predict, intervals)
     with leaving_no_process():

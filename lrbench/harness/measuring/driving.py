@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from lrbench.arrays import arrays_in
 from lrbench.estimates import Deferred
 from lrbench.harness.measuring.stopwatch import Stopwatch
-from lrbench.plugins import Algorithm
+from lrbench.plugins.decorators import Algorithm
+from lrbench.support.arrays import arrays_in
 from lrbench.tasks.base import Task
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from lrbench.errors import Skip, describe
-from lrbench.registry import is_library
-from lrbench.results.outcome import CHANGED_TASK
+from lrbench.plugins.registry import is_library
+from lrbench.results.store.outcome import CHANGED_TASK
 
 _HARNESS = Path(__file__).parents[1]
 _LRBENCH = _HARNESS.parent

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lrbench.arrays import Array
-from lrbench.results.outcome import LOST, TRACE_COLUMNS, Outcome
+from lrbench.results.store.outcome import LOST, TRACE_COLUMNS, Outcome
+from lrbench.support.arrays import Array
 
 _ROWS = 2048
 _WIDTH = len(TRACE_COLUMNS)

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from lrbench.arrays import arrays_in
 from lrbench.errors import InputError
 from lrbench.foreign import loaded_code
 from lrbench.harness.measuring.driving import Driver, accepted, is_finite
@@ -19,11 +18,12 @@ from lrbench.harness.measuring.logbook import Logbook
 from lrbench.harness.measuring.referee import Referee, progress_of
 from lrbench.harness.measuring.stopwatch import Stopwatch
 from lrbench.harness.planning.environment import environment
-from lrbench.harness.planning.identity import digest
+from lrbench.harness.planning.fingerprint.identity import digest
 from lrbench.harness.planning.jobs import Case, Job, Limits, Probe, class_names, derived_seed
 from lrbench.instance import Instance
-from lrbench.results import pictures
-from lrbench.results.outcome import CHANGED_TASK, Outcome
+from lrbench.results.store import outcome as pictures
+from lrbench.results.store.outcome import CHANGED_TASK, Outcome
+from lrbench.support.arrays import arrays_in
 
 _warm: set[tuple[str, str]] = set()
 

@@ -14,7 +14,7 @@ from lrbench.harness.measuring.stopwatch import Stopwatch
 from lrbench.harness.measuring.waiting import received
 from lrbench.harness.planning.jobs import Limits
 from lrbench.instance import Instance
-from lrbench.results.outcome import FLOOR_MARGIN, Outcome
+from lrbench.results.store.outcome import FLOOR_MARGIN, Outcome
 from lrbench.tasks.base import Task
 
 _BLOWN_UP = 1e8  # times the larger of 1 and the start's error

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lrbench.arrays import arrays_in, norm
 from lrbench.estimates import Factors, distance, frobenius
+from lrbench.support.arrays import arrays_in, norm
 
 STILL = 0.01  # of the floor: a move that counts as none
 PATIENCE = 50  # iterations

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from lrbench.arrays import Array, arrays_in
+from lrbench.support.arrays import Array, arrays_in
 
 FLAT = 1e-7  # a relative change that counts as none
 PATIENCE = 2000  # iterations

@@ -10,10 +10,10 @@ from typing import Any
 
 from numba.core import event
 
-from lrbench import clock
 from lrbench.harness.measuring import children
 from lrbench.harness.measuring.logbook import GRACE, Logbook
 from lrbench.operators.counter import applications
+from lrbench.support import clock
 
 
 def _cpu_seconds() -> float:

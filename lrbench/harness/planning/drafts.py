@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from lrbench import registry
 from lrbench.errors import require
 from lrbench.harness.planning import specs
 from lrbench.harness.planning.jobs import Limits, Method, class_names
 from lrbench.harness.planning.specs import Choice
 from lrbench.harness.planning.suite import RUNS_PER_TRIAL, Block
+from lrbench.plugins import registry
 
 MOST_RUNS = 5_000_000  # in one command
 SAMPLE_AXES = ("oversampling", "m")

@@ -16,8 +16,8 @@ from typing import Any
 import psutil
 
 from lrbench.errors import InputError
-from lrbench.harness.planning.identity import content_digest, digest
-from lrbench.registry import PROGRAM
+from lrbench.harness.planning.fingerprint.identity import content_digest, digest
+from lrbench.plugins.registry import PROGRAM
 
 # Variables that slow the numerical stack down. With one set, a machine counts as another.
 _SWITCHES = (

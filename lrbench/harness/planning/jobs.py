@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from lrbench.errors import require
-from lrbench.harness.planning.identity import content_digest, digest, seed_from
-from lrbench.harness.planning.revision import core_revision, measuring_revision
+from lrbench.harness.planning.fingerprint.identity import content_digest, digest, seed_from
+from lrbench.harness.planning.fingerprint.revision import core_revision, measuring_revision
 from lrbench.harness.planning.sources import Source
-from lrbench.plugins import Plugin
-from lrbench.settings import spell
+from lrbench.plugins.decorators import Plugin
+from lrbench.plugins.parameters import spell
 
 
 def _in_force(source: Source, plugin: Plugin, given: Mapping[str, Any]) -> dict[str, Any]:

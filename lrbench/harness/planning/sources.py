@@ -9,12 +9,17 @@ from typing import Any
 
 import cloudpickle
 
-from lrbench import registry
 from lrbench.errors import InputError, Skip, describe, require
-from lrbench.harness.planning import shipping
-from lrbench.harness.planning.identity import changed_file
-from lrbench.harness.planning.revision import Code, file_code, function_code, package_code
-from lrbench.plugins import Plugin
+from lrbench.harness.planning.fingerprint import shipping
+from lrbench.harness.planning.fingerprint.identity import changed_file
+from lrbench.harness.planning.fingerprint.revision import (
+    Code,
+    file_code,
+    function_code,
+    package_code,
+)
+from lrbench.plugins import registry
+from lrbench.plugins.decorators import Plugin
 
 SCRIPT_SUFFIXES = (".m", ".R", ".r")  # of methods in other languages
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from lrbench import registry
 from lrbench.errors import InputError, require, suggestion
 from lrbench.harness.planning import sources
 from lrbench.harness.planning.sources import Source
-from lrbench.plugins import Plugin
-from lrbench.settings import Setting
+from lrbench.plugins import registry
+from lrbench.plugins.decorators import Plugin
+from lrbench.plugins.parameters import Setting
 
 # A colon starts a setting only before `key=`, so a path may hold colons of its own.
 _NEXT_SETTING = re.compile(r":(?=\s*[\w-]+\s*=)")

@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from lrbench import registry
 from lrbench.errors import InputError, describe, require, suggestion
 from lrbench.harness.planning.specs import beside, is_file
+from lrbench.plugins import registry
 
 RUNS_PER_TRIAL = 6  # of a search
 

@@ -11,14 +11,14 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from lrbench.atomic import files_under
 from lrbench.errors import InputError, describe, require
-from lrbench.harness.planning.identity import content_digest
+from lrbench.harness.planning.fingerprint.identity import content_digest
 from lrbench.harness.planning.jobs import Case, Job, Probe
 from lrbench.harness.planning.sources import Source
 from lrbench.harness.workers import dask_worker as remote
 from lrbench.harness.workers.executors import in_threads
-from lrbench.results.outcome import Outcome
+from lrbench.results.store.outcome import Outcome
+from lrbench.support.atomic import files_under
 
 _Item = TypeVar("_Item")
 _RETRIES = 3  # of a job whose Dask worker died under it

@@ -14,12 +14,12 @@ from typing import Any
 from lrbench.errors import Skip
 from lrbench.harness.measuring import memory
 from lrbench.harness.planning.environment import Versions, environment, machine
+from lrbench.harness.planning.fingerprint.revision import core_revision, measuring_revision
 from lrbench.harness.planning.jobs import Case, Job, Probe
-from lrbench.harness.planning.revision import core_revision, measuring_revision
 from lrbench.harness.planning.sources import Source
 from lrbench.harness.workers.executors import add_versions
 from lrbench.harness.workers.supervisor import Supervisor
-from lrbench.results.outcome import Outcome
+from lrbench.results.store.outcome import Outcome
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from lrbench.harness.measuring import measure
 from lrbench.harness.planning.jobs import Case, Job, Probe, derived_seed
 from lrbench.harness.workers.executors import OnThisMachine
-from lrbench.results.outcome import Outcome
+from lrbench.results.store.outcome import Outcome
 
 
 def _stop_if_the_debugger_quit(message: str) -> None:

@@ -11,7 +11,7 @@ from lrbench.harness.planning.jobs import Case, Job, Probe
 from lrbench.harness.planning.sources import Source
 from lrbench.harness.workers.dealing import Dealer
 from lrbench.harness.workers.supervisor import Cancelled, Supervisor
-from lrbench.results.outcome import Outcome
+from lrbench.results.store.outcome import Outcome
 
 _Item = TypeVar("_Item")
 

@@ -22,7 +22,7 @@ from multiprocessing.connection import Connection
 
 from lrbench.harness.measuring.logbook import BYTES
 from lrbench.harness.workers.worker import serve, thread_variables
-from lrbench.offspring import adopt_orphans, kill_children
+from lrbench.support.processes import adopt_orphans, kill_children
 
 _NUMBER = struct.Struct("q")  # a request: 0 forks, a process id ends that worker
 

@@ -15,7 +15,7 @@ from lrbench.harness.measuring.logbook import GRACE, UNTIMED_LIMIT, Logbook
 from lrbench.harness.planning.environment import environment
 from lrbench.harness.planning.jobs import Case, Job, Probe
 from lrbench.harness.workers.processes import Worker, start_worker
-from lrbench.results.outcome import CHANGED_TASK, OVER_MEMORY, Outcome
+from lrbench.results.store.outcome import CHANGED_TASK, OVER_MEMORY, Outcome
 
 KEPT_WORKERS = 6  # one for each algorithm whose runs are interleaved
 _SAMPLING_SHARE = 0.05  # of a core

@@ -14,7 +14,7 @@ from typing import Any
 import psutil
 
 from lrbench.harness.measuring.logbook import Logbook
-from lrbench.offspring import adopt_orphans, kill_children
+from lrbench.support.processes import adopt_orphans, kill_children
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",

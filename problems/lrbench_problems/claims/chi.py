@@ -8,7 +8,6 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors, Instance
-from lrbench.arrays import Rng, norm
 from lrbench.claims.claim import ABOVE_ONE, POSITIVE, Between, Finding, claim, context
 from lrbench.claims.estimates import (
     exactly,
@@ -21,6 +20,7 @@ from lrbench.claims.estimates import (
     threshold,
 )
 from lrbench.claims.lab import Lab, variant
+from lrbench.support.arrays import Rng, norm
 from lrbench.tasks import PhaseRetrieval
 from lrbench_problems.phase.common import aligned, planted_instance
 

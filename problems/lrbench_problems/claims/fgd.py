@@ -8,12 +8,12 @@ import pandas as pd
 
 import lrbench
 from lrbench import Factors, Instance
-from lrbench.arrays import Rng
 from lrbench.claims.claim import ABOVE_ONE, Finding, claim, context, not_testable
 from lrbench.claims.estimates import cost_ratio, mean, of, ratio
 from lrbench.claims.lab import Lab, variant
 from lrbench.estimates import compact_svd
 from lrbench.linalg.partial import orthonormal
+from lrbench.support.arrays import Rng
 from lrbench.tasks import Sensing
 from lrbench_problems.claims.races import race
 from lrbench_problems.sensing.explicit import Everything

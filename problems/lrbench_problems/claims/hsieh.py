@@ -8,7 +8,6 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors, Instance
-from lrbench.arrays import Rng
 from lrbench.claims.claim import (
     ABOVE_ONE,
     BELOW_ONE,
@@ -21,6 +20,7 @@ from lrbench.claims.claim import (
 from lrbench.claims.estimates import best_of_starts, bootstrapped, mean, of, ratio, spread
 from lrbench.claims.lab import Lab, variant
 from lrbench.errors import Skip
+from lrbench.support.arrays import Rng
 from lrbench_problems.claims.hsieh_bounds import near_the_optimum
 from lrbench_problems.ptychography.from_file import ptychography_file
 from lrbench_problems.suites.downloads import DataFolder

@@ -10,8 +10,8 @@ from scipy.linalg import orthogonal_procrustes
 
 import lrbench
 from lrbench import Factors, Instance
-from lrbench.arrays import Array, Rng, norm
 from lrbench.linalg.partial import orthonormal
+from lrbench.support.arrays import Array, Rng, norm
 from lrbench.tasks import Sensing
 from lrbench_problems import planting
 from lrbench_problems.sensing.explicit import Everything

@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array
 from lrbench.errors import InputError, require
-from lrbench.tasks.columns import Units, natural_bounds
-from lrbench.tasks.prediction import entries_at, in_full
+from lrbench.support.arrays import Array
+from lrbench.tasks.tabular.columns import Units, natural_bounds
+from lrbench.tasks.tabular.prediction import entries_at, in_full
 from lrbench_problems.completion.posing import Posed
 from lrbench_problems.completion.sample import Sample
-from lrbench_problems.formats.matrix import Matrix
-from lrbench_problems.formats.output import write_filled
+from lrbench_problems.formats.matrix.entries import Matrix
+from lrbench_problems.formats.matrix.output import write_filled
 
 MAX_CELLS = 10**8
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")

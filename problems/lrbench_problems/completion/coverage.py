@@ -4,9 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from lrbench.arrays import Array
+from lrbench.support.arrays import Array
+from lrbench.support.text import counted, some
 from lrbench_problems.completion.sample import Sample
-from lrbench_problems.formats.matrix import Matrix, counted, some
+from lrbench_problems.formats.matrix.entries import Matrix
 
 _SIDES = ("row", "column")
 

@@ -9,23 +9,23 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors, Instance
-from lrbench.arrays import Array, Rng
 from lrbench.errors import require
 from lrbench.estimates import compact_svd
-from lrbench.filling import Filling
+from lrbench.instance import Filling
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Completion
-from lrbench.tasks.columns import Units, wild_entries
+from lrbench.tasks.tabular.columns import Units, wild_entries
 from lrbench_problems import planting
 from lrbench_problems.completion import coverage
 from lrbench_problems.completion.answers import Answer, check_size, parse_bounds
 from lrbench_problems.completion.posing import Posed, is_table, pose
 from lrbench_problems.completion.sample import Biases, Sample, rms, without
 from lrbench_problems.completion.self_check import checked
-from lrbench_problems.formats.cells import Decimal
-from lrbench_problems.formats.matrices import Matrix, Reading, read_matrix
-from lrbench_problems.formats.matrix import Duplicates, Layout
-from lrbench_problems.formats.pairs import Pairs, read_pairs
-from lrbench_problems.formats.text import MAX_ENTRIES, cached_by_file
+from lrbench_problems.formats.matrix.pairs import Pairs, read_pairs
+from lrbench_problems.formats.matrix.reading import Matrix, Reading, read_matrix
+from lrbench_problems.formats.sheet.cells import Decimal
+from lrbench_problems.formats.sheet.options import Duplicates, Layout
+from lrbench_problems.formats.sheet.text import MAX_ENTRIES, cached_by_file
 
 _SMALLEST, _LARGEST = 1e-60, 1e60  # solvers form up to fourth powers of the values
 _MOST_KEPT = 10**7  # entries of the splits that are remembered

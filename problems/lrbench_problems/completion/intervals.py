@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array
-from lrbench.tasks.prediction import COVERAGE, HeldOut, entries_at
+from lrbench.support.arrays import Array
+from lrbench.tasks.tabular.prediction import COVERAGE, HeldOut, entries_at
 from lrbench_problems.completion.answers import Answer, check_size
 from lrbench_problems.completion.posing import is_table
-from lrbench_problems.formats.output import write_rows
-from lrbench_problems.formats.pairs import Pairs
+from lrbench_problems.formats.matrix.output import write_rows
+from lrbench_problems.formats.matrix.pairs import Pairs
 
 _NAMES = ("prediction", "low", "high")
 

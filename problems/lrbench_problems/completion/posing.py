@@ -6,13 +6,13 @@ from typing import Literal
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array
+from lrbench.support.arrays import Array
 from lrbench.tasks import Completion, Ratings, Table
-from lrbench.tasks.columns import Units, on_one_scale, wild_entries
-from lrbench.tasks.prediction import Prediction
+from lrbench.tasks.tabular.columns import Units, on_one_scale, wild_entries
+from lrbench.tasks.tabular.prediction import Prediction
 from lrbench_problems.completion.sample import Biases, Sample, without
 from lrbench_problems.completion.selection import Model, Ridge, choose_for_table, choose_model
-from lrbench_problems.formats.matrix import Matrix
+from lrbench_problems.formats.matrix.entries import Matrix
 
 _MOST_CELLS = 5 * 10**7  # of a matrix that is modelled as a table
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from lrbench import Factors
-from lrbench.arrays import Array, frozen, norm
+from lrbench.support.arrays import Array, frozen, norm
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from lrbench.arrays import Array
+from lrbench.support.arrays import Array
 from lrbench_problems.completion.pilot import Pilot
 from lrbench_problems.completion.sample import Biases, Sample, fit_biases, rms, without
 

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array
+from lrbench.support.arrays import Array
+from lrbench.support.text import counted, some
 from lrbench.tasks import Task
-from lrbench.tasks.gaps import HIDDEN_SHARE, validation_gaps
-from lrbench.tasks.prediction import HeldOut, Prediction, entries_at
+from lrbench.tasks.tabular.gaps import HIDDEN_SHARE, validation_gaps
+from lrbench.tasks.tabular.prediction import HeldOut, Prediction, entries_at
 from lrbench_problems.completion.answers import Answer
 from lrbench_problems.completion.intervals import CheckedAnswer, spreads
 from lrbench_problems.completion.posing import Posed, is_table
 from lrbench_problems.completion.sample import Sample, rms, without
-from lrbench_problems.formats.matrix import counted, some
 
 _WANTED_CELLS, _MOST_FOLDS = 1500, 5
 _NAMED_FROM, _REPLACED_FROM = 10, 30  # held-out cells in a column

@@ -11,10 +11,10 @@ from numpy.lib import format as npy
 from scipy import sparse
 from scipy.io import matlab
 
-from lrbench.arrays import Array
 from lrbench.errors import require, suggestion
-from lrbench_problems.formats.text import MAX_ENTRIES, MAX_SIDE, check_file, check_memory
-from lrbench_problems.formats.workbooks import extra, sound
+from lrbench.support.arrays import Array
+from lrbench_problems.formats.sheet.text import MAX_ENTRIES, MAX_SIDE, check_file, check_memory
+from lrbench_problems.formats.sheet.workbooks import extra, sound
 
 ARRAY_SUFFIXES = (".mat", ".npy", ".npz")
 

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrbench.arrays import Array
 from lrbench.errors import InputError, describe, require
+from lrbench.support.arrays import Array
+from lrbench.support.text import counted, some
 from lrbench.tasks.robust_pca import MOST_ENTRIES
-from lrbench_problems.formats import arrays, text
-from lrbench_problems.formats.matrix import counted, some
-from lrbench_problems.formats.workbooks import extra
+from lrbench_problems.formats import arrays
+from lrbench_problems.formats.sheet import text
+from lrbench_problems.formats.sheet.workbooks import extra
 
 # The container is named to FFmpeg, which would else follow a playlist that has a video's suffix.
 _CONTAINERS = {

@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from lrbench.arrays import Array
 from lrbench.errors import require
-from lrbench_problems.formats.cells import loose_number
-from lrbench_problems.formats.columns import Body
-from lrbench_problems.formats.matrix import Reading
-from lrbench_problems.formats.sheets import Sheet, open_sheet
-from lrbench_problems.formats.sniffing import sniff
-from lrbench_problems.formats.text import cached_by_file, read_bytes
+from lrbench.support.arrays import Array
+from lrbench_problems.formats.sheet.cells import loose_number
+from lrbench_problems.formats.sheet.columns import Body
+from lrbench_problems.formats.sheet.options import Reading
+from lrbench_problems.formats.sheet.sheets import Sheet, open_sheet
+from lrbench_problems.formats.sheet.sniffing import sniff
+from lrbench_problems.formats.sheet.text import cached_by_file, read_bytes
 
 _TAG = re.compile(r'(?<![^\s,;"])__label__([^\s,;"]+)')
 # Anything between spaces and punctuation, since \w would split words at their combining marks.

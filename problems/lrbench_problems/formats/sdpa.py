@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrbench.arrays import Array
 from lrbench.errors import InputError, require
-from lrbench_problems.formats import text
-from lrbench_problems.formats.matrix import some
-from lrbench_problems.formats.number_lines import NUMBER, NumberLines
+from lrbench.support.arrays import Array
+from lrbench.support.text import some
+from lrbench_problems.formats.sheet import text
+from lrbench_problems.formats.sheet.number_lines import NUMBER, NumberLines
 
 MOST_ROWS, MOST_CONSTRAINTS = 200_000, 10**7
 _MOST_UNLISTED = 3  # more last constraints without an entry show that the file is cut off

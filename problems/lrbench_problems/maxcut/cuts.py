@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from lrbench import Factors, Instance
-from lrbench.arrays import Array
+from lrbench.support.arrays import Array
 from lrbench.tasks.sdp import DiagonalSdp
 
 _HYPERPLANES = 100

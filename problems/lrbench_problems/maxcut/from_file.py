@@ -8,13 +8,13 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors, Instance
-from lrbench.arrays import Array, Rng
 from lrbench.errors import require
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks.sdp import DiagonalSdp
-from lrbench_problems.formats.edge_lists import read_edges
-from lrbench_problems.formats.matrix import Duplicates
-from lrbench_problems.formats.output import write_csv
-from lrbench_problems.formats.text import cached_by_file
+from lrbench_problems.formats.graphs.edge_lists import read_edges
+from lrbench_problems.formats.matrix.output import write_csv
+from lrbench_problems.formats.sheet.options import Duplicates
+from lrbench_problems.formats.sheet.text import cached_by_file
 from lrbench_problems.maxcut import cuts
 from lrbench_problems.maxcut.generated import MOST_NODES
 from lrbench_problems.sdp.bounds import Bound, dual_bound

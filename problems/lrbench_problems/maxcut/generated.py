@@ -6,8 +6,8 @@ import numpy as np
 
 import lrbench
 from lrbench import Instance
-from lrbench.arrays import Rng
 from lrbench.errors import require
+from lrbench.support.arrays import Rng
 from lrbench.tasks.sdp import DiagonalSdp
 from lrbench_problems.graphs import random_pairs
 from lrbench_problems.maxcut import cuts

@@ -8,12 +8,12 @@ import numpy as np
 
 import lrbench
 from lrbench import Instance
-from lrbench.arrays import Array, Rng
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks.mixing import FastestMixing
-from lrbench_problems.formats.edge_lists import read_edges
-from lrbench_problems.formats.matrix import Duplicates
-from lrbench_problems.formats.output import write_csv
-from lrbench_problems.formats.text import cached_by_file
+from lrbench_problems.formats.graphs.edge_lists import read_edges
+from lrbench_problems.formats.matrix.output import write_csv
+from lrbench_problems.formats.sheet.options import Duplicates
+from lrbench_problems.formats.sheet.text import cached_by_file
 from lrbench_problems.mixing.judging import dual_bound, judged
 
 

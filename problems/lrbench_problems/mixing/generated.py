@@ -4,8 +4,8 @@ import math
 
 import lrbench
 from lrbench import Instance
-from lrbench.arrays import Rng
 from lrbench.errors import require
+from lrbench.support.arrays import Rng
 from lrbench.tasks.mixing import MOST_NODES, FastestMixing
 from lrbench_problems.graphs import Graph, connected_graph
 from lrbench_problems.mixing.judging import dual_bound, judged

@@ -1,10 +1,10 @@
 """The error and the score of a Markov chain."""
 
 from lrbench import Instance
-from lrbench.arrays import Array
-from lrbench.certify.interior import central_path
-from lrbench.certify.mixing_conic import MixingConic, work
 from lrbench.errors import require
+from lrbench.solvers.interior import central_path
+from lrbench.solvers.mixing_conic import MixingConic, work
+from lrbench.support.arrays import Array
 from lrbench.tasks.mixing import FastestMixing
 
 MOST_WORK = 6e10  # operations in an interior-point iteration

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from lrbench import Factors, Instance
-from lrbench.arrays import Array, Rng, norm
 from lrbench.errors import require
+from lrbench.support.arrays import Array, Rng, norm
 from lrbench.tasks.phase import PhaseRetrieval, cross
 from lrbench_problems import floors, planting
 

@@ -6,8 +6,8 @@ import numpy as np
 
 import lrbench
 from lrbench import Instance
-from lrbench.arrays import Array, Rng
 from lrbench.operators.optics import CodedDiffraction
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks.phase import PhaseRetrieval
 from lrbench_problems import planting
 from lrbench_problems.phase import pictures

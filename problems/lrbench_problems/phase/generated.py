@@ -4,8 +4,8 @@ import numpy as np
 
 import lrbench
 from lrbench import Instance
-from lrbench.arrays import Array, Rng, gaussian
 from lrbench.errors import require
+from lrbench.support.arrays import Array, Rng, gaussian
 from lrbench.tasks.phase import PhaseRetrieval
 from lrbench_problems import planting
 from lrbench_problems.phase.common import NoiseModel, intensities, planted_instance

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageOps
 
-from lrbench.arrays import Array, Rng
 from lrbench.errors import InputError, describe, require
-from lrbench_problems.formats.text import check_file
+from lrbench.support.arrays import Array, Rng
+from lrbench_problems.formats.sheet.text import check_file
 
 _MOST_PIXELS = 2048**2
 

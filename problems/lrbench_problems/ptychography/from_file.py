@@ -10,9 +10,9 @@ from PIL import Image
 
 import lrbench
 from lrbench import Factors, Instance
-from lrbench.arrays import Array, Rng
 from lrbench.errors import require
 from lrbench.operators.optics import Microscope
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks.calibrated import Calibrated
 from lrbench.tasks.phase import Ptychography
 from lrbench_problems.phase.common import aligned, check_size

@@ -8,9 +8,9 @@ from scipy import fft
 
 import lrbench
 from lrbench import Instance
-from lrbench.arrays import Rng
 from lrbench.errors import require
 from lrbench.operators.optics import Microscope
+from lrbench.support.arrays import Rng
 from lrbench.tasks.phase import Ptychography
 from lrbench_problems.phase import pictures
 from lrbench_problems.phase.common import NoiseModel, check_size, intensities, planted_instance

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from lrbench.arrays import Array
 from lrbench.errors import require
+from lrbench.support.arrays import Array
 
 
 def spiral(count: int) -> Array:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, inner, norm
-from lrbench.certify.self_calibration import Sweeps
 from lrbench.operators.optics import Microscope
+from lrbench.solvers.self_calibration import Sweeps
+from lrbench.support.arrays import Array, Rng, inner, norm
 from lrbench.tasks.phase import Ptychography
 
 POOR_CORRELATION = 0.75

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from lrbench.arrays import Array
+from lrbench.support.arrays import Array
 
 _NEIGHBOURS = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j])
 _MOST = 0.005  # spikes in a greater share of an image are the grain of single photons

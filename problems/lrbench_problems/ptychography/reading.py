@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from lrbench.arrays import Array
 from lrbench.errors import require
+from lrbench.support.arrays import Array
 from lrbench_problems.formats.arrays import named, numeric, read_arrays
-from lrbench_problems.formats.text import cached_by_file
+from lrbench_problems.formats.sheet.text import cached_by_file
 
 
 @cached_by_file

@@ -8,13 +8,14 @@ import numpy as np
 
 import lrbench
 from lrbench import Instance
-from lrbench.arrays import Array, Rng
 from lrbench.errors import require
+from lrbench.support.arrays import Array, Rng
+from lrbench.support.text import some
 from lrbench.tasks.robust_pca import MOST_ENTRIES, RobustPca
-from lrbench_problems.formats.cells import Decimal
 from lrbench_problems.formats.frames import read_clip
-from lrbench_problems.formats.matrices import Matrix, Reading, read_matrix
-from lrbench_problems.formats.matrix import Duplicates, Layout, some
+from lrbench_problems.formats.matrix.reading import Matrix, Reading, read_matrix
+from lrbench_problems.formats.sheet.cells import Decimal
+from lrbench_problems.formats.sheet.options import Duplicates, Layout
 from lrbench_problems.rpca.parts import ClipParts, TableParts
 from lrbench_problems.rpca.rank import chosen_rank
 from lrbench_problems.rpca.scoring import clipped_error, held_out

@@ -4,8 +4,8 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors, Instance
-from lrbench.arrays import Array, Rng
 from lrbench.errors import require
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Implicit
 from lrbench.tasks.robust_pca import MOST_ENTRIES, RobustPca
 from lrbench_problems import floors, planting

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array
+from lrbench.support.arrays import Array
 from lrbench.tasks.robust_pca import RobustPca
-from lrbench_problems.formats.matrix import Matrix
-from lrbench_problems.formats.output import write_rows
+from lrbench_problems.formats.matrix.entries import Matrix
+from lrbench_problems.formats.matrix.output import write_rows
 
 _Writers = dict[str, Callable[[Factors, Path], None]]
 _NEGLIGIBLE = 1e-7  # of the mean entry of L

@@ -5,8 +5,8 @@ from itertools import islice
 
 import numpy as np
 
-from lrbench.arrays import Array
-from lrbench.certify.pursuit import pursuit
+from lrbench.solvers.pursuit import pursuit
+from lrbench.support.arrays import Array
 from lrbench_problems.planting import degrees_of_freedom
 
 _SHORT_SIDE, _ENTRIES = 300, 200_000  # of the submatrix that is looked at

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array, Rng
 from lrbench.errors import require
+from lrbench.support.arrays import Array, Rng
 from lrbench_problems.completion.generated import entries_of
 
 _CLIP = 3.0  # median absolute deviations

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
-from lrbench.arrays import Array, norm
-from lrbench.certify.interior import Point, central_path
-from lrbench.certify.sdp_conic import SdpConic, work
-from lrbench.certify.spheres import Rows, sweeps
+from lrbench.solvers.interior import Point, central_path
+from lrbench.solvers.sdp_conic import SdpConic, work
+from lrbench.solvers.spheres import Rows, sweeps
+from lrbench.support.arrays import Array, norm
 from lrbench.tasks.sdp import DiagonalSdp, Sdp
 
 MOST_WORK = 6e10  # operations in an interior-point iteration, or in all the sweeps

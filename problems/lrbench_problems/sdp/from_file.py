@@ -11,12 +11,12 @@ from scipy import sparse
 
 import lrbench
 from lrbench import Factors, Instance
-from lrbench.arrays import Array, Rng
 from lrbench.errors import InputError
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks.sdp import DiagonalSdp, Sdp
-from lrbench_problems.formats.output import write_csv
+from lrbench_problems.formats.matrix.output import write_csv
 from lrbench_problems.formats.sdpa import Sdpa, read_sdpa
-from lrbench_problems.formats.text import cached_by_file
+from lrbench_problems.formats.sheet.text import cached_by_file
 from lrbench_problems.sdp.bounds import Bound, dual_bound
 from lrbench_problems.sdp.judging import judged
 

@@ -6,8 +6,8 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors, Instance
-from lrbench.arrays import Rng, inner
 from lrbench.errors import require
+from lrbench.support.arrays import Rng, inner
 from lrbench.tasks.sdp import Sdp
 from lrbench_problems import planting
 from lrbench_problems.sdp.bounds import certifies, dual_bound

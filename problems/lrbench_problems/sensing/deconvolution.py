@@ -6,10 +6,10 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors, Instance
-from lrbench.arrays import Rng, gaussian, norm
 from lrbench.errors import require
 from lrbench.estimates import distance
 from lrbench.operators.convolutions import Convolutions
+from lrbench.support.arrays import Rng, gaussian, norm
 from lrbench.tasks.deconvolution import Deconvolution
 from lrbench_problems import planting
 from lrbench_problems.sensing.common import check_memory, planted_instance

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from lrbench.arrays import Array, norm
+from lrbench.support.arrays import Array, norm
 from lrbench.tasks import Implicit, Measurements, tally
 
 

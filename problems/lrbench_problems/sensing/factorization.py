@@ -4,8 +4,8 @@ import numpy as np
 
 import lrbench
 from lrbench import Instance
-from lrbench.arrays import Rng
 from lrbench.errors import require
+from lrbench.support.arrays import Rng
 from lrbench.tasks import Measurements, Sensing
 from lrbench_problems import planting
 from lrbench_problems.planting import Field, dtype_of

@@ -8,8 +8,8 @@ from scipy import sparse
 
 import lrbench
 from lrbench import Factors, Instance
-from lrbench.arrays import Array, Rng, gaussian
 from lrbench.errors import require
+from lrbench.support.arrays import Array, Rng, gaussian
 from lrbench.tasks import Measurements, Sensing
 from lrbench_problems import planting
 from lrbench_problems.planting import Field, dtype_of

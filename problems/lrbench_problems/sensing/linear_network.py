@@ -4,8 +4,8 @@ import numpy as np
 
 import lrbench
 from lrbench import Instance
-from lrbench.arrays import Array, Rng, gram, inner
 from lrbench.errors import require
+from lrbench.support.arrays import Array, Rng, gram, inner
 from lrbench.tasks import Implicit, Measurements, Sensing, tally
 from lrbench_problems import planting
 from lrbench_problems.sensing.common import check_memory, planted_instance

@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import hadamard
 
-from lrbench.arrays import Array, frozen
 from lrbench.kernels.jit import kernel
 from lrbench.operators.groups import aligned
+from lrbench.support.arrays import Array, frozen
 from lrbench.tasks import Measurements
 from lrbench_problems.sensing.explicit import InSingle, Vectorised
 

@@ -8,8 +8,8 @@ flips read the same n entries of X, a *diagonal*, and differ only in the signs o
 
 import numpy as np
 
-from lrbench.arrays import Array, frozen
 from lrbench.kernels.jit import kernel
+from lrbench.support.arrays import Array, frozen
 from lrbench.tasks import Implicit, Measurements, tally
 
 

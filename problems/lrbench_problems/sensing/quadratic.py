@@ -6,9 +6,9 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors, Instance
-from lrbench.arrays import Rng, gaussian, inner
 from lrbench.estimates import distance, frobenius
 from lrbench.operators.quadratic_forms import QuadraticForms
+from lrbench.support.arrays import Rng, gaussian, inner
 from lrbench.tasks.quadratic_sensing import QuadraticSensing
 from lrbench_problems import planting
 from lrbench_problems.planting import Field, dtype_of

@@ -4,8 +4,8 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors, Instance
-from lrbench.arrays import Rng, norm
 from lrbench.errors import require
+from lrbench.support.arrays import Rng, norm
 from lrbench.tasks.tomography import Tomography
 from lrbench_problems import planting
 from lrbench_problems.sensing.common import check_memory, planted_instance

@@ -7,11 +7,11 @@ from scipy import special
 
 import lrbench
 from lrbench import Factors, Instance
-from lrbench.arrays import Rng
 from lrbench.errors import require
+from lrbench.support.arrays import Rng
 from lrbench.tasks.softmax import TextSoftmax, word_shares
 from lrbench_problems.formats.labelled import read_labelled
-from lrbench_problems.formats.output import write_csv
+from lrbench_problems.formats.matrix.output import write_csv
 from lrbench_problems.sensing.common import check_memory
 from lrbench_problems.softmax import scoring
 

@@ -7,8 +7,8 @@ from scipy import linalg, sparse, special
 
 import lrbench
 from lrbench import Factors, Instance
-from lrbench.arrays import Array, Rng
 from lrbench.errors import require
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks.softmax import Softmax, word_shares
 from lrbench_problems import floors, planting
 from lrbench_problems.sensing.common import check_memory

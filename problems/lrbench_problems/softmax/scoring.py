@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array
 from lrbench.errors import require
 from lrbench.linalg.partial import top_svd
+from lrbench.support.arrays import Array
 from lrbench.tasks.softmax import TextSoftmax
 
 RIDGE = 0.03

@@ -4,8 +4,8 @@ import tomllib
 from importlib import resources
 from typing import Any
 
-from lrbench import registry
-from lrbench.cores import default_jobs
+from lrbench.plugins import registry
+from lrbench.support.cores import default_jobs
 
 
 def _read(name: str) -> dict[str, Any]:

@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from lrbench.atomic import replacing
 from lrbench.errors import InputError, Skip
+from lrbench.support.atomic import replacing
 
 _UCI = "from the UCI Machine Learning Repository, as shipped with scikit-learn."
 CREDITS = {

@@ -9,8 +9,8 @@ from scipy.sparse import csgraph
 
 import lrbench
 from lrbench import Instance
-from lrbench.arrays import Array, Rng, gaussian, norm
 from lrbench.errors import InputError, require
+from lrbench.support.arrays import Array, Rng, gaussian, norm
 from lrbench.tasks.sync import JointAlignment, PhaseSync, unit
 from lrbench_problems import floors, planting
 

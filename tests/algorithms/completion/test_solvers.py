@@ -8,8 +8,8 @@ from scipy.io import loadmat
 
 import lrbench
 from helpers import errors
-from lrbench.arrays import gaussian
 from lrbench.operators.counter import applications
+from lrbench.support.arrays import gaussian
 from lrbench.tasks import Completion
 from lrbench_algorithms.auto.dispatch import auto
 from lrbench_algorithms.completion import bayes_als as bayes_module

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from helpers import drive, errors
 from lrbench import Factors, Instance, Skip, relative_error
-from lrbench.arrays import gaussian, inner
 from lrbench.linalg.krylov import lowest_pair, truncated_cg
+from lrbench.support.arrays import gaussian, inner
 from lrbench.tasks import Completion, Sensing
 from lrbench.tasks.tomography import Tomography
 from lrbench_algorithms.completion.projected_gd import projected_gd

@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, optimize
 
 from helpers import drive
-from lrbench.arrays import gaussian
+from lrbench.support.arrays import gaussian
 from lrbench_algorithms.completion.projected_gd import projected_gd
 from lrbench_algorithms.low_rank.convex.frank_wolfe import frank_wolfe
 from lrbench_algorithms.low_rank.convex.sketchy_cgm import sketchy_cgm

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from helpers import drive, errors
 from lrbench import Skip
-from lrbench.arrays import gaussian, inner
+from lrbench.support.arrays import gaussian, inner
 from lrbench.tasks import Completion, Sensing
 from lrbench_algorithms.low_rank.factored.fgd import fgd
 from lrbench_algorithms.low_rank.non_euclidean.nuclear_gd import nuclear_gd

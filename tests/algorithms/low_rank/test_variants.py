@@ -8,7 +8,7 @@ from scipy import linalg
 
 from helpers import errors
 from lrbench import Skip
-from lrbench.arrays import gaussian
+from lrbench.support.arrays import gaussian
 from lrbench.tasks import Completion, Sensing
 from lrbench_algorithms.low_rank.manifold.optspace import _penalty, optspace
 from lrbench_algorithms.low_rank.non_euclidean.nuclear_gd import nuclear_gd

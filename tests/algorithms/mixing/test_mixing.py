@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 import lrbench
 from helpers import errors
 from lrbench import InputError
-from lrbench.certify.interior import central_path
-from lrbench.certify.mixing_conic import MixingConic
+from lrbench.solvers.interior import central_path
+from lrbench.solvers.mixing_conic import MixingConic
 from lrbench.tasks.mixing import FastestMixing
 from lrbench_algorithms.auto.mixing import auto
 from lrbench_algorithms.mixing.admm import fmmc_admm

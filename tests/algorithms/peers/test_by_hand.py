@@ -10,7 +10,8 @@ import pytest
 from scipy import optimize, sparse
 
 import lrbench
-from lrbench import Factors, registry
+from lrbench import Factors
+from lrbench.plugins import registry
 
 COMPLETION = "completion:n=30:rank=2:oversampling=6"
 ROBUST_PCA = "robust-pca:n=60:rank=2"

@@ -11,9 +11,9 @@ from scipy import optimize, special
 
 import lrbench
 from helpers import errors
-from lrbench.arrays import gaussian
 from lrbench.operators.counter import applications
 from lrbench.operators.optics import Microscope
+from lrbench.support.arrays import gaussian
 from lrbench.tasks.phase import PhaseRetrieval, Ptychography
 from lrbench_algorithms.auto.phase import auto as auto_phase
 from lrbench_algorithms.peers.scipy_lbfgs import scipy_lbfgs

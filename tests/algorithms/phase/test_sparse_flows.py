@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from helpers import errors
-from lrbench.arrays import gaussian, inner
+from lrbench.support.arrays import gaussian, inner
 from lrbench_algorithms.phase.sparse_wf import onto_l1_ball, sparse_wf
 from lrbench_problems.phase.generated import phase_sparse
 

@@ -5,7 +5,8 @@ import psutil
 import pytest
 from scipy import linalg
 
-from lrbench import clock, registry
+from lrbench.plugins import registry
+from lrbench.support import clock
 from lrbench.tasks.mixing import FastestMixing
 from lrbench.tasks.sdp import Sdp
 from lrbench_algorithms.peers.clarabel import clarabel

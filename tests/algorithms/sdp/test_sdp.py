@@ -9,7 +9,7 @@ from scipy import optimize, sparse
 import lrbench
 from helpers import drive, errors
 from lrbench import Factors, InputError
-from lrbench.certify.sdp_conic import SdpConic
+from lrbench.solvers.sdp_conic import SdpConic
 from lrbench.tasks.sdp import DiagonalSdp, Sdp
 from lrbench_algorithms.auto.sdp import auto
 from lrbench_algorithms.peers.cvxpy_scs import cvxpy_scs

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import lrbench
 from helpers import errors
-from lrbench.arrays import gaussian
+from lrbench.support.arrays import gaussian
 from lrbench.tasks.sync import JointAlignment, PhaseSync, Synchronisation
 from lrbench_algorithms.auto.sync import auto as auto_sync
 from lrbench_algorithms.sync.projected_power import projected_power

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import lrbench
-from lrbench.clock import paused
 from lrbench.harness.measuring import driving, stopwatch, waiting
 from lrbench.harness.measuring.driving import Driver
 from lrbench.harness.measuring.logbook import Logbook
 from lrbench.harness.measuring.measure import judge_run
 from lrbench.harness.planning.jobs import Limits
+from lrbench.support.clock import paused
 from lrbench.tasks import tally
 from toys import Toy, scripted
 

@@ -14,10 +14,10 @@ import numpy as np
 import pytest
 
 import lrbench
+from lrbench.api import only_case
 from lrbench.harness.measuring import memory
 from lrbench.harness.planning import specs
 from lrbench.harness.workers.cluster import ClusterExecutor
-from lrbench.instances import only_case
 from lrbench.tasks import Completion
 from toys import TINY
 

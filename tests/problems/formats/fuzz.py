@@ -28,11 +28,11 @@ from scipy.io import savemat
 from test_downloads import SAME_TABLE, SQUARE, TABLE
 
 from lrbench import InputError
-from lrbench_problems.formats.edge_lists import read_edges
+from lrbench_problems.formats.graphs.edge_lists import read_edges
 from lrbench_problems.formats.labelled import read_labelled
-from lrbench_problems.formats.matrices import Reading, read_matrix
-from lrbench_problems.formats.output import write_filled
-from lrbench_problems.formats.pairs import read_pairs
+from lrbench_problems.formats.matrix.output import write_filled
+from lrbench_problems.formats.matrix.pairs import read_pairs
+from lrbench_problems.formats.matrix.reading import Reading, read_matrix
 from lrbench_problems.formats.sdpa import read_sdpa
 
 PIECES = [

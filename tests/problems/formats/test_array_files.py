@@ -11,7 +11,7 @@ from scipy import io, sparse
 
 from lrbench import InputError
 from lrbench_problems.formats.arrays import read_arrays
-from lrbench_problems.formats.matrices import Reading, read_matrix
+from lrbench_problems.formats.matrix.reading import Reading, read_matrix
 
 TABLE = np.array([[1.5, np.nan, 3, 0], [4, 5.25, -6, 7], [np.nan, 0, 2, 12]])
 SEEN = ~np.isnan(TABLE)

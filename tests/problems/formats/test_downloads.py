@@ -10,12 +10,12 @@ import pandas as pd
 import pytest
 
 from lrbench import InputError
-from lrbench_problems.formats import sheets, text
-from lrbench_problems.formats.edge_lists import read_edges
-from lrbench_problems.formats.matrices import Reading, read_matrix
-from lrbench_problems.formats.output import write_filled
-from lrbench_problems.formats.pairs import read_pairs
+from lrbench_problems.formats.graphs.edge_lists import read_edges
+from lrbench_problems.formats.matrix.output import write_filled
+from lrbench_problems.formats.matrix.pairs import read_pairs
+from lrbench_problems.formats.matrix.reading import Reading, read_matrix
 from lrbench_problems.formats.sdpa import read_sdpa
+from lrbench_problems.formats.sheet import sheets, text
 
 NAN = np.nan
 TABLE = np.array([[1.5, 3, 4.5, 6], [3, NAN, 9, 12], [4.5, 9, 13.5, 18]])

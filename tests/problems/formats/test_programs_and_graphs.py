@@ -11,8 +11,8 @@ from scipy.io import savemat
 from lrbench import Deferred, InputError
 from lrbench.tasks.sdp import DiagonalSdp
 from lrbench_algorithms.auto import mixing, rpca, sdp
-from lrbench_problems.formats.edge_lists import read_edges
 from lrbench_problems.formats.frames import read_clip
+from lrbench_problems.formats.graphs.edge_lists import read_edges
 from lrbench_problems.formats.sdpa import read_sdpa
 from lrbench_problems.maxcut.from_file import maxcut_file
 from lrbench_problems.mixing.from_file import fastest_mixing_file

@@ -13,8 +13,8 @@ import pytest
 from scipy import io, sparse
 
 from lrbench import InputError
-from lrbench_problems.formats.edge_lists import read_edges
-from lrbench_problems.formats.matrices import Reading, read_matrix
+from lrbench_problems.formats.graphs.edge_lists import read_edges
+from lrbench_problems.formats.matrix.reading import Reading, read_matrix
 
 SEEDS = range(100)
 WORDS = ["Madrid", "Zürich", "St. Paul", "a,b", "grid", "Room 1", "x", "O'Hara", "paid", "Köln 2"]

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lrbench import InputError
-from lrbench_problems.formats.matrices import Reading, read_matrix
+from lrbench_problems.formats.matrix.reading import Reading, read_matrix
 
 QUICK = settings(derandomize=True, deadline=None, max_examples=25)
 NAN = np.nan

@@ -13,8 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lrbench import InputError
-from lrbench.spreadsheet import as_text
-from lrbench_problems.formats import cells, output, text
+from lrbench.support.text import as_text
+from lrbench_problems.formats.matrix import output
+from lrbench_problems.formats.sheet import cells, text
 
 QUICK = settings(derandomize=True, deadline=None, max_examples=25)
 SAMPLE = "name,value\ncafé,1.5\n"

@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg, sparse
 
-from lrbench.arrays import gaussian
 from lrbench.operators.convolutions import Convolutions
 from lrbench.operators.counter import applications
 from lrbench.operators.quadratic_forms import QuadraticForms
+from lrbench.support.arrays import gaussian
 from lrbench_problems.sensing.explicit import Everything, Stored, StoredSymmetric
 from lrbench_problems.sensing.linear_network import Outputs
 from lrbench_problems.sensing.noiselets import Noiselets, transform_length

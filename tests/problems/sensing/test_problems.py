@@ -6,7 +6,7 @@ from scipy import special
 
 from helpers import drive, errors
 from lrbench import Factors, InputError
-from lrbench.arrays import gaussian, inner, norm
+from lrbench.support.arrays import gaussian, inner, norm
 from lrbench.tasks.softmax import Softmax
 from lrbench_algorithms.low_rank.factored.fgd import fgd
 from lrbench_algorithms.low_rank.factored.gd import gd

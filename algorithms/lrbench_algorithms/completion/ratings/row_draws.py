@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lrbench.arrays import Array
 from lrbench.kernels.jit import kernel
 from lrbench.kernels.simd import Lanes
+from lrbench.support.arrays import Array
 
 _BLOCK = 256  # entries whose factors stay in the first-level cache
 

@@ -7,10 +7,10 @@ from scipy import sparse
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, gram
 from lrbench.kernels.simd import lanes
 from lrbench.linalg.partial import power_svd
 from lrbench.operators.implicit import Implicit
+from lrbench.support.arrays import Array, Rng, gram
 from lrbench_algorithms.completion.ratings.row_draws import draw_rows
 
 _NOISE_PRIOR = 12.0  # entries' worth of the common noise level, in each line's own

@@ -6,9 +6,9 @@ from itertools import islice
 
 import numpy as np
 
-from lrbench.arrays import Array, Rng, norm
-from lrbench.tasks.gaps import validation_gaps
-from lrbench.tasks.prediction import HeldOut
+from lrbench.support.arrays import Array, Rng, norm
+from lrbench.tasks.tabular.gaps import validation_gaps
+from lrbench.tasks.tabular.prediction import HeldOut
 from lrbench_algorithms.completion.tables import factor_analysis
 from lrbench_algorithms.completion.tables.effort import Effort
 from lrbench_algorithms.completion.tables.members import (

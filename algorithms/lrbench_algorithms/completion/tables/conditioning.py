@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lrbench.arrays import Array
 from lrbench.kernels.jit import kernel
+from lrbench.support.arrays import Array
 
 
 @kernel

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lrbench.arrays import Array
-from lrbench.tasks.gaps import HIDDEN_SHARE
+from lrbench.support.arrays import Array
+from lrbench.tasks.tabular.gaps import HIDDEN_SHARE
 
 _GAUSSIAN_PASS = 2e8  # the work of conditioning the sampled rows once
 _MOST_SAMPLED_CELLS = 2 * 10**6  # of a tall table

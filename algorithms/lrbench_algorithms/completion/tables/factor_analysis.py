@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lrbench.arrays import Array, Rng
 from lrbench.linalg.partial import power_svd
 from lrbench.operators.implicit import Implicit
+from lrbench.support.arrays import Array, Rng
 
 _PRIOR_CELLS = 4  # the weight of the typical noise variance in the estimate of one column's
 _EXACT = 1e-22  # a noise variance that is rounding

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from lrbench.arrays import Array, Rng
+from lrbench.support.arrays import Array, Rng
 from lrbench_algorithms.completion.tables.conditioning import condition_rows
 
 _NEGLIGIBLE = 0.01  # a row's share in a component

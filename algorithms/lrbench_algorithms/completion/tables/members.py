@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from lrbench.arrays import Array, Rng
+from lrbench.support.arrays import Array, Rng
 from lrbench_algorithms.completion.tables import factor_analysis, order
 from lrbench_algorithms.completion.tables.effort import Effort
 from lrbench_algorithms.completion.tables.gaussian import Gaussian, fit_mixture

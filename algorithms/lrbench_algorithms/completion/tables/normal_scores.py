@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from lrbench.arrays import Array
+from lrbench.support.arrays import Array
 
 _KNOTS = ndtri(np.linspace(0.01, 0.99, 21))
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(9)

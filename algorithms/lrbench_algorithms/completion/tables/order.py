@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lrbench.arrays import Array
+from lrbench.support.arrays import Array
 from lrbench_algorithms.completion.tables.gaussian import Gaussian
 
 _WALK = 0.999  # the correlation of an autoregression that is all but a random walk

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from lrbench.arrays import Array
+from lrbench.support.arrays import Array
 
 _PRIOR_CELLS = 60  # the weight of all the columns' errors in the choice for one column
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, gaussian, norm
 from lrbench.errors import require
 from lrbench.linalg.krylov import lowest_pair
+from lrbench.support.arrays import Array, Rng, gaussian, norm
 from lrbench.tasks import Implicit, LowRank
 from lrbench_algorithms.low_rank.convex.losses import Loss
 from lrbench_algorithms.low_rank.projection.thresholding import decompose_dense

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import lrbench
-from lrbench.arrays import Rng
+from lrbench.support.arrays import Rng
 from lrbench.tasks import LowRank, Sensing
 from lrbench.tasks.phase import PhaseRetrieval
 from lrbench_algorithms.low_rank.convex.conditional_gradient import conditional_gradient

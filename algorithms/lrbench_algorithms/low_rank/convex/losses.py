@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array, inner
 from lrbench.estimates import compact_svd
+from lrbench.support.arrays import Array, inner
 from lrbench.tasks import Implicit, LowRank, Sensing
 from lrbench.tasks.phase import PhaseRetrieval
 

@@ -7,8 +7,8 @@ import numpy as np
 
 import lrbench
 from lrbench import Deferred, Factors
-from lrbench.arrays import Array, Rng, gaussian
 from lrbench.linalg.partial import orthonormal
+from lrbench.support.arrays import Array, Rng, gaussian
 from lrbench.tasks import LowRank, Sensing
 from lrbench.tasks.phase import PhaseRetrieval
 from lrbench_algorithms.low_rank.convex.conditional_gradient import conditional_gradient

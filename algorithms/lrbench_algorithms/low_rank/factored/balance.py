@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lrbench.arrays import Array, gram, inner
+from lrbench.support.arrays import Array, gram, inner
 from lrbench.tasks import LowRank
 
 

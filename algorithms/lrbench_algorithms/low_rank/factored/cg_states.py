@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from lrbench.arrays import Array, gram, inner, norm
+from lrbench.support.arrays import Array, gram, inner, norm
 from lrbench.tasks import Completion, LowRank, Sensing, tally
 from lrbench.tasks.quadratic_sensing import QuadraticSensing
 from lrbench_algorithms.low_rank.factored.scaling import (

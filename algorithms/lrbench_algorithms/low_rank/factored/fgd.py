@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Literal
 
 import lrbench
-from lrbench.arrays import Array, Rng
 from lrbench.linalg.partial import orthonormal
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Implicit, LowRank
 from lrbench_algorithms.low_rank.factored.lifting import leading_values, lifted, with_loss_gradient
 from lrbench_algorithms.low_rank.starts import Start, initial_point

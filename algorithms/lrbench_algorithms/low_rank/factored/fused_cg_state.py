@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from lrbench.arrays import Array, Rng, gram, norm
 from lrbench.kernels import group_kernels
 from lrbench.kernels.simd import lanes, padded_width
 from lrbench.kernels.threads import spread
 from lrbench.operators.groups import aligned, bands
+from lrbench.support.arrays import Array, Rng, gram, norm
 from lrbench.tasks import Completion, tally
 from lrbench_algorithms.low_rank.factored import row_kernels
 from lrbench_algorithms.low_rank.factored.cg_states import GradientProducts, quartic_step

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import lrbench
-from lrbench.arrays import Rng
+from lrbench.support.arrays import Rng
 from lrbench.tasks import LowRank
 from lrbench_algorithms.low_rank.factored.balance import Balanced
 from lrbench_algorithms.low_rank.starts import Start, initial_point

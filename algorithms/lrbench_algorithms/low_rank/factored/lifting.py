@@ -7,8 +7,8 @@ G = ∇f. Either way G·x is half the gradient in x. A ridge adds a multiple of 
 
 from collections.abc import Callable
 
-from lrbench.arrays import Array, Rng, inner
 from lrbench.linalg.partial import top_svd
+from lrbench.support.arrays import Array, Rng, inner
 from lrbench.tasks import Implicit, LowRank
 
 

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array, gram, inner, norm
+from lrbench.support.arrays import Array, gram, inner, norm
 from lrbench.tasks import LowRank
 from lrbench.tasks.softmax import Softmax
 from lrbench_algorithms.low_rank.factored.scaling import precondition

@@ -5,9 +5,9 @@ Each kernel serves the rows spans[side, 0]:spans[side, 1] of each factor, so thr
 
 import numpy as np
 
-from lrbench.arrays import Array
 from lrbench.kernels.jit import kernel
 from lrbench.kernels.simd import Lanes, convert, divide, fma, load, store, total, zero
+from lrbench.support.arrays import Array
 
 
 @kernel

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 import lrbench
-from lrbench.arrays import Array, Rng
 from lrbench.operators.groups import MAX_RANK
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Completion, LowRank, Sensing
 from lrbench.tasks.quadratic_sensing import QuadraticSensing
 from lrbench_algorithms.low_rank.factored.cg_states import (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lrbench.arrays import Array, gram
+from lrbench.support.arrays import Array, gram
 from lrbench.tasks import Completion, LowRank
 
 

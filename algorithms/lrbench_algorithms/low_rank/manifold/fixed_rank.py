@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, inner
 from lrbench.estimates import distance, frobenius
 from lrbench.linalg.krylov import Product
+from lrbench.support.arrays import Array, Rng, inner
 from lrbench.tasks import Implicit, LowRank
 from lrbench_algorithms.low_rank.points import Point, Units, curvature_along, start_and_guess
 from lrbench_algorithms.low_rank.projection.rsvp import randomised

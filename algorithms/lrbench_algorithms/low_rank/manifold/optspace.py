@@ -7,9 +7,9 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, norm
 from lrbench.errors import require
 from lrbench.linalg.partial import top_eigh, top_svd
+from lrbench.support.arrays import Array, Rng, norm
 from lrbench.tasks import Completion, Implicit, LowRank
 from lrbench_algorithms.low_rank.projection.thresholding import (
     decompose_factors,

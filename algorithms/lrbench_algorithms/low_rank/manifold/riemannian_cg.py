@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import lrbench
-from lrbench.arrays import Array, Rng, inner, norm
+from lrbench.support.arrays import Array, Rng, inner, norm
 from lrbench.tasks import Implicit, LowRank
 from lrbench_algorithms.low_rank.manifold.fixed_rank import ManifoldPoint, matrix_start
 from lrbench_algorithms.low_rank.starts import Start

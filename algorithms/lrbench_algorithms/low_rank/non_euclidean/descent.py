@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array, inner, norm
+from lrbench.support.arrays import Array, inner, norm
 from lrbench.tasks import Implicit, LowRank
 from lrbench_algorithms.low_rank.factored.lifting import lifted, with_loss_gradient
 from lrbench_algorithms.low_rank.steps import StepSize, descend_along, natural_step

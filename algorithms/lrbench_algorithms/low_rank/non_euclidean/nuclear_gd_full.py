@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng
 from lrbench.linalg.partial import orthonormal, top_svd
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Implicit, LowRank
 from lrbench_algorithms.low_rank.factored.lifting import leading_values, lifted, with_loss_gradient
 from lrbench_algorithms.low_rank.non_euclidean.descent import REFERENCE, Rule, extreme_values

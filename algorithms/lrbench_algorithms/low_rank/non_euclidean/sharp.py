@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lrbench.arrays import Array, Rng, gram
 from lrbench.linalg.partial import top_svd
+from lrbench.support.arrays import Array, Rng, gram
 from lrbench.tasks import Implicit
 
 _NARROW = 64  # up to this width, a Gram matrix is cheaper than Lanczos

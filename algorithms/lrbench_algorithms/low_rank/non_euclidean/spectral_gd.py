@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import lrbench
-from lrbench.arrays import Array, Rng
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Implicit, LowRank
 from lrbench_algorithms.low_rank.factored.lifting import leading_values
 from lrbench_algorithms.low_rank.non_euclidean.descent import (

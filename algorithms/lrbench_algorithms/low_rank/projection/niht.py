@@ -6,8 +6,8 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, gram, inner
 from lrbench.linalg.partial import orthonormal
+from lrbench.support.arrays import Array, Rng, gram, inner
 from lrbench.tasks import Implicit, LowRank
 from lrbench_algorithms.low_rank.points import curvature_along
 from lrbench_algorithms.low_rank.projection.svp import lanczos, through_own_start

@@ -7,9 +7,9 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, gaussian
 from lrbench.errors import require
 from lrbench.linalg.partial import orthonormal
+from lrbench.support.arrays import Array, Rng, gaussian
 from lrbench.tasks import Implicit, LowRank
 from lrbench_algorithms.low_rank.projection.svp import started
 from lrbench_algorithms.low_rank.projection.thresholding import (

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 
 import lrbench
-from lrbench.arrays import Array, Rng
 from lrbench.estimates import compact_svd
 from lrbench.linalg.partial import top_eigh, top_svd
+from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Implicit, LowRank
 from lrbench_algorithms.low_rank.factored.lifting import leading_values
 from lrbench_algorithms.low_rank.projection.thresholding import Decompose, project_gradient

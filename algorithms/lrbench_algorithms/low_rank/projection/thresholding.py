@@ -7,7 +7,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from lrbench import Factors
-from lrbench.arrays import Array, inner, norm
+from lrbench.support.arrays import Array, inner, norm
 from lrbench.tasks import Implicit, LowRank, Sensing
 from lrbench.tasks.deconvolution import Deconvolution
 from lrbench_algorithms.low_rank.steps import StepSize

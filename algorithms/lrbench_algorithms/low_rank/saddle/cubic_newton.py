@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 import lrbench
-from lrbench.arrays import Array, Rng, norm
 from lrbench.errors import require
 from lrbench.linalg.krylov import Product, lanczos_spaces
+from lrbench.support.arrays import Array, Rng, norm
 from lrbench.tasks import LowRank
 from lrbench_algorithms.low_rank.points import factor_start
 from lrbench_algorithms.low_rank.saddle.second_order import Proposal, minimise_models

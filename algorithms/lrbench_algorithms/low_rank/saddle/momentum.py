@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from lrbench.arrays import Array, inner
+from lrbench.support.arrays import Array, inner
 from lrbench.tasks import LowRank
 from lrbench_algorithms.low_rank.steps import StepSize
 

@@ -5,9 +5,9 @@ from collections.abc import Generator, Iterator
 
 import lrbench
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, inner, norm
 from lrbench.errors import require
 from lrbench.linalg.krylov import lowest_pair
+from lrbench.support.arrays import Array, Rng, inner, norm
 from lrbench.tasks import LowRank
 from lrbench_algorithms.low_rank.points import FactorPoint, factor_start
 from lrbench_algorithms.low_rank.saddle.momentum import majorised_step

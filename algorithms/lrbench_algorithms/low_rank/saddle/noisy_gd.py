@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 import lrbench
-from lrbench.arrays import Rng
 from lrbench.errors import require
+from lrbench.support.arrays import Rng
 from lrbench.tasks import LowRank
 from lrbench_algorithms.low_rank.points import descent_step, factor_start
 from lrbench_algorithms.low_rank.saddle.perturbation import on_sphere

@@ -2,7 +2,7 @@
 
 import math
 
-from lrbench.arrays import Array, Rng, gaussian, norm
+from lrbench.support.arrays import Array, Rng, gaussian, norm
 from lrbench_algorithms.low_rank.points import Units
 
 _PATIENCE = 20  # the fewest steps between two perturbations

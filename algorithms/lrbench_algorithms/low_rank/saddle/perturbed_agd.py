@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 import lrbench
-from lrbench.arrays import Rng, inner, norm
 from lrbench.errors import require
+from lrbench.support.arrays import Rng, inner, norm
 from lrbench.tasks import LowRank
 from lrbench_algorithms.low_rank.points import factor_start
 from lrbench_algorithms.low_rank.saddle.momentum import majorised_step

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
 from lrbench import Factors
-from lrbench.arrays import Array, Rng, inner, norm
 from lrbench.linalg.krylov import Product, lowest_pair, truncated_cg
+from lrbench.support.arrays import Array, Rng, inner, norm
 from lrbench_algorithms.low_rank.points import Point, Units
 from lrbench_algorithms.low_rank.saddle.perturbation import on_sphere
 from lrbench_algorithms.low_rank.steps import ROUNDING, StepSize

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import lrbench
-from lrbench.arrays import Rng
+from lrbench.support.arrays import Rng
 from lrbench.tasks import LowRank
 from lrbench_algorithms.low_rank.points import factor_start
 from lrbench_algorithms.low_rank.saddle.second_order import minimise_models, within_ball

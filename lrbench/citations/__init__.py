@@ -1,0 +1,1 @@
+"""BibTeX for problems, algorithms and claims."""

@@ -1,0 +1,1 @@
+"""Digests of code and data, which decide when two runs are the same."""

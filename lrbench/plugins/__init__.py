@@ -1,0 +1,1 @@
+"""Declaring problems and algorithms, and finding them."""

@@ -1,0 +1,180 @@
+"""Laying a plot out as a matplotlib figure, or on the user's own axes."""
+
+import io
+import math
+from collections.abc import Sequence
+from typing import Any, Final
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lrbench.errors import require
+from lrbench.report.charts.elements import HeatMaps, Plot
+from lrbench.report.figures import painting, style
+from lrbench.report.figures.painting import Names, named
+
+_SAVING: Final = ("pdf.fonttype", "ps.fonttype", "savefig.dpi")
+
+
+class StyledFigure(Figure):
+    """A figure that keeps its style's settings for saving, and shows in Jupyter without pyplot."""
+
+    saving: dict[Any, Any] | None = None
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with mpl.rc_context(self.saving):
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        file = io.BytesIO()
+        self.savefig(file, format="png", dpi=max(self.dpi, 130))
+        return file.getvalue()
+
+
+def _inches(lines: float) -> float:
+    """The height of so many lines of text."""
+    return float(1.3 * lines * mpl.rcParams["font.size"] / 72)
+
+
+class _Sheet:
+    """Where the panels go: a new figure, with its titles unless it is for a column; or `ax`."""
+
+    def __init__(self, plot: Plot, ax: Any, column: bool) -> None:
+        self.plot, self.column = plot, column
+        self.given: list[Axes] = [] if ax is None else np.ravel(np.array(ax, object)).tolist()
+        require(
+            ax is None or (self.given and all(isinstance(axes, Axes) for axes in self.given)),
+            "ax must be matplotlib axes, as from plt.subplots(), or a list of them.",
+        )
+
+    def panels(self, count: int, across: int, size: tuple[float, float]) -> list[Axes]:
+        """`count` panels, in rows. `size` is that of a new figure, less its titles, in inches."""
+        rows = math.ceil(count / across)
+        if len(self.given) == 1 and count > 1:
+            self.given[0].set_axis_off()
+            width, height = 1 / across, 1 / rows
+            corners = [(i % across * width, 1 - (i // across + 1) * height) for i in range(count)]
+            boxes = [(x + width / 8, y + height / 8, 0.7 * width, 0.7 * height) for x, y in corners]
+            return [self.given[0].inset_axes(box) for box in boxes]
+        if self.given:
+            message = f"this figure has {count} panels: give one ax, or a list of {count}."
+            require(len(self.given) == count, message)
+            return self.given
+        figure = StyledFigure(size, layout="constrained")
+        if not self.column:
+            self._add_titles(figure, *size)
+        grid = figure.add_gridspec(rows, across)
+        return [figure.add_subplot(grid[divmod(place, across)]) for place in range(count)]
+
+    def _add_titles(self, figure: Figure, width: float, height: float) -> None:
+        letters = 72 * width / mpl.rcParams["font.size"]
+        title = style.literal(self.plot.title, int(1.45 * letters))
+        note = style.literal(self.plot.note, int(2.1 * letters))
+        figure.set_figheight(height + _inches(title.count("\n") + note.count("\n") + 2.5))
+        figure.suptitle(title, x=0.01, ha="left", size="large")
+        figure.supxlabel(note, x=0.01, ha="left", size="small", alpha=0.75)
+
+
+def _legend_above(axes: Axes, entries: Sequence[Artist]) -> None:
+    """In as many columns as the figure's width holds."""
+    figure: Any = axes.figure
+    for across in range(min(len(entries), 4), 0, -1):
+        where = {"loc": "lower center", "bbox_to_anchor": (0.45, 1), "borderaxespad": 0.1}
+        painting.add_legend(axes, entries, ncols=across, handlelength=1.8, **where)
+        legend: Any = axes.get_legend()
+        if legend.get_window_extent().width < 0.88 * figure.bbox.width:
+            return
+
+
+def _charts(sheet: _Sheet, palette: style.Palette, names: Names) -> Axes:
+    plot, (width, height) = sheet.plot, mpl.rcParams["figure.figsize"]
+    count, beside = len(plot.charts), not (sheet.given or sheet.column)
+    groups = style.in_panels(plot.keys) if beside else [plot.keys]
+    if beside:
+        size = width * (0.25 + 0.75 * count) + _inches(8), height * len(groups)
+    else:
+        size = width, height * count + _inches(max(len(plot.keys) - 6, 0) / 2)
+    panels = sheet.panels(len(groups) * count, count if beside else 1, size)
+    colours = style.colours_in_use()
+    for row, keys in enumerate(groups):
+        enough = len(colours) >= min(len(keys), style.PER_PANEL)
+        looks = palette.looks(keys, colours if enough else style.COLOURS)
+        own, entries = panels[row * count : (row + 1) * count], dict[str, Artist]()
+        for axes, chart in zip(own, plot.charts, strict=True):
+            leader = painting.paint_leader(axes, chart) if row else None
+            drawn = painting.paint_chart(axes, chart, looks, names, 30 if beside else 0)
+            for key, entry in drawn.items():  # of a method's labels, keep the one with a remark
+                entries[key] = max(entries.get(key, entry), entry, key=_label_length)
+            if leader:
+                leader.set_label(f"best: {named(chart.lines[0].method, names, 24)}")
+                entries.setdefault("the leader", leader)
+        listed = [entries[key] for key in sorted(entries, key=lambda key: key not in looks)]
+        if beside:
+            painting.add_legend(own[-1], listed, loc="upper left", bbox_to_anchor=(1.01, 1))
+        elif sheet.given:
+            painting.add_legend(own[-1], listed)
+        else:
+            _legend_above(own[0], listed)
+    return panels[0]
+
+
+def _label_length(entry: Artist) -> int:
+    return len(str(entry.get_label()))
+
+
+def _heat_maps(sheet: _Sheet, maps: HeatMaps, names: Names) -> Axes:
+    count, width = len(maps.rates), mpl.rcParams["figure.figsize"][0]
+    across = min(count, 2 if sheet.column or sheet.given else 4)
+    side = (width - 0.5) / across if sheet.column else _inches(16)
+    size = width if sheet.column else max(across * side + 1, width)
+    panels = sheet.panels(count, across, (size, side * math.ceil(count / across)))
+    for axes, method in zip(panels, maps.rates, strict=True):
+        image = painting.paint_rates(axes, maps, method, names)
+    bar = panels[across - 1].inset_axes((1.05, 0, 0.06, 1))
+    bar.figure.colorbar(image, cax=bar, label=named("success rate", names))
+    return panels[0]
+
+
+def _pictures(sheet: _Sheet, names: Names) -> Axes:
+    answers, narrow = sheet.plot.answers, sheet.column or bool(sheet.given)
+    each = max(len(answer.pictures) for answer in answers)
+    across = each * min(max((3 if narrow else 6) // each, 1), len(answers))
+    width = mpl.rcParams["figure.figsize"][0] if sheet.column else _inches(10) * max(across, 4)
+    height = (width / across + _inches(3)) * math.ceil(each * len(answers) / across)
+    panels = sheet.panels(each * len(answers), across, (width, height))
+    for axes in panels:
+        axes.set_axis_off()
+    for place, (method, remark, pictures) in enumerate(answers):
+        title = f"{named(method, names, 22)}\n{style.literal(remark)}"
+        panels[place * each].set_title(title, loc="left", size="small", pad=3)
+        for axes, (caption, pixels, scale) in zip(panels[place * each :], pictures, strict=False):
+            axes.imshow(pixels, **scale)
+            text = named(caption, names, 26)
+            axes.text(0, -0.02, text, va="top", size="x-small", transform=axes.transAxes)
+    return panels[0]
+
+
+def figure_of(
+    plot: Plot,
+    palette: style.Palette,
+    ax: Any = None,
+    names: Names | None = None,
+    style_name: str | None = None,
+) -> Figure:
+    """The figure that holds the plot. The arguments are those of `lrbench.plots`."""
+    with style.using(style_name):
+        sheet, names = _Sheet(plot, ax, style_name == "column"), names or {}
+        if plot.heat_maps:
+            axes = _heat_maps(sheet, plot.heat_maps, names)
+        else:
+            axes = _pictures(sheet, names) if plot.answers else _charts(sheet, palette, names)
+        figure: Any = axes.figure
+        while figure.figure is not figure:  # axes may stand in a subfigure
+            figure = figure.figure
+        if style_name and ax is None:
+            figure.saving = {key: mpl.rcParams[key] for key in _SAVING}
+    assert isinstance(figure, Figure)
+    return figure

@@ -1,0 +1,71 @@
+"""What the page says of the runs themselves: the plug-ins, the failures and the machines."""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from lrbench.errors import InputError
+from lrbench.plugins import registry
+from lrbench.results.runs.groups import SAMPLE_AXES, Cell, Run
+from lrbench.results.runs.loading import Runs
+from lrbench.results.store.outcome import BROKEN
+from lrbench.results.table import Row
+
+
+def summaries(runs: Runs, kind: str) -> dict[str, str]:
+    """Name → a line on that `algorithm` or `problem`: as stored, or else as installed."""
+    frame, lines, installed = runs.frame, {}, registry.installed(kind)
+    if (column := f"{kind}_summary") in frame:
+        lines = frame.groupby(kind)[column].last().dropna().to_dict()
+    for name in set(frame[kind]) & installed.keys() - lines.keys():
+        try:
+            lines[name] = registry.load(kind, installed[name][0]).description.partition("\n")[0]
+        except InputError:
+            continue
+    return lines
+
+
+def skipped(runs: Runs) -> list[Row]:
+    """Each method that was skipped, and why."""
+    frame = runs.frame[runs.frame.status == "skipped"]
+    reasons = frame.groupby(["algorithm_label", "message"]).problem.unique()
+    return [
+        {"method": method, "reason": reason, "problems": ", ".join(problems)}
+        for (method, reason), problems in reasons.items()
+    ]
+
+
+def _failed(run: Run) -> bool:
+    """With no error to meet, stalling or using the budget is how every run ends."""
+    return run.status in BROKEN or (run.has_error and run.status != "solved")
+
+
+def failures(cells: Sequence[Cell]) -> list[Row]:
+    """Every run that was not solved, with like ones on one line, and the broken first."""
+    alike = defaultdict(list)
+    for cell in cells:
+        label = cell.label_without(*(SAMPLE_AXES if cell.first.phase_search else ()))
+        for name, runs in cell.entries.items():
+            for run in filter(_failed, runs):
+                alike[run.status, label, name, run.message].append(run)
+    return [
+        {"cells": key, "count": len(alike[key]), "traceback": alike[key][0].traceback}
+        for key in sorted(alike, key=lambda key: key[0] not in BROKEN)
+    ]
+
+
+def provenance(runs: Runs) -> Row:
+    frame = runs.frame
+    machines: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+    columns = ["machine", "hardware", "host", "versions"]
+    for machine, hardware, host, versions in (
+        frame[columns].drop_duplicates().itertuples(index=False)
+    ):
+        for name, version in {"host": host, **json.loads(versions)}.items():
+            machines[f"{hardware} (machine {machine})"][name].add(version)
+    return {
+        "commands": frame.command.unique().tolist(),
+        "machines": machines,
+        "jobs": sorted(frame.jobs.unique().tolist()),
+        "statuses": Counter(frame.status.tolist()).most_common(),
+    }

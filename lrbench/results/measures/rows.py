@@ -1,0 +1,129 @@
+"""What the rankings of one case share: a method's row, and its paired comparison with the best."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+from lrbench.results import statistics
+from lrbench.results.runs.groups import Cell, Run, attempted, is_broken
+from lrbench.results.statistics import median
+from lrbench.results.table import WARNING, Row
+
+Figure: TypeAlias = Callable[[Run], float]  # lower is better, and a failure is infinite
+
+
+def identity_of(name: str, runs: Sequence[Run]) -> Row:
+    """The first columns of a method's row."""
+    run = runs[0]
+    return {
+        "method": name,
+        "algorithm": run.algorithm,
+        "options": run.options,
+        "algorithm_revision": run.algorithm_revision,
+        "tuned": run.tuned,
+        "uses_rank": run.uses_rank,
+    } | ({"published": run.published} if run.beside_published else {})
+
+
+def last_figure(runs: Sequence[Run], figure: str, worst: float) -> float:
+    """The median of a figure at the last iterate, in which a broken run counts as the worst."""
+    values = [getattr(run, figure) for run in runs]
+    if all(math.isnan(value) for value in values):
+        return math.nan
+    pairs = zip(runs, values, strict=True)
+    return median([worst if is_broken(run) or math.isnan(v) else v for run, v in pairs])
+
+
+def median_with_interval(values: Sequence[float]) -> tuple[float, float, float, float]:
+    """The median, its interval's ends, and that interval's confidence."""
+    confidence = statistics.median_ranks(len(values))[1] if len(values) > 1 else math.nan
+    return median(values), *statistics.median_interval(values), confidence
+
+
+def by_trial(runs: Sequence[Run], figure: Figure) -> dict[int, float]:
+    return {run.trial: figure(run) for run in attempted(runs)}
+
+
+def paired(own: dict[int, float], other: dict[int, float]) -> tuple[list[float], int, int]:
+    """On shared instances: log(own ÷ other) where neither failed, then the wins and the losses."""
+    pairs = [(value, other[trial]) for trial, value in own.items() if trial in other]
+    gaps = [math.log(a) - math.log(b) for a, b in pairs if 0 < a < math.inf and 0 < b < math.inf]
+    won, lost = sum(b == math.inf > a for a, b in pairs), sum(a == math.inf > b for a, b in pairs)
+    return gaps, won, lost
+
+
+def _p_value(gaps: Sequence[float], won: int, lost: int, margin: float) -> float:
+    """Whether two methods differ on their shared instances, in their figure or in their failures.
+
+    Failures get a test of their own: as large figures they would swell the variance, and so make
+    a method harder to tell from the best.
+    """
+    negligible = margin and len(gaps) > 1 and abs(sum(gaps)) <= margin * len(gaps)
+    by_figure = 1.0 if negligible else statistics.paired_p_value(gaps)
+    if not lost + won:
+        return by_figure
+    by_success = statistics.sign_p_value(won, lost)
+    return by_success if math.isnan(by_figure) else min(2 * by_figure, 2 * by_success, 1.0)
+
+
+def compare_with_best(
+    rows: Sequence[Row], cell: Cell, figure: Figure, key: str, margin: float = 0.0
+) -> None:
+    """Fill in whether each row can be told from the first. Only a finite `key` can tie with it.
+
+    A mean relative difference within `margin` counts as none.
+    """
+    best = by_trial(cell.entries[rows[0]["method"]], figure)
+    p_values = [math.nan] + [
+        _p_value(*paired(by_trial(cell.entries[row["method"]], figure), best), margin)
+        for row in rows[1:]
+    ]
+    # Rows that cannot tie stay out of the correction, or adding them would hand out more stars.
+    contenders = [
+        p if math.isfinite(row[key]) else math.nan for row, p in zip(rows, p_values, strict=True)
+    ]
+    for row, p, told in zip(rows, p_values, statistics.holm_rejections(contenders), strict=True):
+        close = row is rows[0] or not (math.isnan(p) or told)
+        row |= {"p_value": p, "tied_with_best": math.isfinite(row[key]) and close}
+
+
+def _confidences(rows: Sequence[Row]) -> list[str]:
+    return sorted({f"{100 * row['confidence']:.0f}%" for row in rows if row["trials"] > 1})
+
+
+def interval_header(rows: Sequence[Row]) -> str:
+    levels = _confidences(rows)
+    return f"{levels[0]} interval" if len(levels) == 1 else "interval"
+
+
+def _on_shared_instances(rows: Sequence[Row], cell: Cell, figure: Figure) -> list[str]:
+    """A warning if the first row is first only thanks to instances that a rival did not share."""
+    first = rows[0]["method"]
+    own = by_trial(cell.entries[first], figure)
+    for row in rows[1:]:
+        rival = by_trial(cell.entries[row["method"]], figure)
+        shared = own.keys() & rival.keys()
+        if own.keys() != rival.keys() and (
+            median([rival[trial] for trial in shared]) < median([own[trial] for trial in shared])
+        ):
+            return [f"{WARNING}on the instances that both ran, {row['method']} beats {first}."]
+    return []
+
+
+def ranking_notes(rows: Sequence[Row], cell: Cell, figure: Figure) -> list[str]:
+    """How far the order, the intervals and the stars can be trusted."""
+    notes, first = [], rows[0]
+    if len(levels := _confidences(rows)) > 1:
+        notes.append(f"The intervals' confidence varies: {', '.join(levels)}.")
+    if first["trials"] == 1:
+        notes.append("One trial gives no interval, and cannot tell methods apart.")
+    elif first["trials"] < 5 and sum(row["tied_with_best"] for row in rows) > 1:
+        notes.append(f"{first['trials']} trials can tell few methods apart, so a * says little.")
+    alike = (row for row in rows if row.get("published") == first.get("published"))
+    variants = sum(row["algorithm"] == first["algorithm"] and not row["tuned"] for row in alike)
+    if first["tied_with_best"] and not first["tuned"] and 1 < variants < len(rows):
+        notes.append(
+            f"{first['method']} is the best of {variants} rows of {first['algorithm']}, picked on "
+            "these very instances. --tune picks on others."
+        )
+    return notes + _on_shared_instances(rows, cell, figure)

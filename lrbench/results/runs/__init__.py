@@ -1,0 +1,1 @@
+"""Stored runs as a typed table, and the groups of them that may be compared."""

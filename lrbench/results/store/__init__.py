@@ -1,0 +1,1 @@
+"""The SQLite file of a results directory. All SQL is here."""

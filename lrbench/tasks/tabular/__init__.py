@@ -1,0 +1,1 @@
+"""Real tables: their tasks, their preparation and their validation."""

@@ -1,0 +1,96 @@
+"""Estimates that predict a matrix's gaps, with their uncertainty and their held-out errors."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from lrbench.estimates import Factors
+from lrbench.support.arrays import Array
+
+COVERAGE = 0.9
+_PRIOR_CELLS = 20  # the weight of all the columns' errors in the estimate of one column's
+_STRETCHES = 5  # of rows, within which a column's errors may depend on one another
+_CHUNK = 2**17  # numbers
+
+
+class HeldOut(NamedTuple):
+    """What a method predicted for observed entries that it was not shown, and its `spread`."""
+
+    rows: Array
+    cols: Array
+    values: Array
+    predicted: Array
+    spread: Array
+
+    def interval_factors(self, columns: int, *, by_column: bool) -> Array:
+        """For each column, the multiple of `spread` that covers `COVERAGE` of the errors.
+
+        This is split conformal prediction, after an optional correction of each column's spread.
+        The cells of a block are missed together. So a cell is judged by the correction from the
+        other stretches of its column, and such cells count as fewer than they are.
+        """
+        ratios = abs(self.values - self.predicted) / np.maximum(self.spread, 1e-150)
+        if not len(ratios):
+            return np.full(columns, np.nan)
+        sizes, own = np.ones(columns), np.ones(len(ratios))
+        alike = 1.0  # the number of cells that are worth one independent cell: the design effect
+        if by_column and (cap := np.quantile(ratios, 0.98)) > 0:
+            stretch = _STRETCHES * self.rows.astype(np.int64) // (self.rows.max() + 1)
+            groups = _STRETCHES * self.cols.astype(np.int64) + stretch
+            misses = (ratios > np.quantile(ratios, COVERAGE)) - (1 - COVERAGE)
+            alike = max(np.sum(np.bincount(groups, misses) ** 2) / np.sum(misses**2), 1.0)
+            capped, prior = np.minimum(ratios, cap), alike * _PRIOR_CELLS
+            sums = np.bincount(self.cols, capped, columns) + prior * capped.mean()
+            counts = np.bincount(self.cols, minlength=columns) + prior
+            sizes = sums / counts
+            own = sums[self.cols] - np.bincount(groups, capped)[groups]
+            own /= counts[self.cols] - np.bincount(groups)[groups]
+        level = min(COVERAGE * (1 + alike / len(ratios)), 1)
+        return np.asarray(sizes * np.quantile(ratios / own, level, method="higher"))
+
+
+class Prediction(Factors):
+    """A posterior mean or the like, which unlike a fit is no minimiser of the task's objective.
+
+    Attributes:
+        description: A few words on the model.
+        progress: The share of the method's work that is done.
+        exact: Whether it is a low-rank matrix that the data determine and fit without error.
+        spread: A matrix in proportion to the predictive standard deviations, or None.
+        held_out: The method's own validation, or None.
+        model: Where the method can fill rows that it has not seen, an object whose
+            `predict(table)` gives the means and the spreads; else None.
+    """
+
+    description = ""
+    progress = 1.0
+    exact = False
+    spread: Factors | None = None
+    held_out: HeldOut | None = None
+    model: Any = None
+
+    @classmethod
+    def of(cls, matrix: Factors, **attributes: Any) -> Self:
+        prediction = cls(*matrix)
+        for name, value in attributes.items():
+            setattr(prediction, name, value)
+        return prediction
+
+
+def in_full(matrix: Array) -> Factors:
+    """A full matrix as factors, one of which is the identity."""
+    n1, n2 = matrix.shape
+    return Factors(np.eye(n1), matrix.conj().T) if n1 < n2 else Factors(matrix, np.eye(n2))
+
+
+def entries_at(matrix: Factors, rows: Array, cols: Array) -> Array:
+    """matrix[rows, cols], for factors of any width, in little memory."""
+    (n1, width), n2 = matrix.left.shape, len(matrix.right)
+    if width > 16 and n1 * n2 <= min(30 * len(rows), 10**8):
+        return np.asarray(matrix.dense()[rows, cols])
+    left, right = np.ascontiguousarray(matrix.left), np.ascontiguousarray(matrix.right.conj())
+    out = np.empty(len(rows), np.result_type(left, right))
+    for first in range(0, len(rows), step := _CHUNK // (width + 1) + 1):
+        part = slice(first, first + step)
+        out[part] = np.einsum("ij,ij->i", left.take(rows[part], 0), right.take(cols[part], 0))
+    return out

@@ -1,0 +1,1 @@
+"""Matrices with gaps, from files and back."""
