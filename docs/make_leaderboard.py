@@ -8,19 +8,19 @@ import json
 import math
 import sys
 import tomllib
-from collections import Counter, defaultdict
 from pathlib import Path
-from statistics import geometric_mean
 
 from lrbench.plugins import registry
-from lrbench.report.advice import Advice, recommend
+from lrbench.report.charts.convergence import convergence
+from lrbench.report.charts.elements import PER_PANEL
 from lrbench.report.figures import style
 from lrbench.report.figures.layout import figure_of
-from lrbench.report.headlines import headlines
-from lrbench.results import table as tables
+from lrbench.report.page.page import first_tables
 from lrbench.results.measures.board import Board
+from lrbench.results.measures.measure import Ranking
 from lrbench.results.runs.packing import publish
 from lrbench.results.runs.published import FILE, published_runs
+from lrbench.results.table import duration, number, percent, solved_of, times
 
 DOCS = Path(__file__).parent
 # Each suite's results, and the bytes that they may take. Only those of `standard` are installed.
@@ -42,54 +42,43 @@ def grid(header: list[str], rows: list[list[str]], words: int = 1) -> str:
     return "".join(f"| {' | '.join(row)} |\n" for row in [header, rule, *rows])
 
 
-def blank_or(write, value: float) -> str:
-    return "" if math.isnan(value) else write(value)
-
-
 def figure_name(family: str) -> str:
     return f"leaderboard-{family.replace(' ', '-')}"
 
 
-def tables_of(board: Board, family: str, measure: str) -> list[tables.Table]:
-    frame = board.runs.frame
-    problems = set(frame.problem[frame.problem_family == family])
-    return [table for table in board.tables(measure) if table.context["problem"] in problems]
+def tables_of(board: Board, family: str, measure: str) -> list[Ranking]:
+    return [table for table in board.tables(measure) if table.family == family]
 
 
-def column(found: list[tables.Table], key: str) -> dict[str, float]:
+def easy_case(board: Board, family: str, measure: str) -> list[Ranking]:
+    easy = NOTES[family]["easy"]
+    return [table for table in tables_of(board, family, measure) if table.groups[0].label == easy]
+
+
+def column(found: list[Ranking], key: str) -> dict[str, float]:
     return {row["method"]: row[key] for row in found[0].rows} if found else {}
 
 
-def method_table(board: Board, family: str) -> str:
-    """One row for each method, with all four measures."""
-    cases = [t for t in tables_of(board, family, "time") if not t.context["solved_by_start"]]
-    solved, trials, ratios, marks = Counter(), Counter(), defaultdict(list), {}
-    for row in (row for table in cases for row in table.rows if row["trials"]):
-        solved[row["method"]] += row["solved"]
-        trials[row["method"]] += row["trials"]
-        marks[row["method"]] = "" if row["uses_rank"] else " †"
-        if math.isfinite(row["ratio"]):
-            ratios[row["method"]].append(row["ratio"])
-    slower = {name: geometric_mean(own) for name, own in ratios.items()}
-    easy = NOTES[family]["easy"]
-    cost_case = [t for t in tables_of(board, family, "cost") if t.context["problem_label"] == easy]
+def method_table(board: Board, overall: Ranking) -> str:
+    """A family's overall table, with a column for each of the other measures."""
+    cost_case = easy_case(board, family := overall.family, "cost")
     searched, noisy = tables_of(board, family, "threshold"), tables_of(board, family, "accuracy")
     noisy.sort(key=lambda table: len(table.context["problem_label"]))  # the plainest case first
     extra = [
-        ("an iteration", column(cost_case, "seconds_per_iteration"), tables.duration),
-        ("50% point", column(searched, "at_50"), tables.number),
-        ("error ÷ floor", column(noisy, "accuracy"), tables.number),
+        ("an iteration", column(cost_case, "seconds_per_iteration"), duration),
+        ("50% point", column(searched, "at_50"), number),
+        ("error ÷ floor", column(noisy, "accuracy"), number),
     ]
     extra = [each for each in extra if each[1]]
     rows = [
         [
-            f"`{name}`{marks[name]}{' (peer)' if is_peer(name) else ''}",
-            f"{solved[name]}/{trials[name]}",
-            f"{len(ratios[name])}/{len(cases)}",
-            blank_or(tables.times, slower.get(name, math.nan)),
-            *(blank_or(write, values.get(name, math.nan)) for _, values, write in extra),
+            f"`{row['method']}`{' †' * (not row['uses_rank'])}{' (peer)' * is_peer(row['method'])}",
+            solved_of(row),
+            f"{row['cases']}/{len(overall.groups)}",
+            times(row["ratio"]),
+            *(write(values.get(row["method"], math.nan)) for _, values, write in extra),
         ]
-        for name in sorted(trials, key=lambda n: (-len(ratios[n]), slower.get(n, 0), -solved[n], n))
+        for row in overall.rows
     ]
     sources = [
         f"{what} `{found[0].context['problem_label']}`"
@@ -100,11 +89,11 @@ def method_table(board: Board, family: str) -> str:
         )
         if found
     ]
-    header = ["method", "trials solved", "cases solved", "time", *(each[0] for each in extra)]
+    header = ["method", "trials solved", "cases", "ratio", *(each[0] for each in extra)]
     return grid(header, rows) + "\n" + ". ".join(sources) + ".\n"
 
 
-def leader(table: tables.Table, among, named: bool = True) -> str:
+def leader(table: Ranking, among, named: bool = True) -> str:
     """The best method for which `among` is true: its time or, with no truth, its score."""
     if not (rows := [row for row in table.rows if row["trials"] and among(row["algorithm"])]):
         return ""
@@ -113,13 +102,13 @@ def leader(table: tables.Table, among, named: bool = True) -> str:
         rows.sort(key=lambda row: sign * row["score"])
     name, row = f"`{rows[0]['method']}` " if named else "", rows[0]
     if table.measure == "score":
-        return f"{name}{tables.number(row['score'], 4)} in {tables.duration(row['seconds_run'])}"
+        return f"{name}{number(row['score'], 4)} in {duration(row['seconds_run'])}"
     if math.isinf(row["median_seconds"]):
         return "not solved"
-    return name + tables.duration(row["median_seconds"])
+    return name + duration(row["median_seconds"])
 
 
-def case_table(cases: list[tables.Table], best: str = "fastest") -> str:
+def case_table(cases: list[Ranking], best: str = "fastest") -> str:
     """One row for each case, so that no pooled figure hides a size."""
     rows = [
         [
@@ -150,51 +139,60 @@ def other_suites() -> list[str]:
     ]
 
 
-def summary(advice: list[Advice]) -> str:
-    """The table that the README repeats."""
+def overall_tables(board: Board) -> list[Ranking]:
+    """The table with which a report of these runs would open, for each family."""
+    return [answers["Fastest"] for answers in first_tables(board).values()]
+
+
+def summary(board: Board) -> str:
+    """The table that the README repeats: the first two rows of each family's."""
+
+    def entry(row: dict, cases: int) -> str:
+        only = f" (on {row['cases']} of the cases)" if row["cases"] < cases else ""
+        return f"`{row['method']}` {percent(row['share_solved'])}, {times(row['ratio'])}{only}"
+
     rows = [
-        [own.family, f"`{own.fastest.method}`", own.fastest.margin.rstrip(".")] for own in advice
+        [table.family, str(cases := len(table.groups)), *(entry(r, cases) for r in table.rows[:2])]
+        for table in overall_tables(board)
     ]
-    return grid(["family", "first by cases solved, then time", "margin"], rows, words=3)
+    return grid(["family", "cases", "first: share solved, ratio", "second"], rows, words=4)
 
 
-def section(board: Board, own: Advice) -> str:
-    picks = {
-        "Time": own.fastest,
-        "Samples": own.fewest_samples,
-        "Accuracy under noise": own.most_accurate,
-    }
-    lines = [f"- **{what}:** `{p.method}` {p.margin}\n" for what, p in picks.items() if p.method]
+def section(board: Board, overall: Ranking) -> str:
+    family = overall.family
     parts = [
-        f"## {NOTES[own.family]['title']}\n",
-        NOTES[own.family]["advice"].strip() + "\n",
-        "".join(lines),
-        f"![Error against time for the leading methods](figures/{figure_name(own.family)}.png)\n",
-        method_table(board, own.family),
-        case_table(tables_of(board, own.family, "time")),
+        f"## {NOTES[family]['title']}\n",
+        NOTES[family]["advice"].strip() + "\n",
+        f"![Error against time for the leading methods](figures/{figure_name(family)}.png)\n",
+        method_table(board, overall),
+        case_table(tables_of(board, family, "time")),
     ]
     return "\n".join(parts)
 
 
 def page(board: Board) -> str:
-    advice, frame = recommend(board), board.runs.frame
+    frame = board.runs.frame
     versions = json.loads(frame.versions.iloc[0])
     head = NOTES["head"].format(
         runs=f"{len(frame):,}",
         hardware=frame.hardware.iloc[0],
         versions=", ".join(f"{name} {versions[name]}" for name in ("numpy", "scipy", "numba")),
-        summary=summary(advice),
+        summary=summary(board),
     )
-    sections = [section(board, own) for own in advice]
+    sections = [section(board, overall) for overall in overall_tables(board)]
     return "\n".join([head, *sections, *other_suites(), NOTES["tail"]])
 
 
 def save_figures(board: Board) -> None:
+    """For each family, the convergence of the fastest methods on its easy case."""
     palette = style.Palette(board.runs.method_order)
-    for family, drawing in headlines(board, recommend(board)).items():
+    for family in first_tables(board):
+        (table,) = easy_case(board, family, "time")
+        plot = convergence(table.groups[0], table.methods[:PER_PANEL], ["seconds"])
         with style.using("report"):
-            file = DOCS / "figures" / f"{figure_name(family)}.png"
-            figure_of(drawing.plot, palette).savefig(file, dpi=110)
+            figure_of(plot, palette).savefig(
+                DOCS / "figures" / f"{figure_name(family)}.png", dpi=110
+            )
 
 
 if __name__ == "__main__":

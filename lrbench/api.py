@@ -19,7 +19,7 @@ from lrbench.harness.planning.suite import Block
 from lrbench.harness.session import Listener
 from lrbench.instance import Instance
 from lrbench.plugins.decorators import Plugin
-from lrbench.results.runs.loading import Runs
+from lrbench.results.runs.loading import public_table, runs_in
 from lrbench.results.store.database import Store
 from lrbench.support.atomic import check_writable, replacing
 
@@ -64,7 +64,7 @@ def _carry_out(
     )
     ids = verb(campaign := Campaign.of(given, _Warner(), f"lrbench.{verb.__name__}({shown})"))
     with Store(campaign.out) as store:
-        return Runs.of(store, ids).table()
+        return public_table(runs_in(store, ids))
 
 
 def _name(spec: Any) -> str:
@@ -144,7 +144,7 @@ def load(directory: str | Path) -> pd.DataFrame:
     """The table of all runs in a results directory.
 
     Args:
-        directory: The `out` of an earlier `run` or `phase`.
+        directory: The `out` of an earlier `run` or `phase`, or a file from `lrbench publish`.
 
     Returns:
         A row for each run.
@@ -155,7 +155,7 @@ def load(directory: str | Path) -> pd.DataFrame:
         [0, 1]
     """
     with Store(directory) as store:
-        return Runs.of(store).table()
+        return public_table(runs_in(store))
 
 
 def make_instance(

@@ -8,6 +8,8 @@ from scipy.linalg import get_lapack_funcs
 
 from lrbench.support.arrays import Array, norm
 
+_CHUNK = 2**17  # numbers that `entries_at` gathers at a time
+
 
 class Factors(NamedTuple):
     """The matrix `left @ right.conj().T`, with `left` (n₁, k) and `right` (n₂, k).
@@ -32,6 +34,10 @@ class Factors(NamedTuple):
         # The copy keeps numpy from its symmetric product, which is slow for thin factors.
         matrix: Array = self.left @ self.right.conj().T.copy()
         return matrix
+
+
+class PosteriorMean(Factors):
+    """An estimate under priors of its own, which is no minimiser of the task's objective."""
 
 
 class Deferred(NamedTuple):
@@ -98,3 +104,22 @@ def compact_svd(matrix: Factors) -> tuple[Array, Array, Array]:
     right, right_r = np.linalg.qr(matrix.right)
     p, s, qh = np.linalg.svd(left_r @ right_r.conj().T, full_matrices=False)
     return left @ p, s, right @ qh.conj().T
+
+
+def in_full(matrix: Array) -> Factors:
+    """A full matrix as factors, one of which is the identity."""
+    n1, n2 = matrix.shape
+    return Factors(np.eye(n1), matrix.conj().T) if n1 < n2 else Factors(matrix, np.eye(n2))
+
+
+def entries_at(matrix: Factors, rows: Array, cols: Array) -> Array:
+    """matrix[rows, cols], for factors of any width, in little memory."""
+    (n1, width), n2 = matrix.left.shape, len(matrix.right)
+    if width > 16 and n1 * n2 <= min(30 * len(rows), 10**8):
+        return np.asarray(matrix.dense()[rows, cols])
+    left, right = np.ascontiguousarray(matrix.left), np.ascontiguousarray(matrix.right.conj())
+    out = np.empty(len(rows), np.result_type(left, right))
+    for first in range(0, len(rows), step := _CHUNK // (width + 1) + 1):
+        part = slice(first, first + step)
+        out[part] = np.einsum("ij,ij->i", left.take(rows[part], 0), right.take(cols[part], 0))
+    return out

@@ -4,17 +4,16 @@ They follow your matplotlib settings, and show in Jupyter. Where the runs give s
 a kind, pick one with `problems`, as in `"completion:n=200"`.
 """
 
-from collections.abc import Iterable, Sequence
-from typing import TypeAlias
+from collections.abc import Sequence
+from typing import Any, TypedDict, Unpack
 
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lrbench.errors import InputError, require
 from lrbench.report.charts.against import against as _against
 from lrbench.report.charts.convergence import COSTS
-from lrbench.report.charts.drawings import Drawing, drawings
+from lrbench.report.charts.drawings import drawings
 from lrbench.report.charts.elements import Plot
 from lrbench.report.figures.layout import figure_of
 from lrbench.report.figures.painting import Names
@@ -24,20 +23,34 @@ from lrbench.results.runs.loading import Results
 
 __all__ = ["against", "convergence", "phase_diagram", "pictures", "profile", "scaling", "success"]
 
-_Filter: TypeAlias = Sequence[str]
-_Axes: TypeAlias = Axes | Sequence[Axes] | None
+
+class Options(TypedDict, total=False):
+    """The keyword arguments that every figure takes.
+
+    Attributes:
+        problems: Keep only these, as `NAME` or `NAME:key=v1,v2`; a name may hold `*`.
+        algorithms: Likewise.
+        ax: Matplotlib axes to draw on, or a list with one for each panel.
+        names: Display names for methods and axes, which may hold `$mathematics$`.
+        style: `"column"` for a paper, `"report"`, or a matplotlib style.
+    """
+
+    problems: Sequence[str]
+    algorithms: Sequence[str]
+    ax: Axes | Sequence[Axes] | None
+    names: Names | None
+    style: str | None
 
 
-def _one(every: Iterable[Drawing], kind: str, needs: str) -> Plot:
-    found = [drawing for drawing in every if drawing.kind == kind]
-    labels = "; ".join(drawing.label for drawing in found[:6])
-    require(
-        len(found) < 2,
-        f"these runs give {len(found)} such figures ({labels}): pick one with problems=.",
-    )
-    if not found or (plot := found[0].plot) is None:
-        raise InputError(f"these runs give no such figure: it needs {needs}.")
-    return plot
+def _board(results: Results, options: Options) -> Board:
+    if unknown := sorted(options.keys() - Options.__optional_keys__):
+        raise TypeError(f"a figure got an unexpected keyword argument '{unknown[0]}'")
+    return board_of(results, options.get("problems", ()), options.get("algorithms", ()))
+
+
+def _figure(plot: Plot, board: Board, options: Options) -> Figure:
+    palette = Palette(board.runs.method_order)
+    return figure_of(plot, palette, options.get("ax"), options.get("names"), options.get("style"))
 
 
 def _check_scales(*scales: str | None) -> None:
@@ -45,12 +58,20 @@ def _check_scales(*scales: str | None) -> None:
         require(scale in (None, "log", "linear"), f"a scale is 'log' or 'linear', not {scale!r}.")
 
 
-def _draw(
-    board: Board, kind: str, needs: str, ax: _Axes, names: Names | None, style: str | None
-) -> Figure:
-    """The report's one figure of this kind."""
-    plot = _one(drawings(board), kind, needs)
-    return figure_of(plot, Palette(board.runs.method_order), ax, names, style)
+def _draw(results: Results, kind: str, needs: str, options: Options, **how: Any) -> Figure:
+    """The report's one figure of this kind. `how` goes to `drawings`."""
+    board = _board(results, options)
+    if kind in ("convergence", "pictures"):
+        board.runs.require_traces()
+    found = [drawing for drawing in drawings(board, **how) if drawing.kind == kind]
+    labels = "; ".join(drawing.label for drawing in found[:6])
+    require(
+        len(found) < 2,
+        f"these runs give {len(found)} such figures ({labels}): pick one with problems=.",
+    )
+    if not found or (plot := found[0].plot) is None:
+        raise InputError(f"these runs give no such figure: it needs {needs}.")
+    return _figure(plot, board, options)
 
 
 def convergence(
@@ -58,11 +79,7 @@ def convergence(
     x: str | None = None,
     *,
     xscale: str = "log",
-    problems: _Filter = (),
-    algorithms: _Filter = (),
-    ax: _Axes = None,
-    names: Names | None = None,
-    style: str | None = None,
+    **options: Unpack[Options],
 ) -> Figure:
     """Error against cost, or the score where there is no error.
 
@@ -74,11 +91,7 @@ def convergence(
         x: `"seconds"`, `"iterations"` or `"applications"`. By default the first two, side by
             side; or seconds alone, on one `ax` or in a column.
         xscale: `"log"`, or `"linear"`, on which a linear rate is a straight line.
-        problems: Keep only these, as `NAME` or `NAME:key=v1,v2`; a name may hold `*`.
-        algorithms: Likewise.
-        ax: Matplotlib axes to draw on, or a list with one for each panel.
-        names: Display names for methods and axes, which may hold `$mathematics$`.
-        style: `"column"` for a paper, `"report"`, or a matplotlib style.
+        **options: Those that all figures share: see `Options`.
 
     Returns:
         The matplotlib figure.
@@ -91,12 +104,11 @@ def convergence(
     """
     require(x is None or x in COSTS, f"x is {x!r}: give one of {', '.join(COSTS)}.")
     _check_scales(xscale)
-    single = isinstance(ax, Axes) or (ax is None and style == "column")
+    ax = options.get("ax")
+    single = isinstance(ax, Axes) or (ax is None and options.get("style") == "column")
     costs = [x] if x else ["seconds"] if single else ["seconds", "iterations"]
     needs = "methods that count applications" if x == "applications" else "runs with iterates"
-    board = board_of(results, problems, algorithms)
-    plot = _one(drawings(board, costs, xscale), "convergence", needs)
-    return figure_of(plot, Palette(board.runs.method_order), ax, names, style)
+    return _draw(results, "convergence", needs, options, costs=costs, scale=xscale)
 
 
 def against(
@@ -106,11 +118,7 @@ def against(
     *,
     xscale: str | None = None,
     yscale: str | None = None,
-    problems: _Filter = (),
-    algorithms: _Filter = (),
-    ax: _Axes = None,
-    names: Names | None = None,
-    style: str | None = None,
+    **options: Unpack[Options],
 ) -> Figure:
     """Any column of the runs table against any swept parameter or option.
 
@@ -124,11 +132,7 @@ def against(
             share of trials solved, or `"accuracy"` for error ÷ floor.
         xscale: `"log"` or `"linear"`; by default, whichever suits the values.
         yscale: Likewise.
-        problems: Keep only these, as `NAME` or `NAME:key=v1,v2`; a name may hold `*`.
-        algorithms: Likewise.
-        ax: Matplotlib axes to draw on.
-        names: Display names for methods and axes, which may hold `$mathematics$`.
-        style: `"column"` for a paper, `"report"`, or a matplotlib style.
+        **options: Those that all figures share: see `Options`.
 
     Returns:
         The matplotlib figure.
@@ -139,32 +143,19 @@ def against(
         [0.5, 1.0]
     """
     _check_scales(xscale, yscale)
-    board = board_of(results, problems, algorithms)
-    table = results if isinstance(results, pd.DataFrame) else None
-    require(board.cells, "these runs are all from `phase`: draw them with `success`.")
-    if (plot := _against(board.cells, x, [y], table, xscale, yscale)) is None:
+    board = _board(results, options)
+    require(board.groups, "these runs are all from `phase`: draw them with `success`.")
+    if (plot := _against(board.groups, x, [y], xscale, yscale)) is None:
         raise InputError(f"these runs have no {y} to draw: it was not measured, or most failed.")
-    return figure_of(plot, Palette(board.runs.method_order), ax, names, style)
+    return _figure(plot, board, options)
 
 
-def success(
-    results: Results,
-    *,
-    problems: _Filter = (),
-    algorithms: _Filter = (),
-    ax: _Axes = None,
-    names: Names | None = None,
-    style: str | None = None,
-) -> Figure:
+def success(results: Results, **options: Unpack[Options]) -> Figure:
     """Success rate against the sample count, from a sweep or from a search by `phase`.
 
     Args:
         results: A results directory, rows of a table from `run`, `phase` or `load`, or a list.
-        problems: Keep only these, as `NAME` or `NAME:key=v1,v2`; a name may hold `*`.
-        algorithms: Likewise.
-        ax: Matplotlib axes to draw on.
-        names: Display names for methods and axes, which may hold `$mathematics$`.
-        style: `"column"` for a paper, `"report"`, or a matplotlib style.
+        **options: Those that all figures share: see `Options`.
 
     Returns:
         The matplotlib figure.
@@ -174,59 +165,33 @@ def success(
         >>> success(runs).axes[0].get_xlabel()
         'oversampling'
     """
-    board = board_of(results, problems, algorithms)
-    return _draw(board, "success", "a sweep of m or oversampling, or a search", ax, names, style)
+    return _draw(results, "success", "a sweep of m or oversampling, or a search", options)
 
 
-def phase_diagram(
-    results: Results,
-    *,
-    problems: _Filter = (),
-    algorithms: _Filter = (),
-    ax: _Axes = None,
-    names: Names | None = None,
-    style: str | None = None,
-) -> Figure:
+def phase_diagram(results: Results, **options: Unpack[Options]) -> Figure:
     """Success over two parameters, with the degrees of freedom.
 
     Args:
         results: A results directory, rows of a table from `run`, `phase` or `load`, or a list.
-        problems: Keep only these, as `NAME` or `NAME:key=v1,v2`; a name may hold `*`.
-        algorithms: Likewise.
-        ax: Matplotlib axes to draw on, or a list with one for each panel.
-        names: Display names for methods and axes, which may hold `$mathematics$`.
-        style: `"column"` for a paper, `"report"`, or a matplotlib style.
+        **options: Those that all figures share: see `Options`.
 
     Returns:
         The matplotlib figure.
 
     Examples:
         >>> runs = lrbench.run("completion:n=40:rank=1,2:oversampling=4,6", "gd", trials=1)
-        >>> phase_diagram(runs).axes[0].images[0].get_array().shape
+        >>> phase_diagram(runs).axes[0].collections[0].get_array().shape
         (2, 2)
     """
-    board = board_of(results, problems, algorithms)
-    return _draw(board, "phase_diagram", "a sweep of two parameters", ax, names, style)
+    return _draw(results, "phase_diagram", "a sweep of two parameters", options)
 
 
-def scaling(
-    results: Results,
-    *,
-    problems: _Filter = (),
-    algorithms: _Filter = (),
-    ax: _Axes = None,
-    names: Names | None = None,
-    style: str | None = None,
-) -> Figure:
+def scaling(results: Results, **options: Unpack[Options]) -> Figure:
     """Seconds per iteration against n, m or rank, on logarithmic axes.
 
     Args:
         results: A results directory, rows of a table from `run`, `phase` or `load`, or a list.
-        problems: Keep only these, as `NAME` or `NAME:key=v1,v2`; a name may hold `*`.
-        algorithms: Likewise.
-        ax: Matplotlib axes to draw on.
-        names: Display names for methods and axes, which may hold `$mathematics$`.
-        style: `"column"` for a paper, `"report"`, or a matplotlib style.
+        **options: Those that all figures share: see `Options`.
 
     Returns:
         The matplotlib figure.
@@ -236,28 +201,15 @@ def scaling(
         >>> scaling(runs).axes[0].lines[0].get_xdata().tolist()
         [40.0, 80.0]
     """
-    board = board_of(results, problems, algorithms)
-    return _draw(board, "scaling", "a sweep of n, m or rank", ax, names, style)
+    return _draw(results, "scaling", "a sweep of n, m or rank", options)
 
 
-def profile(
-    results: Results,
-    *,
-    problems: _Filter = (),
-    algorithms: _Filter = (),
-    ax: _Axes = None,
-    names: Names | None = None,
-    style: str | None = None,
-) -> Figure:
+def profile(results: Results, **options: Unpack[Options]) -> Figure:
     """A family's performance profile: the share solved within a ratio of the best time.
 
     Args:
         results: A results directory, rows of a table from `run`, `phase` or `load`, or a list.
-        problems: Keep only these, as `NAME` or `NAME:key=v1,v2`; a name may hold `*`.
-        algorithms: Likewise.
-        ax: Matplotlib axes to draw on.
-        names: Display names for methods and axes, which may hold `$mathematics$`.
-        style: `"column"` for a paper, `"report"`, or a matplotlib style.
+        **options: Those that all figures share: see `Options`.
 
     Returns:
         The matplotlib figure.
@@ -267,28 +219,15 @@ def profile(
         >>> float(profile(runs, style="column").get_figwidth())
         3.25
     """
-    board = board_of(results, problems, algorithms)
-    return _draw(board, "profile", "problems with a truth or a reference", ax, names, style)
+    return _draw(results, "profile", "problems with a truth or a reference", options)
 
 
-def pictures(
-    results: Results,
-    *,
-    problems: _Filter = (),
-    algorithms: _Filter = (),
-    ax: _Axes = None,
-    names: Names | None = None,
-    style: str | None = None,
-) -> Figure:
+def pictures(results: Results, **options: Unpack[Options]) -> Figure:
     """Each method's answer as a picture, beside the truth or the raw data.
 
     Args:
         results: A results directory, rows of a table from `run`, `phase` or `load`, or a list.
-        problems: Keep only these, as `NAME` or `NAME:key=v1,v2`; a name may hold `*`.
-        algorithms: Likewise.
-        ax: Matplotlib axes to draw on, or a list with one for each panel.
-        names: Display names for methods and axes, which may hold `$mathematics$`.
-        style: `"column"` for a paper, `"report"`, or a matplotlib style.
+        **options: Those that all figures share: see `Options`.
 
     Returns:
         The matplotlib figure.
@@ -298,5 +237,4 @@ def pictures(
         >>> pictures(runs).axes[0].images[0].get_array().shape
         (16, 16)
     """
-    board = board_of(results, problems, algorithms)
-    return _draw(board, "pictures", "a problem that supplies pictures", ax, names, style)
+    return _draw(results, "pictures", "a problem that supplies pictures", options)

@@ -3,7 +3,7 @@
 import numpy as np
 
 import lrbench
-from lrbench.results.store.database import Record, Store
+from lrbench.results.store.database import RunIdentity, Store
 from lrbench.results.store.outcome import Outcome
 from lrbench.tasks import Task
 
@@ -52,7 +52,7 @@ def record(method, trial, *, problem="p", parameters=None, machine="m1", **setti
         "chosen": "",
     }
     key = repr((label, method, trial, setting, machine))
-    return Record(key, case, about, setting | {"jobs": 1, "command": "lrbench run"}, trial)
+    return RunIdentity(key, case, about, setting | {"jobs": 1, "command": "lrbench run"}, trial)
 
 
 def store_times(directory, times, *, machine="m1", message="used up", **about):

@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 
 import lrbench
-from lrbench.results.copying import all_or_nothing, insert, object_id, rows_of
 from lrbench.results.store.database import Store
 
 
@@ -19,13 +18,12 @@ def fill(directory: str) -> None:
     """Store one real run, and then copies of it under other labels, with random figures."""
     lrbench.run("completion:n=20:rank=1:noise=0.1", "gd", trials=1, out=directory)
     rng = np.random.default_rng(0)
-    with Store(directory, write=True) as store, all_or_nothing(store):
-        (run,) = rows_of(store, "runs")
-        store.query("DELETE FROM runs")
+    with Store(directory, write=True) as store, store.transaction():
+        (run,) = store.rows()
+        store.make_room(run["key"], run["machine"], replacing=run["id"])
 
-        def variant(link: str, **changes: object) -> int:
-            text = json.dumps(store.content(run[link]) | changes)
-            return object_id(store, text, text)
+        def variant(link: str, **changes: object) -> str:
+            return json.dumps(json.loads(run[link]) | changes)
 
         methods = [
             variant("method_id", algorithm=f"m{k}", algorithm_label=f"m{k}") for k in range(20)
@@ -34,12 +32,13 @@ def fill(directory: str) -> None:
             label = f"p{p}:n={n}:m={m}"
             names = {"problem": f"p{p}", "problem_label": label, "case_key": label}
             case = variant("case_id", **names, parameters={"n": n, "m": m})
-            for method, trial in product(methods, range(5)):
+            for (k, method), trial in product(enumerate(methods), range(5)):
                 x = rng.random()
-                row = run | {"id": None, "key": f"{case} {method} {trial}", "trial": trial}
+                row = run | {"key": f"{label} {k} {trial}", "trial": trial}
                 row |= {"case_id": case, "method_id": method, "error": run["floor"] * (1 + x / 4)}
-                row |= {"status": "solved" if x < 0.8 else "stalled", "seconds": 0.1 + x}
-                insert(store, "runs", row)
+                store.insert(
+                    row | {"status": "solved" if x < 0.8 else "stalled", "seconds": 0.1 + x}
+                )
 
 
 def cpu_seconds(*arguments: str) -> float:

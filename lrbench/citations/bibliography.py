@@ -5,7 +5,7 @@ from collections import defaultdict
 from functools import cache
 from importlib import metadata, resources
 
-from lrbench.results.render.formats import latex_char
+from lrbench.results.render.latex import latex_char
 
 _WORD = r"[A-ZÀ-Þ][\w'-]*"
 _SURNAME = rf"(?:(?:van|von|de|der|den) )*{_WORD}(?: {_WORD})?"

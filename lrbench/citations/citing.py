@@ -7,6 +7,7 @@ from lrbench.citations import bibliography
 from lrbench.errors import InputError, require, suggestion
 from lrbench.plugins import registry
 from lrbench.results.runs.loading import open_runs
+from lrbench.results.store.opening import PACKED
 from lrbench.support.text import one_line
 
 _KINDS = ("algorithm", "problem", "claim")
@@ -29,7 +30,7 @@ def _references(spec: str) -> Iterator[tuple[str, str]]:
         yield name, ""
     elif found := _installed_references(name):
         yield from ((name, reference) for reference in found)
-    elif Path(spec).is_dir():
+    elif Path(spec).is_dir() or spec.endswith(PACKED):
         frame = open_runs(spec).frame.query("status != 'skipped'")
         yield "lrbench", ""
         for name in [*frame.problem.unique(), *frame.algorithm.unique()]:

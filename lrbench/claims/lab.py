@@ -13,7 +13,7 @@ from lrbench.harness.planning.specs import Choice
 from lrbench.harness.planning.suite import blocks_of
 from lrbench.harness.session import Listener
 from lrbench.plugins.decorators import Problem
-from lrbench.results.runs.loading import Runs
+from lrbench.results.runs.loading import public_table, runs_in
 from lrbench.results.store.database import Store
 from lrbench.support.atomic import GeneratedFiles
 
@@ -44,7 +44,7 @@ class Lab:
         blocks = [replace(block, tuning_runs=_TUNING_RUNS) for block in blocks]
         ids = verb(Campaign(blocks, self.out, self.listener, self.command))
         with Store(self.out) as store:
-            return Runs.of(store, ids).table()
+            return public_table(runs_in(store, ids))
 
     def run(
         self, problem: str | Choice, algorithms: Sequence[str], **settings: Any

@@ -4,7 +4,6 @@ import shutil
 import sys
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Self
 
 from rich import progress
@@ -31,19 +30,12 @@ def warn(text: str) -> None:
 def _ranking(store: Store, ids: Sequence[int]) -> str:
     """The leaders of one family; nothing where its runs cannot be pooled."""
     from lrbench.results.measures.board import Board
-    from lrbench.results.measures.notes import NOT_TOLD_THE_RANK
     from lrbench.results.render.terminal import render
-    from lrbench.results.runs.loading import Runs
+    from lrbench.results.runs.loading import runs_in
 
-    board, heads = Board(Runs.of(store, ids)), []
+    board = Board(runs_in(store, ids))
     pooled = sorted(board.tables("overall"), key=lambda table: -len(table.rows))
-    for table in [*pooled[:1], *board.tables("threshold")]:
-        rows = table.rows[:_LEADERS]
-        title = f"{table.title} (first {len(rows)} of {len(table.rows)})"
-        marked = [] if all(row["uses_rank"] for row in rows) else [NOT_TOLD_THE_RANK]
-        heads.append(
-            replace(table, title=title, rows=rows, notes=marked + table.warnings, legend="")
-        )
+    heads = [table.first_rows(_LEADERS) for table in (*pooled[:1], *board.tables("threshold"))]
     return render(heads, width()) if heads else ""
 
 

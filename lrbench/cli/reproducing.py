@@ -54,13 +54,13 @@ def _record(name: str, claim: Claim, findings: list[Finding], full: bool) -> dic
 
 def _table(record: dict[str, Any]) -> Table:
     size = "REDUCED SIZE. " if record["reduced"] else ""
-    conditions = "{source}. {0}{statement} {setting} {parts}".format(size, **record).strip()
+    about = "{source}. {0}{statement} {setting} {parts}".format(size, **record).strip()
     title = "{claim}: {verdict}".format(**record)
-    return Table("claim", title, conditions, _COLUMNS, record["figures"], legend=_LEGEND)
+    return Table("claim", title, {"claim": about}, _COLUMNS, record["figures"], legend=_LEGEND)
 
 
 def _print(table: Table) -> None:
-    lines = [table.title, *terminal.wrapped(table.conditions, width())]
+    lines = [table.title, *terminal.wrapped(table.subtitle, width())]
     for row in table.rows:
         lines += terminal.wrapped(f"{row['figure']}: {row['verdict']}", width(), "  ")
         detail = [f"{key} {row[key]}" for key in ("paper", "criterion", "ours") if row[key]]

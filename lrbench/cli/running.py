@@ -48,12 +48,12 @@ def _print_plan(stages: Sequence[Stage], jobs: int) -> None:
 
 def _print_results(out: Path, ids: Sequence[int]) -> None:
     from lrbench.results.measures.board import Board
-    from lrbench.results.render.terminal import overview
-    from lrbench.results.runs.loading import Runs
+    from lrbench.results.render.summary import overview
+    from lrbench.results.runs.loading import runs_in
     from lrbench.results.store.database import Store
 
     with Store(out) as store:
-        print(overview(Board(Runs.of(store, ids)), width()), flush=True)
+        print(overview(Board(runs_in(store, ids)), width()), flush=True)
 
 
 def carry_out(verb: str, given: dict[str, Any]) -> None:

@@ -11,6 +11,12 @@ from contextlib import suppress
 from pathlib import Path
 
 CODE_SUFFIX = re.compile(r"\.(m|p|r|oct|mex\w*|so|dylib|c|cpp|f|f90)", re.IGNORECASE)
+# Comments, less those that say `lrbench:` or begin or end a block. Group 1 is text that is kept.
+_COMMENTS = {
+    # A quote may be a transpose, so a comment after code counts only where no quote precedes it.
+    ".m": rb"(\n[^\n'\"%#]*[^\s'\"%#])?\s*(?(1)|\n[ \t]*)[%#](?![%# \t]*lrbench:|[{}]).*",
+    ".r": rb"""("(?:\\[\s\S]|[^"\\])*"|'(?:\\[\s\S]|[^'\\])*'|`[^`]*`)|\s*#(?![# \t]*lrbench:).*""",
+}
 _noted: dict[str, str] = {}  # path → digest, for this process's interpreters
 
 
@@ -25,14 +31,17 @@ def _code_files(path: Path) -> Iterator[Path]:
             yield from _code_files(inner)
 
 
+def _without_comments(file: Path) -> bytes:
+    code, comments = file.read_bytes(), _COMMENTS.get(file.suffix.lower())
+    return re.sub(comments, rb"\1", b"\n" + code) if comments else code
+
+
 def digest_of(path: str) -> str:
     """Of the names and the content of the code at a path, as far as it can be read."""
     digest = hashlib.sha256()
     with suppress(OSError):
         for file in _code_files(Path(path)):
-            digest.update(
-                hashlib.sha256(bytes(file.relative_to(path)) + file.read_bytes()).digest()
-            )
+            digest.update(bytes(file.relative_to(path)) + b"\0" + _without_comments(file))
     return digest.hexdigest()[:24]
 
 

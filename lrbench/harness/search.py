@@ -35,7 +35,7 @@ class Search:
         self.pair, self.axis, self.levels, self._case_at = pair, axis, list(levels), case_at
         self.budget = RUNS_PER_TRIAL * pair.trials
         self._tried: Counter[int] = Counter()
-        self._belief: Threshold | None = None
+        self._posterior: Threshold | None = None
 
     @property
     def description(self) -> dict[str, Any]:
@@ -54,23 +54,23 @@ class Search:
 
     def next_job(self) -> Job | None:
         """The run that should teach most, or None when the search is over."""
-        self._belief = self._belief or Threshold(self.levels[0], self.levels[-1])
-        if self._tried.total() >= self.budget or self._belief.verdict():
-            self._belief = None  # it is large, and the search is over
+        self._posterior = self._posterior or Threshold(self.levels[0], self.levels[-1])
+        if self._tried.total() >= self.budget or self._posterior.verdict():
+            self._posterior = None  # it is large, and the search is over
             self.budget = 0
             return None
-        index = self._belief.most_informative(self.levels)
+        index = self._posterior.most_informative(self.levels)
         self._tried[index] += 1
         job = self.pair.job(self._tried[index] - 1)
         probe = replace(job.probe, facts={})
         return replace(job, case=self._case_at(self.levels[index]), probe=probe, search=self.key)
 
     def learn(self, job: Job, status: str) -> None:
-        assert self._belief is not None
+        assert self._posterior is not None
         if status == "skipped":
             self.budget = 0
         else:
-            self._belief.update(job.case.values[self.axis], status == "solved")
+            self._posterior.update(job.case.values[self.axis], status == "solved")
 
 
 def _axis(choice: Choice) -> str:
@@ -172,7 +172,7 @@ def carry_out(searches: Sequence[Search], session: Session) -> list[int]:
         asked = [(search, search.next_job()) for search in waiting[:width]]
         going = [(search, job) for search, job in asked if job is not None]
         for search, _ in going:
-            session.store.save_search(search.key, search.description)
+            session.store.add_search(search.key, search.description)
         found = session.ensure(job for _, job in going)
         for search, job in going:
             search.learn(job, session.store.outcome(found[job.key]).status)

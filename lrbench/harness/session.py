@@ -13,7 +13,7 @@ from lrbench.harness.planning.fingerprint.identity import FileWatch
 from lrbench.harness.planning.fingerprint.revision import measuring_revision
 from lrbench.harness.planning.jobs import Job
 from lrbench.harness.workers.executors import Executor
-from lrbench.results.store.database import Record, Store, Stored
+from lrbench.results.store.database import RunIdentity, Store, StoredRun
 from lrbench.results.store.outcome import Outcome
 
 
@@ -41,9 +41,9 @@ def _plain(values: Any) -> dict[str, Any]:
     return {k: v if isinstance(v, simple) else str(v) for k, v in values.items()}
 
 
-def _record(job: Job, context: dict[str, Any]) -> Record:
+def _identity(job: Job, context: dict[str, Any]) -> RunIdentity:
     case, probe, method = job.case, job.probe, job.method
-    return Record(
+    return RunIdentity(
         key=job.key,
         case={
             "problem": case.source.name,
@@ -105,9 +105,10 @@ class Session:
         self._made: set[int] = set()
         self._reused: Counter[tuple[int, int]] = Counter()  # by setting and environment
         self._content, self._watch = functools.cache(store.content), FileWatch()
+        self._mark_current = functools.cache(store.mark_current)
         self._code_at = functools.cache(loaded_code.digest_of)
 
-    def _stands(self, job: Job, run: Stored) -> bool:
+    def _stands(self, job: Job, run: StoredRun) -> bool:
         """Whether a stored run says what this command's run would say."""
         if run.id in self._made:
             return True
@@ -131,7 +132,8 @@ class Session:
             )
         outcome.extras = outcome.extras or dict(job.probe.facts)
         context = {"jobs": self.executor.jobs, "memory": self._limit, "command": self._command}
-        self._made.add(run := self.store.save(_record(job, context), outcome, replacing=replacing))
+        identity = _identity(job, context)
+        self._made.add(run := self.store.save(identity, outcome, replacing=replacing))
         if run == replacing:
             self._warn_once(f"{job.method.label} keeps its stored runs. Skipped: {outcome.message}")
         return run
@@ -146,9 +148,9 @@ class Session:
 
         def missing() -> Iterator[Job]:
             for job in jobs:
-                self.store.mark_current("algorithm", job.method.source.name, job.method.revision)
+                self._mark_current("algorithm", job.method.source.name, job.method.revision)
                 if not job.search:
-                    self.store.mark_current("case", job.case.label, job.case.key)
+                    self._mark_current("case", job.case.label, job.case.key)
                 if found := self.store.find(job.key, self._machines):
                     ids[job.key] = found.id
                 if found and self._stands(job, found):

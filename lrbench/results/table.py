@@ -1,12 +1,13 @@
 """A table that any format can show, and how its numbers are written."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeAlias
 
 Row: TypeAlias = dict[str, Any]
 WARNING = "Warning: "  # begins a note that even a summary, a CSV file and JSON must carry
+NOT_TOLD_THE_RANK = "† is not told the rank, as the others are."
 
 
 @dataclass(frozen=True)
@@ -31,11 +32,12 @@ class Column:
         return self.write(row if self.whole_row else row[self.key])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     """Rows of plain values, and how to show them.
 
     Attributes:
+        conditions: Each setting of the runs → its words. The key `order` says how rows are ranked.
         context: What all rows share; CSV and JSON repeat it in each.
         notes: What a reader must know about these rows.
         legend: How to read this kind of table; shown once for each kind.
@@ -43,12 +45,26 @@ class Table:
 
     measure: str
     title: str
-    conditions: str
+    conditions: Mapping[str, str]
     columns: Sequence[Column]
     rows: list[Row]
     context: Row = field(default_factory=dict)
     notes: Sequence[str] = ()
     legend: str = ""
+
+    @property
+    def subtitle(self) -> str:
+        """The conditions as a line of text."""
+        settings = ", ".join(words for name, words in self.conditions.items() if name != "order")
+        return "; ".join(filter(None, [self.conditions.get("order"), settings]))
+
+    def first_rows(self, count: int) -> Self:
+        """The top of the table, with only the notes that those rows need."""
+        rows, more = self.rows[:count], f" (first {count} of {len(self.rows)})"
+        remarks = [f"{row['method']}: {row['remark']}." for row in rows if row.get("remark")]
+        notes = [*remarks, *rank_note(row["uses_rank"] for row in rows), *self.warnings]
+        title = self.title + (more if len(self.rows) > count else "")
+        return replace(self, title=title, rows=rows, notes=notes, legend="")
 
     def grid(self) -> tuple[list[Column], list[list[str]]]:
         """The columns that hold anything, and the rows as text."""
@@ -65,8 +81,12 @@ class Table:
         return [{**self.context, **row, "warning": warning} for row in self.rows]
 
 
+def rank_note(uses_rank: Iterable[bool]) -> list[str]:
+    return [] if all(uses_rank) else [NOT_TOLD_THE_RANK]
+
+
 def number(value: float, digits: int = 3) -> str:
-    """A number to `digits` figures; nothing for NaN."""
+    """A number to `digits` significant digits; nothing for NaN."""
     if not math.isfinite(value):
         return "" if math.isnan(value) else "∞" if value > 0 else "-∞"
     if 10**digits - 0.5 <= abs(value) < 1e7:
@@ -106,8 +126,11 @@ def number_range(low: float, high: float) -> str:
     return "" if math.isnan(low) else f"{number(low)}{joint}{number(high)}"
 
 
-def rate_range(row: Row) -> str:
-    low, high = row["rate_low"], row["rate_high"]
+def percent(share: float) -> str:
+    return f"{100 * share:.0f}%"
+
+
+def rate_range(low: float, high: float) -> str:
     return "" if math.isnan(low) else f"{100 * low:.0f}–{100 * high:.0f}%"
 
 
@@ -137,6 +160,20 @@ def name_of(row: Row) -> str:
 
 def starred_ratio(row: Row) -> str:
     return times(row["ratio"]) + ("*" if row["tied_with_best"] else "")
+
+
+def interval_column(
+    key: str,
+    header: str = "95% interval",
+    optional: int = 0,
+    write: Callable[[float, float], str] = number_range,
+) -> Column:
+    """The column that shows a row's `KEY_low` and `KEY_high`."""
+
+    def show(row: Row) -> str:
+        return write(row[f"{key}_low"], row[f"{key}_high"])
+
+    return Column(f"{key}_low", header, show, optional, whole_row=True)
 
 
 METHOD = Column("method", "algorithm", name_of, text=True, whole_row=True)

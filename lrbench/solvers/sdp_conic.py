@@ -55,7 +55,7 @@ class SdpConic(Conic):
     """
 
     def __init__(self, task: Sdp) -> None:
-        self.task, pattern, scales = task, task.pattern, Scales(task)
+        self.task, pattern, scales = task, task.pattern, task.scales
         sizes = np.bincount(scales.labels)
         by_size = np.argsort(sizes, kind="stable")
         blocks, sizes = np.argsort(by_size)[scales.labels], sizes[by_size]

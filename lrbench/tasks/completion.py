@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 
 from lrbench.errors import InputError, require
-from lrbench.estimates import Factors
+from lrbench.estimates import Factors, PosteriorMean, entries_at
 from lrbench.kernels import entry_kernels
 from lrbench.kernels.simd import Lanes
 from lrbench.operators.counter import tally
@@ -13,7 +13,6 @@ from lrbench.operators.entries import Entries, writable
 from lrbench.support.arrays import Array, frozen, inner
 from lrbench.tasks.observed import observed_entries, observed_values
 from lrbench.tasks.sensing import Sensing
-from lrbench.tasks.tabular.prediction import Prediction, entries_at
 
 _INDEX_LIMIT = 2**31 - 1
 
@@ -118,13 +117,13 @@ class Completion(Sensing):
         return cls(shape, rank, rows, cols, values, psd=psd, ridge=ridge)
 
     def accept(self, estimate: Any) -> Factors:
-        """Factors of any width, or a full matrix, as `Factors`. A `Prediction` stays one."""
+        """Factors of any width, or a full matrix, as `Factors`. A `PosteriorMean` stays one."""
         accepted = super().accept(estimate)
-        return estimate if isinstance(estimate, Prediction) else accepted
+        return estimate if isinstance(estimate, PosteriorMean) else accepted
 
     def objective(self, estimate: Factors) -> float:
-        """f(X) + ridge·‖X‖_*; or f(X) alone for a `Prediction`, which has priors of its own."""
-        if not isinstance(estimate, Prediction):
+        """f(X) + ridge·‖X‖_*; or f(X) alone for a `PosteriorMean`, which has priors of its own."""
+        if not isinstance(estimate, PosteriorMean):
             return super().objective(estimate)
         residual = entries_at(estimate, self.rows, self.cols) - self.values
         return 0.5 * inner(residual, residual)

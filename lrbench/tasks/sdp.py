@@ -162,7 +162,7 @@ class Sdp(Task):
     @cached_property
     def scales(self) -> Scales:
         """The sizes against which an estimate is judged."""
-        return Scales(self)
+        return Scales(self.pattern, self.cost, self.constraints, self.values)
 
     def assess(self, estimate: Factors) -> tuple[float, float]:
         """The objective, in the sign that the cost was given in, and the infeasibility.
@@ -233,7 +233,8 @@ class Sdp(Task):
     def rescaled(self, factor: float) -> tuple[Self, Callable[[Factors], Factors]]:
         scaled = copy.copy(self)
         scaled.cost, scaled.values = frozen(factor * self.cost), frozen(factor * self.values)
-        scaled.scales, root = Scales(scaled), factor**0.5
+        scaled.scales = Scales(self.pattern, scaled.cost, self.constraints, scaled.values)
+        root = factor**0.5
         return scaled, lambda estimate: Factors(estimate.left / root, estimate.right / root)
 
 

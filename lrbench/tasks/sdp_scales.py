@@ -5,7 +5,7 @@ against it does not. A bound may be idle, so inequalities set a size only where 
 """
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -13,9 +13,6 @@ from scipy.sparse.csgraph import connected_components
 
 from lrbench.operators.symmetric import SymmetricPattern
 from lrbench.support.arrays import Array
-
-if TYPE_CHECKING:
-    from lrbench.tasks.sdp import Sdp
 
 _LONGEST_CHAIN = 50  # of constraints with the value 0, along which a size is passed on
 _MOST_GROWTH = 100.0  # of the scale of a constraint with the value 0, where its terms are large
@@ -51,23 +48,25 @@ class Scales:
         is_slack: Whether a component is one number, with no cost, in one constraint.
     """
 
-    def __init__(self, task: "Sdp") -> None:
-        self._pattern, self._cost, self._values = task.pattern, task.cost, np.abs(task.values)
+    def __init__(
+        self, pattern: SymmetricPattern, cost: Array, constraints: Any, values: Array
+    ) -> None:
+        self._pattern, self._cost, self._values = pattern, cost, np.abs(values)
         self._given = np.where(self._values > 0, self._values, np.nan)
-        rows, copies = task.pattern.rows, task.pattern.copies
-        self.labels = components(task.pattern)
+        rows, copies = pattern.rows, pattern.copies
+        self.labels = components(pattern)
         self.count = int(self.labels.max()) + 1
-        owners, self._squares = self.labels[rows], task.constraints * task.constraints
+        owners, self._squares = self.labels[rows], constraints * constraints
         members = sparse.csr_array(
             (copies, owners, np.arange(len(rows) + 1)), shape=(len(rows), self.count)
         )
         # One entry for each pair of a constraint and a component that meet.
         met = sparse.coo_array(self._squares @ members)
         self._constraint, self._component, self._norm = met.row, met.col, np.sqrt(met.data)
-        self.cost_norms = np.sqrt(np.bincount(owners, copies * task.cost**2, self.count))
+        self.cost_norms = np.sqrt(np.bincount(owners, copies * cost**2, self.count))
         alone = (np.bincount(self.labels) == 1) & (np.bincount(met.col, minlength=self.count) == 1)
         self.is_slack = alone & (self.cost_norms == 0)
-        self._is_equality = np.bincount(met.row, self.is_slack[met.col], len(task.values)) == 0
+        self._is_equality = np.bincount(met.row, self.is_slack[met.col], len(values)) == 0
 
     def _terms(self, sizes: Array) -> Array:
         return np.asarray(self._norm * np.where(self.is_slack, np.nan, sizes)[self._component])

@@ -27,7 +27,7 @@ def test_the_leaderboard_is_current():
     board = maker.board_of("standard")
     page = (ROOT / "docs/leaderboard.md").read_text("utf-8")
     assert page == maker.page(board), "run docs/make_leaderboard.py"
-    assert maker.summary(maker.recommend(board)) in (ROOT / "README.md").read_text("utf-8")
+    assert maker.summary(board) in (ROOT / "README.md").read_text("utf-8")
     assert sum(file.stat().st_size for file, _ in maker.FILES.values()) < 2_000_000
 
 

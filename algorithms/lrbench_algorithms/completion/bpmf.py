@@ -9,9 +9,10 @@ from scipy import sparse
 import lrbench
 from lrbench import Factors
 from lrbench.errors import require
+from lrbench.estimates import entries_at
 from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Completion, Ratings
-from lrbench.tasks.tabular.prediction import HeldOut, Prediction, entries_at
+from lrbench.tasks.tabular.prediction import HeldOut, Prediction
 from lrbench_algorithms.completion.ratings.sampler import (
     RunningMean,
     Side,

@@ -7,7 +7,7 @@ import numpy as np
 import lrbench
 from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Completion
-from lrbench_algorithms.low_rank.factored.balance import Balanced
+from lrbench_algorithms.low_rank.balance import Balanced
 from lrbench_algorithms.low_rank.points import start_and_guess
 from lrbench_algorithms.low_rank.starts import Start
 from lrbench_algorithms.low_rank.steps import (

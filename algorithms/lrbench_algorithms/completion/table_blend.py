@@ -7,10 +7,11 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
+from lrbench.estimates import in_full
 from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Completion
 from lrbench.tasks.tabular.columns import Units
-from lrbench.tasks.tabular.prediction import HeldOut, Prediction, in_full
+from lrbench.tasks.tabular.prediction import HeldOut, Prediction
 from lrbench_algorithms.completion.tables.blending import Blend, fit_blend
 
 MOST_CELLS = 10**8

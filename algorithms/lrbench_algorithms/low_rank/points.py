@@ -7,7 +7,7 @@ from lrbench import Factors
 from lrbench.linalg.krylov import Product
 from lrbench.support.arrays import Array, Rng, inner, norm
 from lrbench.tasks import LowRank, Sensing
-from lrbench_algorithms.low_rank.factored.balance import Balanced
+from lrbench_algorithms.low_rank.balance import Balanced
 from lrbench_algorithms.low_rank.starts import Start, initial_point
 from lrbench_algorithms.low_rank.steps import StepSize, natural_step
 

@@ -9,8 +9,8 @@ from lrbench.estimates import distance
 from lrbench.linalg.partial import power_svd, top_eigh, top_svd
 from lrbench.support.arrays import Array, Rng, gaussian, inner, norm
 from lrbench.tasks import Implicit, LowRank, PhaseRetrieval
-from lrbench_algorithms.low_rank.projection.thresholding import threshold
 from lrbench_algorithms.low_rank.steps import StepSize
+from lrbench_algorithms.low_rank.thresholding import threshold
 
 Start: TypeAlias = Literal["spectral", "power", "random", "small-random", "flat", "fgd", "convex"]
 

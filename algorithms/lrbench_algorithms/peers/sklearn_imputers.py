@@ -8,10 +8,11 @@ import numpy as np
 
 import lrbench
 from lrbench import Factors
+from lrbench.estimates import in_full
 from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Completion
 from lrbench.tasks.tabular.columns import Units
-from lrbench.tasks.tabular.prediction import Prediction, in_full
+from lrbench.tasks.tabular.prediction import Prediction
 from lrbench_algorithms.completion.table_blend import (
     PREDICTS,
     in_units,

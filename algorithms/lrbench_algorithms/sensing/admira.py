@@ -9,11 +9,7 @@ from lrbench import Factors
 from lrbench.linalg.partial import top_eigh, top_svd
 from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Implicit, Sensing
-from lrbench_algorithms.low_rank.projection.thresholding import (
-    decompose_factors,
-    shrink,
-    with_matrix_rank,
-)
+from lrbench_algorithms.low_rank.thresholding import decompose_factors, shrink, with_matrix_rank
 
 
 def _best_atoms(task: Sensing, proxy: Implicit, rng: Rng) -> Array:

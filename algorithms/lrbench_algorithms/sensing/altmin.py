@@ -17,9 +17,9 @@ from lrbench.linalg.krylov import conjugate_gradients
 from lrbench.support.arrays import Array, Rng, gram
 from lrbench.tasks import Completion, Implicit, Sensing, tally
 from lrbench_algorithms.low_rank.projection.svp import lanczos
-from lrbench_algorithms.low_rank.projection.thresholding import threshold
 from lrbench_algorithms.low_rank.projection.unconstrained import keeping_psd
 from lrbench_algorithms.low_rank.starts import Start, initial_point
+from lrbench_algorithms.low_rank.thresholding import threshold
 from lrbench_algorithms.sensing.incoherence import check_coherence
 from lrbench_algorithms.sensing.penalised_refit import with_penalty
 

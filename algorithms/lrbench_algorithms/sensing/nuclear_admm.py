@@ -10,8 +10,8 @@ from lrbench.linalg.krylov import conjugate_gradients
 from lrbench.linalg.partial import top_svd
 from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Sensing
-from lrbench_algorithms.low_rank.projection.thresholding import decompose_dense, threshold
 from lrbench_algorithms.low_rank.projection.unconstrained import keeping_psd
+from lrbench_algorithms.low_rank.thresholding import decompose_dense, threshold
 
 _MOST_ENTRIES = 2**24
 

@@ -9,13 +9,12 @@ from typer import Argument, Exit, Option, Typer
 
 from lrbench.cli import options
 from lrbench.errors import require
+from lrbench.results.measures import MEASURES
 
 app = Typer()
 
 Format = StrEnum("Format", ["table", "markdown", "latex", "csv", "json"])
-Measure = StrEnum(
-    "Measure", ["time", "overall", "accuracy", "counts", "success", "threshold", "cost", "scaling"]
-)
+Measure = StrEnum("Measure", [*MEASURES])  # type: ignore[misc]
 ProblemFilter = Annotated[
     list[str] | None, Option("--problem", "-p", metavar="SPEC", help="Keep only these.")
 ]
@@ -56,25 +55,24 @@ def leaderboard(
     """Print tables from stored runs."""
     from lrbench.cli.console import width
     from lrbench.results.measures.board import board_of
-    from lrbench.results.render import formats, terminal
-    from lrbench.results.render import latex as paper
-    from lrbench.results.render.terminal import tracebacks
+    from lrbench.results.render import formats, latex, summary, terminal
+    from lrbench.support.text import one_line
 
     sources = directories or [options.OUT]
     board = board_of(sources, problems or (), algorithms or (), tol, near, published=published)
-    one_table = format == "latex" and not everything and (measure or "time") in paper.FIGURES
+    one_table = format == "latex" and not everything and board.only(measure)[0].paper
     require(
         one_table or (caption is None and label is None),
-        "--caption and --label are for the one table of --format latex, without --all, of the "
-        "measure time, accuracy, counts or threshold.",
+        "--caption and --label are for the one table of --format latex, without --all, of a "
+        "measure that gives one number for a method on a case, such as time.",
     )
     if board.unpublished:
-        labels = formats.one_line(", ".join(board.unpublished))
+        labels = one_line(", ".join(board.unpublished))
         print(f"Not published with this seed and target, so left out: {labels}", file=sys.stderr)
     if failures:
-        text = tracebacks(board.runs)
+        text = terminal.tracebacks(board.runs)
     elif one_table:
-        text = paper.paper_table(board.only(measure), caption, label)
+        text = latex.paper_table(board.only(measure), caption, label)
     elif format != "table":
         single = measure or format in ("csv", "json")
         text = formats.WRITERS[format](board.only(measure) if single else board.usual())
@@ -82,7 +80,7 @@ def leaderboard(
         text = terminal.render(board.only(measure), width())
     else:
         everything = everything or bool(problems or algorithms)
-        text = terminal.overview(board, width(), everything=everything)
+        text = summary.overview(board, width(), everything=everything)
     print(text, end="")
 
 
@@ -151,7 +149,7 @@ def cite(
 
 @app.command()
 def report(directory: options.Directory = options.OUT) -> None:
-    """Write DIR/report.html, and the figures as PDF and PNG."""
+    """Write DIR/report.html, and the figures as PDF and PNG. NAME.sqlite.xz gets NAME-report/."""
     from lrbench.report.page.page import write_report
 
     print(f"Report: {write_report(directory)}")
@@ -168,7 +166,7 @@ def export(
     """Write the runs table, or the runs' traces, to a file."""
     from lrbench.api import load
     from lrbench.results.runs.traces import export, traces
-    from lrbench.results.stores import file_of
+    from lrbench.results.store.opening import file_of
     from lrbench.support.atomic import check_writable
 
     check_writable(file, [file_of(directory)])

@@ -21,8 +21,7 @@ from lrbench.harness.planning.environment import environment
 from lrbench.harness.planning.fingerprint.identity import digest
 from lrbench.harness.planning.jobs import Case, Job, Limits, Probe, class_names, derived_seed
 from lrbench.instance import Instance
-from lrbench.results.store import outcome as pictures
-from lrbench.results.store.outcome import CHANGED_TASK, Outcome
+from lrbench.results.store.outcome import CHANGED_TASK, Outcome, pack_pictures
 from lrbench.support.arrays import arrays_in
 
 _warm: set[tuple[str, str]] = set()
@@ -126,9 +125,9 @@ def _describe_last(outcome: Outcome, job: Job, instance: Instance, last: Any) ->
         outcome.extras |= _plain(instance.metrics(last))
     if job.trial == 0 and not job.search:
         if instance.pictures:
-            outcome.pictures = pictures.pack(instance.pictures(last))
+            outcome.pictures = pack_pictures(instance.pictures(last))
         if instance.reference_pictures:
-            outcome.reference_pictures = pictures.pack(instance.reference_pictures())
+            outcome.reference_pictures = pack_pictures(instance.reference_pictures())
 
 
 def judge_run(

@@ -10,6 +10,7 @@ from typing import Any
 import cloudpickle
 
 from lrbench.errors import InputError, Skip, describe, require
+from lrbench.foreign import scripts
 from lrbench.harness.planning.fingerprint import shipping
 from lrbench.harness.planning.fingerprint.identity import changed_file
 from lrbench.harness.planning.fingerprint.revision import (
@@ -122,8 +123,7 @@ def from_file(kind: str, path: Path) -> list[tuple[Source, Plugin]]:
         require(path.is_file(), f"there is no file {path}. Check the path.")
         if kind != "algorithm":
             return []
-        declared = import_module("lrbench.foreign.scripts").declare(path.resolve())
-        source, plugin = from_function(kind, declared)
+        source, plugin = from_function(kind, scripts.declare(path.resolve()))
         return [(replace(source, is_script=True), plugin)]
     text, path = registry.read_source(path), path.resolve()
     module = registry.run_source(path, text)

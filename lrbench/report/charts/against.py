@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -15,110 +15,103 @@ from lrbench.errors import require, suggestion
 from lrbench.plugins.parameters import spell
 from lrbench.report.charts.elements import Axis, Chart, Guide, Line, Plot
 from lrbench.report.charts.labels import differences
-from lrbench.results.measures.accuracy import accuracy_of
-from lrbench.results.runs.groups import SAMPLE_AXES, Cell, Run, attempted, is_broken
+from lrbench.results.runs.groups import SAMPLE_AXES, Group
+from lrbench.results.runs.run import Run, attempted
 from lrbench.results.statistics import median, wilson_interval
-from lrbench.results.store.outcome import FIGURES
-from lrbench.results.stores import STRIDE
+from lrbench.results.store.outcome import QUANTITIES
 
-DERIVED = {"solved": "share solved", "accuracy": "error ÷ floor"}
+_DERIVED = {"solved": "share solved", "accuracy": "error ÷ floor"}  # properties of a run
 _TO_TARGET = ("seconds", "iterations", "applications", "cpu_seconds")
-
-
-def column_of(runs: Sequence[Run], name: str, table: pd.DataFrame | None) -> dict[int, Any]:
-    """Run → its figure, parameter, fact or metric; or its entry in a column that the user added."""
-    if name in runs[0]._fields:
-        return {run.run_id: getattr(run, name) for run in runs}
-    if table is not None and name in table:
-        folders = table.get("results_directory", [runs[0].results_directory] * len(table))
-        own = dict(zip(zip(folders, table.run_id, strict=True), table[name].tolist(), strict=True))
-        return {r.run_id: own.get((r.results_directory, r.run_id % STRIDE)) for r in runs}
-    if name in DERIVED:
-        figure = accuracy_of if name == "accuracy" else lambda run: run.status == "solved"
-        return {run.run_id: figure(run) for run in runs}
-    known = {key for run in runs for key in (*run.parameters, *run.extras)}
-    hint = suggestion(name, [*FIGURES, *DERIVED, *sorted(known)])
-    require(name in known, f"these runs have no column or swept option '{name}'. {hint}")
-    given = {run.run_id: run.parameters.get(name) for run in runs}
-    return {
-        r.run_id: r.extras.get(name) if given[r.run_id] is None else given[r.run_id] for r in runs
-    }
-
-
-def figures_of(runs: Sequence[Run], y: str, table: pd.DataFrame | None) -> dict[int, float]:
-    """Run → its figure. A failure is as bad as can be where the figure is a cost or an error."""
-    column = column_of(runs, y, table)
-    numeric = all(isinstance(value, Real) or pd.isna(value) for value in column.values())
-    require(numeric, f"the column '{y}' does not hold numbers. Try error, seconds or solved.")
-    values = {run: math.nan if pd.isna(value) else float(value) for run, value in column.items()}
-    counting = {run.algorithm for run in runs if not math.isnan(values[run.run_id])}
-    for run in (run for run in runs if y != "applications" or run.algorithm in counting):
-        if y in _TO_TARGET and run.has_error and run.status != "solved":
-            values[run.run_id] = math.inf
-        elif y in (*_TO_TARGET, "error", "score") and is_broken(run):
-            values[run.run_id] = -math.inf if y == "score" and run.maximize else math.inf
-    return values
-
-
 _ACROSS = object()  # the x of a method that lacks the swept option: it is drawn level
 
 
 class Sweep(NamedTuple):
-    """Cells over which the parameter or option `x` varies."""
+    """Groups over which the parameter or option `x` varies."""
 
-    cells: list[Cell]
+    groups: list[Group]
     x: str
     label: str
+
+
+def _column(runs: Sequence[Run], name: str) -> Callable[[Run], Any]:
+    """How to read a quantity, a parameter, a fact, a metric or a column that the user added."""
+    known = {key for run in runs for key in (*run.parameters, *run.extras)}
+    if name in Run._fields or (name in _DERIVED and name not in known):
+        return lambda run: getattr(run, name)
+    hint = suggestion(name, [*QUANTITIES, *_DERIVED, *sorted(known)])
+    require(name in known, f"these runs have no column or swept option '{name}'. {hint}")
+    return lambda run: (
+        run.extras.get(name) if run.parameters.get(name) is None else run.parameters[name]
+    )
+
+
+def _heights(runs: Sequence[Run], y: str) -> Callable[[Run], float]:
+    """How to read a column to draw. For a cost or an error, a failure is as bad as can be."""
+    column = _column(runs, y)
+    numeric = all(isinstance(value, Real) or pd.isna(value) for value in map(column, runs))
+    require(numeric, f"the column '{y}' does not hold numbers. Try error, seconds or solved.")
+    counting = {run.algorithm for run in runs if pd.notna(column(run))}
+
+    def height(run: Run) -> float:
+        if y == "applications" and run.algorithm not in counting:
+            return math.nan
+        if y in _TO_TARGET and run.has_error and not run.solved:
+            return math.inf
+        if y in (*_TO_TARGET, "error", "score") and run.broken:
+            return -math.inf if y == "score" and run.maximize else math.inf
+        return math.nan if pd.isna(value := column(run)) else float(value)
+
+    return height
 
 
 def _options(run: Run) -> dict[str, Any]:
     return dict(json.loads(run.options))
 
 
-def swept_parameters(cells: Sequence[Cell]) -> list[str]:
+def swept_parameters(groups: Sequence[Group]) -> list[str]:
     """The parameters that take several values in some problem."""
     values = defaultdict(set)
-    for cell in cells:
-        for name, value in cell.first.parameters.items():
-            values[name, cell.first.problem].add(value)
+    for group in groups:
+        for name, value in group.first.parameters.items():
+            values[name, group.first.problem].add(value)
     return list(dict.fromkeys(name for (name, _), seen in values.items() if len(seen) > 1))
 
 
-def swept_options(cells: Sequence[Cell]) -> list[str]:
+def swept_options(groups: Sequence[Group]) -> list[str]:
     """The options that the user, and not the tuner, gave several values for some algorithm."""
     values = defaultdict(set)
-    for first in (runs[0] for cell in cells for runs in cell.entries.values()):
+    for first in (runs[0] for group in groups for runs in group.entries.values()):
         for name, value in () if first.tuned else _options(first).items():
             values[name, first.algorithm, first.algorithm_revision].add(value)
     return list(dict.fromkeys(key[0] for key, seen in values.items() if len(seen) > 1))
 
 
-def _conditions(cell: Cell, x: str) -> list[str]:
+def _conditions(group: Group, x: str) -> list[str]:
     """Those that put runs on different lines. Names tell of tuning, and targets follow noise."""
-    parts = [part for part in cell.conditions.split(", ") if not part.endswith("tuned")]
-    return [f"tol {cell.first.tol:g}", *parts[1:]] if x == "noise" else parts
+    conditions = group.conditions | ({"target": f"tol {group.first.tol:g}"} if x == "noise" else {})
+    return [words for name, words in conditions.items() if name != "tuned"]
 
 
-def all_sweeps(cells: Sequence[Cell]) -> Iterator[Sweep]:
-    cells = [cell for cell in cells if attempted(cell.runs)]
-    for x in swept_parameters(cells):
-        groups = defaultdict(list)
-        for cell in cells:
-            groups[cell.label_without(x), *_conditions(cell, x)].append(cell)
-        for (label, *_), group in groups.items():
-            if x in swept_parameters(group):
-                yield Sweep(group, x, label)
-    for cell in cells:
-        for x in swept_options([cell]):
-            yield Sweep([cell], x, cell.first.problem_label)
+def all_sweeps(groups: Sequence[Group]) -> Iterator[Sweep]:
+    groups = [group for group in groups if attempted(group.runs)]
+    for x in swept_parameters(groups):
+        alike = defaultdict(list)
+        for group in groups:
+            alike[group.label_without(x), *_conditions(group, x)].append(group)
+        for (label, *_), sweep in alike.items():
+            if x in swept_parameters(sweep):
+                yield Sweep(sweep, x, label)
+    for group in groups:
+        for x in swept_options([group]):
+            yield Sweep([group], x, group.first.problem_label)
 
 
-def _in_step(cells: Sequence[Cell], x: str) -> list[str]:
+def _changing_with(groups: Sequence[Group], x: str) -> list[str]:
     """The other parameters that change whenever the parameter `x` does, and only then."""
-    if x not in (swept := swept_parameters(cells)):
+    if x not in (swept := swept_parameters(groups)):
         return []
-    levels = [cell.first.parameters.get(x) for cell in cells]
-    others = {name: [cell.first.parameters.get(name) for cell in cells] for name in swept}
+    levels = [group.first.parameters.get(x) for group in groups]
+    others = {name: [group.first.parameters.get(name) for group in groups] for name in swept}
     return [
         name
         for name, own in others.items()
@@ -127,37 +120,35 @@ def _in_step(cells: Sequence[Cell], x: str) -> list[str]:
 
 
 def _points(
-    cells: Sequence[Cell], x: str, table: pd.DataFrame | None
+    groups: Sequence[Group], x: str
 ) -> tuple[str, dict[tuple[str, str], dict[Any, list[Run]]]]:
     """What all lines share; and (method, detail) → x → runs. Only like runs share a point."""
-    parameters, options = swept_parameters(cells), swept_options(cells)
+    parameters, options = swept_parameters(groups), swept_options(groups)
     option = x in options and x not in parameters
-    every = [run for cell in cells for run in attempted(cell.runs)]
-    column = column_of(every, x, table) if x not in parameters + options else {}
+    every = [run for group in groups for run in attempted(group.runs)]
+    column = _column(every, x) if x not in parameters + options else lambda _: None
     swept = ", ".join(parameters + options)
     require(
-        x in parameters + options or len(set(map(str, column.values()))) > 1,
+        x in parameters + options or len({str(column(run)) for run in every}) > 1,
         f"'{x}' does not vary in these runs. "
         + (f"They sweep {swept}." if swept else "Run a sweep, such as completion:noise=0.01,0.1."),
     )
     if option or x in parameters:
-        free = [] if option else [x, *_in_step(cells, x)]
+        free = [] if option else [x, *_changing_with(groups, x)]
     else:  # a fact, such as m, that follows from what was swept
         free = list(SAMPLE_AXES) if x in SAMPLE_AXES else parameters if len(parameters) == 1 else []
-    shared, details = differences(cells, free, [_conditions(cell, x) for cell in cells])
+    shared, details = differences(groups, free, [_conditions(group, x) for group in groups])
     points: dict[tuple[str, str], dict[Any, list[Run]]] = defaultdict(lambda: defaultdict(list))
-    for cell, detail in zip(cells, details, strict=True):
-        for name, own in cell.entries.items():
-            if not (runs := attempted(own)):
-                continue
+    for group, detail in zip(groups, details, strict=True):
+        for name, runs in group.attempts.items():
             if option:
                 name = re.sub(rf":{re.escape(x)}=(?:(?!@\w{{6}}| \(tuned\))[^:])*", "", name)
                 at = _ACROSS if runs[0].tuned else _options(runs[0]).get(x, _ACROSS)
             elif x in parameters:
-                if x not in cell.first.parameters:
+                if x not in group.first.parameters:
                     continue
-                at = cell.value_of(x)
-            elif not (seen := [column[r.run_id] for r in runs if pd.notna(column[r.run_id])]):
+                at = group.value_of(x)
+            elif not (seen := list(filter(pd.notna, map(column, runs)))):
                 continue
             else:
                 at = median(seen) if isinstance(seen[0], Real) else seen[0]
@@ -205,26 +196,25 @@ def _floors(
 
 
 def against(
-    cells: Sequence[Cell],
+    groups: Sequence[Group],
     x: str,
     ys: Sequence[str],
-    table: pd.DataFrame | None = None,
     xscale: str | None = None,
     yscale: str | None = None,
 ) -> Plot | None:
-    """A chart for each of the columns `ys` that holds anything. `table` may add columns."""
-    if not (every := [run for cell in cells for run in attempted(cell.runs)]):
+    """A chart for each of the columns `ys` that holds anything."""
+    if not (every := [run for group in groups for run in attempted(group.runs)]):
         return None
-    shared, points = _points(cells, x, table)
+    shared, points = _points(groups, x)
     if not (levels := {level for own in points.values() for level in own} - {_ACROSS}):
         return None
     (axis, places), charts = _x_axis(x, levels, xscale), []
     for y in ys:
-        values, lines = figures_of(every, y, table), []
+        height, lines = _heights(every, y), []
         for (method, detail), own in points.items():
             level = list(own) == [_ACROSS]
             shown = {at: own.get(at, own.get(_ACROSS)) for at in places if level or at in own}
-            found = [_summary([values[r.run_id] for r in runs or ()], y) for runs in shown.values()]
+            found = [_summary(list(map(height, runs or ())), y) for runs in shown.values()]
             middle, low, high = np.array(found).T
             if np.isnan(middle).all():
                 continue
@@ -235,17 +225,17 @@ def against(
             lines.append(Line(method, at, middle, low, high, form, detail, remark))
         if not (heights := [v for line in lines for v in line.y.tolist() if math.isfinite(v)]):
             continue
-        higher = y == "solved" or (y == "score" and cells[0].first.maximize)
+        higher = y == "solved" or (y == "score" and groups[0].first.maximize)
         lines.sort(key=lambda line: (np.isinf(line.y).sum(), (-1) ** higher * median(list(line.y))))
         wide = min(heights) > 0 and max(heights) >= 10 * min(heights) and y != "solved"
         scale = yscale or ("log" if wide or (y == "error" and max(heights) > 0) else "linear")
-        label = cells[0].first.score_name if y == "score" else DERIVED.get(y, y.replace("_", " "))
+        label = groups[0].first.score_name if y == "score" else _DERIVED.get(y, y.replace("_", " "))
         guides = _floors(points, places) if y == "error" else []
         guides += [Guide("floor", [1.0])] if y == "accuracy" else []
         charts.append(Chart(axis, Axis(label, scale), lines, guides, bars=True))
     note = "Points: medians over trials, with a gap where half or more failed. "
     note = "Bars: 95% intervals." if list(ys) == ["solved"] else f"{note}Bars: the middle half."
-    note += "".join(f" {name} changes with {x}." for name in _in_step(cells, x))
-    if len(conditions := {cell.conditions for cell in cells}) == 1:
+    note += "".join(f" {name} changes with {x}." for name in _changing_with(groups, x))
+    if len(conditions := {group.subtitle for group in groups}) == 1:
         note = f"{conditions.pop()}. {note}"
     return Plot(f"{shared}: against {x}".removeprefix(": "), note, charts) if charts else None

@@ -1,4 +1,9 @@
-"""Error, or score, against seconds, iterations or operator applications."""
+"""Error, or score, against seconds, iterations or operator applications.
+
+The median of a method's trials is taken along the cost axis: at each level of error, it is the
+median of the costs at which they first reached that level, and a trial that never did counts as
+infinite. That is how the leaderboard takes its medians, so the two agree.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,8 +12,8 @@ import numpy as np
 
 from lrbench.report.charts.elements import Axis, Chart, Guide, Line, Plot
 from lrbench.report.charts.labels import in_words
-from lrbench.results.runs.groups import Cell, Run, attempted, is_broken
-from lrbench.results.runs.loading import Runs
+from lrbench.results.runs.groups import Group
+from lrbench.results.runs.run import Run, attempted
 from lrbench.results.statistics import median
 from lrbench.results.store.outcome import CHANGED_TASK, TRACE_COLUMNS
 from lrbench.support.arrays import Array
@@ -113,9 +118,9 @@ _SECONDS, _ERROR, _SCORE = map(TRACE_COLUMNS.index, ("seconds", "error", "score"
 _ROUNDING = 1e-17  # an error of 0 is drawn here
 
 
-def _counted(runs: Runs, run: Run) -> Array:
+def _counted(run: Run) -> Array:
     """The rows of a trace that a leaderboard would count."""
-    trace = runs.trace(run.run_id)
+    trace = run.trace()
     if run.message.startswith(CHANGED_TASK):
         return trace[:0]
     trace = trace[trace[:, 0] <= run.iterations] if run.late else trace
@@ -136,7 +141,7 @@ def _line(name: str, own: Sequence[Run], traces: Sequence[Array], cost: str) -> 
     sign = -1 if y == _SCORE and own[0].maximize else 1
     known = [trace[np.isfinite(trace[:, x])] for trace in traces]
     trials = [
-        Trial(trace[:, x], sign * trace[:, y], is_broken(run), _late_rows(run, trace))
+        Trial(trace[:, x], sign * trace[:, y], run.broken, _late_rows(run, trace))
         for run, trace in zip(own, known, strict=True)
     ]
     if (curve := median_curve(trials)) is None:
@@ -151,13 +156,13 @@ def _line(name: str, own: Sequence[Run], traces: Sequence[Array], cost: str) -> 
     return Line(name, curve.cost, sign * curve.value, low, high, "curve")
 
 
-def _guides(cell: Cell) -> list[Guide]:
-    if not cell.first.has_error:
+def _guides(group: Group) -> list[Guide]:
+    if not group.first.has_error:
         return []
-    runs = attempted(cell.runs)
+    runs = attempted(group.runs)
     floor = median(list({run.trial: run.floor for run in runs if run.floor > 0}.values()))
     target = median(list({r.trial: r.target_error for r in runs if r.target_error > 0}.values()))
-    guides = [Guide("target", [target if target > 0 else cell.first.tol], dotted=True)]
+    guides = [Guide("target", [target if target > 0 else group.first.tol], dotted=True)]
     return [guide for guide in [*guides, Guide("floor", [floor])] if guide.y[0] > 0]
 
 
@@ -172,41 +177,41 @@ def _cost_axis(cost: str, lines: Sequence[Line], scale: str) -> Axis:
     return Axis(cost, "log", (max(first / 1.3, last / 1e7), 1.3 * last))
 
 
-def _value_axis(cell: Cell, lines: Sequence[Line], guides: Sequence[Guide]) -> Axis:
+def _value_axis(group: Group, lines: Sequence[Line], guides: Sequence[Guide]) -> Axis:
     """Fitted to the runs that go somewhere, not to one that blows up."""
     starts = [float(line.y[0]) for line in lines]
-    if cell.first.has_error:
+    if group.first.has_error:
         lowest = min(float(line.y.min()) for line in lines)
         levels = [guide.y[0] for guide in guides if guide.y[0] > lowest / 1e3]
         low = max(min([lowest, *levels]), min(levels, default=0) / 30)
         high = max([min(max(starts), max(100, 10 * min(starts))), 3 * low, *levels])
         margin = (high / low) ** 0.06
         return Axis("error", "log", (low / margin, high * margin))
-    best = (max if cell.first.maximize else min)(v for line in lines for v in line.y.tolist())
+    best = (max if group.first.maximize else min)(v for line in lines for v in line.y.tolist())
     ends = median([float(line.y[-1]) for line in lines])
     span = max(median(starts) - best, ends - best, key=abs)
-    span = span or (abs(best) or 1.0) * (-0.1 if cell.first.maximize else 0.1)
+    span = span or (abs(best) or 1.0) * (-0.1 if group.first.maximize else 0.1)
     low, high = sorted((best - 0.08 * span, best + 1.15 * span))
-    return Axis(cell.first.score_name, "linear", (low, high))
+    return Axis(group.first.score_name, "linear", (low, high))
 
 
 def convergence(
-    runs: Runs, cell: Cell, methods: Sequence[str], costs: Sequence[str], scale: str = "log"
+    group: Group, methods: Sequence[str], costs: Sequence[str], scale: str = "log"
 ) -> Plot | None:
     """A chart of these methods for each of these costs that any of them counted."""
-    entries = {name: own for name in methods if (own := attempted(cell.entries[name]))}
-    traces = {name: [_counted(runs, run) for run in own] for name, own in entries.items()}
-    charts, guides = [], _guides(cell)
+    entries = {name: own for name in methods if (own := attempted(group.entries[name]))}
+    traces = {name: [_counted(run) for run in own] for name, own in entries.items()}
+    charts, guides = [], _guides(group)
     for cost in costs:
         found = (_line(name, own, traces[name], cost) for name, own in entries.items())
         if lines := [line for line in found if line]:
-            axes = _cost_axis(cost, lines, scale), _value_axis(cell, lines, guides)
+            axes = _cost_axis(cost, lines, scale), _value_axis(group, lines, guides)
             charts.append(Chart(*axes, lines, guides))
     if not charts:
         return None
-    note = f"{cell.conditions}. Lines: the median cost of reaching each level. "
+    note = f"{group.subtitle}. Lines: the median cost of reaching each level. "
     note += "Bands: the middle half of the trials."
     drawn = {line.method for line in charts[0].lines}
     if absent := [name for name in entries if name not in drawn]:
         note += f" No {charts[0].x.label} to draw for {', '.join(absent)}."
-    return Plot(in_words(cell.first.problem_label), note, charts)
+    return Plot(in_words(group.first.problem_label), note, charts)

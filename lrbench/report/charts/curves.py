@@ -8,17 +8,18 @@ import numpy as np
 
 from lrbench.report.charts.elements import Axis, Chart, Line, Plot
 from lrbench.report.charts.labels import in_words
-from lrbench.results.measures import cost
-from lrbench.results.measures import success as samples
-from lrbench.results.runs.groups import Cell, attempted, time_to_tolerance
-from lrbench.results.runs.loading import Runs
+from lrbench.results.measures.measure import Ranking
+from lrbench.results.measures.scaling import timed_runs
+from lrbench.results.measures.threshold import fitted
+from lrbench.results.runs.groups import Group
+from lrbench.results.runs.run import attempted
 from lrbench.results.table import Table
 
 _SHARE = (-0.04, 1.04)
 
 
 def _plot(table: Table, note: str, chart: Chart) -> Plot:
-    return Plot(in_words(table.title), f"{table.conditions}. {note}", [chart])
+    return Plot(in_words(table.title), f"{table.subtitle}. {note}", [chart])
 
 
 def success(table: Table) -> Plot:
@@ -32,15 +33,16 @@ def success(table: Table) -> Plot:
     return _plot(table, "Bars are Wilson's 95% intervals.", Chart(*axes, lines, bars=True))
 
 
-def searched(runs: Runs, cell: Cell, table: Table) -> Plot | None:
+def searched(table: Ranking) -> Plot | None:
     """The success curves that a search fitted, with the runs behind them."""
-    search, lines = runs.store.search(cell.first.phase_search), []
+    (group,) = table.groups
+    search, lines = group.first.search_range, []
     x = np.geomspace(search["low"], search["high"], 60)
     for place, row in enumerate(row for row in table.rows if row["trials"]):
         name, shift = row["method"], 0.02 * (place % 8)
-        own = attempted(cell.entries[name])
-        lines.append(Line(name, x, samples.fitted(own, search).curve(x), form="curve"))
-        heights = [1.05 + shift if run.status == "solved" else -0.05 - shift for run in own]
+        own = attempted(group.entries[name])
+        lines.append(Line(name, x, fitted(own, search).curve(x), form="curve"))
+        heights = [1.05 + shift if run.solved else -0.05 - shift for run in own]
         tried = [run.parameters[search["axis"]] for run in own]
         lines.append(Line(name, np.array(tried, float), np.array(heights), form="dots"))
         if math.isfinite(row["at_50"]):
@@ -52,41 +54,40 @@ def searched(runs: Runs, cell: Cell, table: Table) -> Plot | None:
     return _plot(table, note, Chart(*axes, lines)) if lines else None
 
 
-def scaling(growth: cost.Growth, table: Table) -> Plot:
+def scaling(table: Ranking) -> Plot:
     """Seconds per iteration against a size, on logarithmic axes."""
-    lines = []
+    timed, lines = timed_runs(table.groups, axis := table.rows[0]["axis"]), []
     for row in table.rows:
-        points = growth.points[row["method"]]
-        sizes = sorted({size for size, _ in points})
-        costs = [[run.seconds_per_iteration for s, run in points if s == size] for size in sizes]
+        sizes = sorted(by_size := timed[row["method"]])
+        costs = [[run.seconds_per_iteration for run in by_size[size]] for size in sizes]
         middle, low, high = np.array([np.quantile(own, [0.5, 0, 1]) for own in costs]).T
         remark = f"({row['exponent']:.2f})"
         lines.append(Line(row["method"], np.array(sizes, float), middle, low, high, remark=remark))
     note = "Medians over trials, with bands from least to most. In brackets: the fitted exponent."
-    axes = Axis(growth.axis, "log"), Axis("seconds per iteration", "log")
+    axes = Axis(axis, "log"), Axis("seconds per iteration", "log")
     return _plot(table, note, Chart(*axes, lines))
 
 
-def performance_ratios(cells: Sequence[Cell]) -> dict[str, list[float]]:
+def _performance_ratios(groups: Sequence[Group]) -> dict[str, list[float]]:
     """For each method and each instance that it ran on, its time ÷ the best time there."""
     ratios = defaultdict(list)
-    for cell in cells:
+    for group in groups:
         best: dict[int, float] = defaultdict(lambda: math.inf)
-        for run in cell.runs:
-            best[run.trial] = min(best[run.trial], max(time_to_tolerance(run), 1e-9))
-        for name, runs in cell.entries.items():
+        for run in group.runs:
+            best[run.trial] = min(best[run.trial], max(run.to_target(run.seconds), 1e-9))
+        for name, runs in group.entries.items():
             for run in attempted(runs):
-                solved = run.status == "solved"
+                solved = run.solved
                 ratios[name].append(max(run.seconds / best[run.trial], 1) if solved else math.inf)
     return ratios
 
 
-def profile(cells: Sequence[Cell], table: Table) -> Plot:
+def profile(table: Ranking) -> Plot:
     """The performance profile of Dolan and Moré 2002, over a family's instances."""
-    ratios, lines = performance_ratios(cells), []
+    ratios, lines = _performance_ratios(table.groups), []
     far = 1.5 * max([2.0, *(r for own in ratios.values() for r in own if math.isfinite(r))])
     uneven = len({len(own) for own in ratios.values()}) > 1
-    for name in (row["method"] for row in table.rows if row["method"] in ratios):
+    for name in table.methods:
         x = np.unique([1.0, far, *filter(math.isfinite, ratios[name])])
         share = np.searchsorted(np.sort(ratios[name]), x, side="right") / len(ratios[name])
         remark = f"({len(ratios[name])})" if uneven else ""

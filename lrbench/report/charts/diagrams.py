@@ -11,61 +11,59 @@ import numpy as np
 from lrbench.plugins.parameters import spell
 from lrbench.report.charts.against import swept_parameters
 from lrbench.report.charts.elements import Axis, Chart, Guide, HeatMaps, Line, Plot
-from lrbench.results.runs.groups import (
-    SAMPLE_AXES,
-    Cell,
-    attempted,
-    sample_axis,
-    solved_count,
-    sweeps,
-)
-from lrbench.results.table import Table
+from lrbench.results.measures.measure import Ranking
+from lrbench.results.runs.groups import SAMPLE_AXES, Group, sample_axis, sweeps
+from lrbench.results.runs.run import attempted, solved_count
 from lrbench.support.arrays import Array
 
 
 class Plane(NamedTuple):
-    """Cells that differ in the parameters `x` and `y` alone."""
+    """Groups that differ in the parameters `x` and `y` alone."""
 
-    cells: list[Cell]
+    groups: list[Group]
     x: str
     y: str
 
     @property
+    def family(self) -> str:
+        return self.groups[0].first.problem_family
+
+    @property
     def label(self) -> str:
         free = SAMPLE_AXES if self.x in SAMPLE_AXES else (self.x,)
-        return self.cells[0].label_without(*free, self.y)
+        return self.groups[0].label_without(*free, self.y)
 
 
-def _swept(cells: Sequence[Cell]) -> list[str]:
-    return [name for name in swept_parameters(cells) if name not in SAMPLE_AXES]
+def _swept(groups: Sequence[Group]) -> list[str]:
+    return [name for name in swept_parameters(groups) if name not in SAMPLE_AXES]
 
 
-def planes(cells: Sequence[Cell]) -> Iterator[Plane]:
+def planes(groups: Sequence[Group]) -> Iterator[Plane]:
     """The two-parameter sweeps that fill most of their grid."""
-    cells = [cell for cell in cells if cell.first.has_error]
-    for across, (y,) in itertools.combinations([SAMPLE_AXES, *((n,) for n in _swept(cells))], 2):
-        for group in sweeps(cells, across, (y,)):
-            x = sample_axis(group) if across == SAMPLE_AXES else across[0]
-            group = [cell for cell in group if cell.value_of(x) is not None]
-            size = math.prod(len({cell.value_of(name) for cell in group}) for name in (x, y))
-            if len(group) >= max(4, 0.6 * size) and any(attempted(cell.runs) for cell in group):
-                yield Plane(group, x, y)
+    groups = [group for group in groups if group.first.has_error]
+    for across, (y,) in itertools.combinations([SAMPLE_AXES, *((n,) for n in _swept(groups))], 2):
+        for sweep in sweeps(groups, across, (y,)):
+            x = sample_axis(sweep) if across == SAMPLE_AXES else across[0]
+            sweep = [group for group in sweep if group.value_of(x) is not None]
+            size = math.prod(len({group.value_of(name) for group in sweep}) for name in (x, y))
+            if len(sweep) >= max(4, 0.6 * size) and any(attempted(group.runs) for group in sweep):
+                yield Plane(sweep, x, y)
 
 
-def _levels(cells: Sequence[Cell], name: str) -> list[float]:
+def _levels(groups: Sequence[Group], name: str) -> list[float]:
     return sorted(
-        {cell.value_of(name) for cell in cells}, key=lambda v: (isinstance(v, str), v or 0)
+        {group.value_of(name) for group in groups}, key=lambda v: (isinstance(v, str), v or 0)
     )
 
 
-def _dof(cell: Cell, axis: str) -> float:
+def _dof(group: Group, axis: str) -> float:
     """The degrees of freedom, in the units of a sample axis; NaN if the problem does not say."""
-    return 1.0 if axis == "oversampling" else float(cell.first.extras.get("dof", math.nan))
+    return 1.0 if axis == "oversampling" else float(group.first.extras.get("dof", math.nan))
 
 
 def _dof_places(plane: Plane, xs: list[float], ys: list[float]) -> Array:
     """Where it crosses each row of a heat map, whose columns stand at equal distances."""
-    dof = {cell.value_of(plane.y): _dof(cell, plane.x) for cell in plane.cells}
+    dof = {group.value_of(plane.y): _dof(group, plane.x) for group in plane.groups}
     edges = [1.5 * xs[0] - 0.5 * xs[1], *xs, 1.5 * xs[-1] - 0.5 * xs[-2]]
     places = [-0.5, *range(len(xs)), len(xs) - 0.5]
     return np.asarray(np.interp([dof[y] for y in ys], edges, places, np.nan, np.nan))
@@ -73,15 +71,14 @@ def _dof_places(plane: Plane, xs: list[float], ys: list[float]) -> Array:
 
 def heat_maps(plane: Plane) -> Plot:
     """Each method's success rate over a two-parameter sweep."""
-    xs, ys = _levels(plane.cells, plane.x), _levels(plane.cells, plane.y)
+    xs, ys = _levels(plane.groups, plane.x), _levels(plane.groups, plane.y)
     rates: dict[str, np.ndarray] = defaultdict(lambda: np.full((len(ys), len(xs)), np.nan))
-    for cell in plane.cells:
-        for name, every in cell.entries.items():
-            if runs := attempted(every):
-                place = ys.index(cell.value_of(plane.y)), xs.index(cell.value_of(plane.x))
-                rates[name][place] = solved_count(runs) / len(runs)
+    for group in plane.groups:
+        place = ys.index(group.value_of(plane.y)), xs.index(group.value_of(plane.x))
+        for name, runs in group.attempts.items():
+            rates[name][place] = solved_count(runs) / len(runs)
     names = sorted(rates, key=lambda name: -np.nanmean(rates[name]))
-    note, boundary = f"{plane.cells[0].conditions}. Success rate.", None
+    note, boundary = f"{plane.groups[0].subtitle}. Success rate.", None
     if plane.x in SAMPLE_AXES:
         note += " The orange line, where it is in range, marks the degrees of freedom."
         boundary = _dof_places(plane, xs, ys)
@@ -90,30 +87,30 @@ def heat_maps(plane: Plane) -> Plot:
     return Plot(f"{plane.label}: phase diagram", note, heat_maps=maps)
 
 
-def search_planes(searches: Sequence[Cell], tables: Sequence[Table]) -> Iterator[Plane]:
+def search_planes(searches: Sequence[Group]) -> Iterator[Plane]:
     """The threshold searches that differ in one other parameter."""
-    axis_of = {
-        id(cell): table.rows[0]["axis"] for cell, table in zip(searches, tables, strict=True)
-    }
     for axis, y in itertools.product(SAMPLE_AXES, _swept(searches)):
-        along = [cell for cell in searches if axis_of[id(cell)] == axis]
-        for group in sweeps(along, (y,), ignoring=SAMPLE_AXES):
-            yield Plane(group, axis, y)
+        along = [group for group in searches if group.first.search_range["axis"] == axis]
+        for sweep in sweeps(along, (y,), ignoring=SAMPLE_AXES):
+            yield Plane(sweep, axis, y)
 
 
-def frontiers(plane: Plane, tables: Sequence[Table]) -> Plot:
-    """Each method's 50% point against a second parameter. `tables` are the plane's cells'."""
-    ys, points = _levels(plane.cells, plane.y), defaultdict(list)
-    for cell, table in zip(plane.cells, tables, strict=True):
-        for row in table.rows:
-            figures = row["at_50"], row["at_50_low"], row["at_50_high"]
-            points[row["method"]].append((ys.index(cell.value_of(plane.y)), *figures))
+def frontiers(plane: Plane, thresholds: Sequence[Ranking]) -> Plot:
+    """Each method's 50% point against a second parameter."""
+    ys, points = _levels(plane.groups, plane.y), defaultdict(list)
+    for table in thresholds:
+        (group,) = table.groups
+        for row in table.rows if group in plane.groups else ():
+            point = row["at_50"], row["at_50_low"], row["at_50_high"]
+            points[row["method"]].append((ys.index(group.value_of(plane.y)), *point))
     lines = [Line(name, *np.array(sorted(own), float).T) for name, own in points.items()]
-    dof = sorted((ys.index(cell.value_of(plane.y)), _dof(cell, plane.x)) for cell in plane.cells)
+    dof = sorted(
+        (ys.index(group.value_of(plane.y)), _dof(group, plane.x)) for group in plane.groups
+    )
     places, heights = zip(*dof, strict=True)
     guides = [Guide("degrees of freedom", heights, places)] if np.isfinite(heights).any() else []
     across = Axis(plane.y, limits=(-0.3, len(ys) - 0.7), ticks=list(map(spell, ys)))
-    note = f"{plane.cells[0].conditions}. The {plane.x} at which half of the runs succeed, with "
+    note = f"{plane.groups[0].subtitle}. The {plane.x} at which half of the runs succeed, with "
     note += "95% intervals; no point where a method never or always did."
     chart = Chart(across, Axis(plane.x, "log"), lines, guides, bars=True)
     return Plot(f"{plane.label}: phase diagram", note, [chart])

@@ -1,28 +1,36 @@
 """Which figures a set of runs gives."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 from lrbench.report.charts import against, convergence, curves, diagrams, gallery
-from lrbench.report.charts.elements import Plot
-from lrbench.results.measures import cost, overall
+from lrbench.report.charts.elements import PER_PANEL, Plot
 from lrbench.results.measures.board import Board
-from lrbench.results.runs.groups import attempted
+from lrbench.results.measures.measure import Ranking
+from lrbench.results.runs.run import attempted
+
+# A table's measure → the kind of figure that goes beside it, and how that is made.
+_BESIDE: dict[str, tuple[str, Callable[[Ranking], Plot | None]]] = {
+    "overall": ("profile", curves.profile),
+    "success": ("success", curves.success),
+    "threshold": ("success", curves.searched),
+    "scaling": ("scaling", curves.scaling),
+}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Drawing:
     """A figure whose content is worked out when it is first asked for.
 
     Attributes:
         kind: The name of its function in `lrbench.plots`.
-        about: The cell or table that it belongs beside, or the name of its family.
+        about: The table that it belongs beside, or the name of its family.
     """
 
     kind: str
     label: str
-    about: object
+    about: Ranking | str
     _make: Callable[[], Plot | None]
 
     @cached_property
@@ -31,55 +39,50 @@ class Drawing:
 
 
 def _against(sweep: against.Sweep) -> Plot | None:
-    ys = [
-        "seconds",
-        "iterations",
-        "error",
-    ]  # where all runs stop at one tolerance, error says least
-    if not sweep.cells[0].first.has_error:
+    ys = ["seconds", "iterations", "error"]  # error says least where all runs stop at a tolerance
+    if not sweep.groups[0].first.has_error:
         ys = ["score"]
-    elif sweep.x == "noise" or any(cell.has_floor for cell in sweep.cells):
+    elif sweep.x == "noise" or any(group.has_floor for group in sweep.groups):
         ys = ["error", "accuracy", "seconds", "iterations"]
-    return against.against(sweep.cells, sweep.x, ys)
+    return against.against(sweep.groups, sweep.x, ys)
+
+
+def headline(table: Ranking) -> Drawing:
+    """The figure of a table's first rows: that which goes beside it, or their convergence."""
+    leaders = table.methods[:PER_PANEL]
+    make: Callable[[], Plot | None]
+    make = partial(convergence.convergence, table.groups[0], leaders, ["seconds"])
+    if table.measure in _BESIDE:
+        rows = [row for row in table.rows if row["method"] in leaders]
+        make = partial(_BESIDE[table.measure][1], replace(table, rows=rows))
+    return Drawing("headline", table.family, table, make)
 
 
 def drawings(
     board: Board, costs: Sequence[str] = tuple(convergence.COSTS), scale: str = "log"
 ) -> Iterator[Drawing]:
     """Every figure. Convergence is drawn against these `costs`, on this `scale`."""
-    runs, stored = board.runs, board.runs.store.pictures()
-    for cell, table in zip(board.cells, board.tables("time"), strict=True):
-        label, methods = cell.first.problem_label, [row["method"] for row in table.rows]
-        if attempted(cell.runs):
-            make = partial(convergence.convergence, runs, cell, methods, costs, scale)
-            yield Drawing("convergence", label, cell, make)
-        if any(run.run_id in stored for run in cell.runs):
-            yield Drawing("pictures", label, cell, partial(gallery.gallery, cell, methods, stored))
-    for group, table in zip(overall.families(board.cells), board.tables("overall"), strict=True):
-        label = table.context["family"]
-        yield Drawing("profile", label, table, partial(curves.profile, group, table))
-    for table in board.tables("success"):
-        label = table.context["problem_label"]
-        yield Drawing("success", label, table, partial(curves.success, table))
-    thresholds = dict(zip(map(id, board.searches), board.tables("threshold"), strict=True))
-    for cell in board.searches:
-        table = thresholds[id(cell)]
-        label = table.context["problem_label"]
-        yield Drawing("success", label, table, partial(curves.searched, runs, cell, table))
-    for growth, table in zip(cost.growths(board.cells), board.tables("scaling"), strict=True):
-        label = f"{growth.label} against {growth.axis}"
-        yield Drawing("scaling", label, table, partial(curves.scaling, growth, table))
-    for sweep in against.all_sweeps(board.cells):
-        family = sweep.cells[0].first.problem_family
+    make: Callable[[], Plot | None]
+    for table in board.tables("time"):
+        (group,) = table.groups
+        if attempted(group.runs):
+            make = partial(convergence.convergence, group, table.methods, costs, scale)
+            yield Drawing("convergence", group.label, table, make)
+        if any(run.store and run.store.pictures(run.run_id) for run in group.runs if not run.trial):
+            make = partial(gallery.gallery, group, table.methods)
+            yield Drawing("pictures", group.label, table, make)
+    for measure, (kind, draw) in _BESIDE.items():
+        for table in board.tables(measure):
+            label = table.context.get("problem_label", table.family)
+            label += f" against {table.rows[0]['axis']}" if kind == "scaling" else ""
+            yield Drawing(kind, label, table, partial(draw, table))
+    for sweep in against.all_sweeps(board.groups):
+        family = sweep.groups[0].first.problem_family
         yield Drawing("against", f"{sweep.x}: {sweep.label}", family, partial(_against, sweep))
-    for plane in diagrams.planes(board.pooled_cells):
-        family = plane.cells[0].first.problem_family
-        yield Drawing("phase_diagram", plane.label, family, partial(diagrams.heat_maps, plane))
-    for plane in diagrams.search_planes(board.searches, board.tables("threshold")):
-        family, tables = (
-            plane.cells[0].first.problem_family,
-            [thresholds[id(c)] for c in plane.cells],
-        )
+    for plane in diagrams.planes(board.pooled_groups):
         yield Drawing(
-            "phase_diagram", plane.label, family, partial(diagrams.frontiers, plane, tables)
+            "phase_diagram", plane.label, plane.family, partial(diagrams.heat_maps, plane)
         )
+    for plane in diagrams.search_planes(board.searches):
+        make = partial(diagrams.frontiers, plane, board.tables("threshold"))
+        yield Drawing("phase_diagram", plane.label, plane.family, make)

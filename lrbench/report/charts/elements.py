@@ -1,10 +1,12 @@
-"""What a figure shows, as plain data. Matplotlib and the page's script both draw from these."""
+"""What a figure shows, as plain data. seaborn and the page's script both draw from these."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from lrbench.support.arrays import Array
+
+PER_PANEL = 8  # methods that one pair of axes can tell apart
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import numpy as np
 
 from lrbench.report.charts.elements import Answer, Picture, Plot
 from lrbench.report.charts.labels import in_words
-from lrbench.results.runs.groups import Cell
-from lrbench.results.store.outcome import unpack
+from lrbench.results.runs.groups import Group
+from lrbench.results.store.outcome import unpack_pictures
 from lrbench.results.table import number, scientific
 from lrbench.support.arrays import Array
 
@@ -39,21 +39,19 @@ def _pictures(pictures: Mapping[str, Array]) -> Iterator[Picture]:
             yield Picture(name, picture, {"cmap": "gray", "vmin": low, "vmax": high})
 
 
-def gallery(
-    cell: Cell, methods: Sequence[str], stored: Mapping[int, tuple[bytes, bytes]]
-) -> Plot | None:
+def gallery(group: Group, methods: Sequence[str]) -> Plot | None:
     """The first trial's pictures."""
     answers, reference = [], b""
     for name in methods:
-        for run in cell.entries[name]:
-            if run.run_id in stored:
-                own, reference = stored[run.run_id]
-                figure = f"error {scientific(run.error)}" if run.has_error else number(run.score, 4)
-                answers.append(Answer(name, f"({figure})", list(_pictures(unpack(own)))))
+        for run in group.entries[name]:
+            if stored := run.store and run.store.pictures(run.run_id):
+                own, reference = stored
+                result = f"error {scientific(run.error)}" if run.has_error else number(run.score, 4)
+                answers.append(Answer(name, f"({result})", list(_pictures(unpack_pictures(own)))))
     if not any(answer.pictures for answer in answers):
         return None
     if reference:
-        answers.insert(0, Answer("reference", "", list(_pictures(unpack(reference)))))
+        answers.insert(0, Answer("reference", "", list(_pictures(unpack_pictures(reference)))))
     note = "The last iterate of the first trial. Each picture has its own scale."
-    note += "" if cell.first.has_error else f" In brackets: {cell.first.score_name}."
-    return Plot(f"{in_words(cell.first.problem_label)}: pictures", note, answers=answers)
+    note += "" if group.first.has_error else f" In brackets: {group.first.score_name}."
+    return Plot(f"{in_words(group.first.problem_label)}: pictures", note, answers=answers)

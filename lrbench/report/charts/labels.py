@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from lrbench.plugins.parameters import spell
-from lrbench.results.runs.groups import Cell
+from lrbench.results.runs.groups import Group
 
 
 def parts_of(label: str) -> list[str]:
@@ -24,34 +24,36 @@ def apart(lists: Sequence[Sequence[str]]) -> list[list[str]]:
     return [[item for item in own if item not in common] for own in lists]
 
 
-def _settings(cells: Sequence[Cell], without: Sequence[str]) -> list[list[str]]:
+def _settings(groups: Sequence[Group], without: Sequence[str]) -> list[list[str]]:
     """The parts of each label. A label leaves defaults out, so one that says nothing gets them."""
-    labels = [parts_of(cell.label_without(*without)) for cell in cells]
+    labels = [parts_of(group.label_without(*without)) for group in groups]
     named = dict.fromkeys(part.partition("=")[0] for label in labels for part in label[1:])
-    for cell, label, own in zip(cells, labels, apart(labels), strict=True):
+    for group, label, own in zip(groups, labels, apart(labels), strict=True):
         if not own:
             stated = {part.partition("=")[0] for part in label}
-            values = {name: cell.first.parameters.get(name) for name in named if name not in stated}
+            values = {
+                name: group.first.parameters.get(name) for name in named if name not in stated
+            }
             label += [f"{name}={spell(v)}" for name, v in values.items() if v is not None]
     return labels
 
 
 def differences(
-    cells: Sequence[Cell], without: Sequence[str], conditions: Sequence[list[str]]
+    groups: Sequence[Group], without: Sequence[str], conditions: Sequence[list[str]]
 ) -> tuple[list[str], list[str]]:
-    """What the cells' labels share; and what tells each from the others, conditions included."""
-    labels = _settings(cells, without)
+    """What the groups' labels share; and what tells each from the others, conditions included."""
+    labels = _settings(groups, without)
     own = apart([label + more for label, more in zip(labels, conditions, strict=True)])
     return [part for part in labels[0] if part not in own[0]], [", ".join(parts) for parts in own]
 
 
-def short_labels(cells: Sequence[Cell]) -> dict[str, str]:
+def short_labels(groups: Sequence[Group]) -> dict[str, str]:
     """Problem label → its problem's name, with the settings that not all of its cases share."""
     by_problem = defaultdict(list)
-    for cell in cells:
-        by_problem[cell.first.problem].append(cell)
+    for group in groups:
+        by_problem[group.first.problem].append(group)
     return {
-        cell.first.problem_label: f"{name} {', '.join(parts)}".strip()
+        group.first.problem_label: f"{name} {', '.join(parts)}".strip()
         for name, own in by_problem.items()
-        for cell, parts in zip(own, apart(_settings(own, ())), strict=True)
+        for group, parts in zip(own, apart(_settings(own, ())), strict=True)
     }

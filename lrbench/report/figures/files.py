@@ -48,6 +48,7 @@ def report_files(directory: Path) -> GeneratedFiles:
     Releases 0.1 and 0.2 kept no manifest. Their page is known by its markup, and their figures by
     being named in it and no newer than it.
     """
+    directory.mkdir(exist_ok=True)
     files, page = GeneratedFiles(directory, "report"), directory / "report.html"
     if files.has_manifest or not page.is_file():
         return files
@@ -64,7 +65,7 @@ def report_files(directory: Path) -> GeneratedFiles:
 
 def save_against(runs: pd.DataFrame, x: str, y: str, files: GeneratedFiles) -> None:
     """Save one column of these runs against another, beside the report's figures."""
-    drawing = Drawing("column", "", None, lambda: against(board_of(runs).cells, x, [y], runs))
+    drawing = Drawing("column", "", "", lambda: against(board_of(runs).groups, x, [y]))
     save(drawing, files, f"{runs.problem.iloc[0]}-{y}-against-{x}".replace("_", "-"))
 
 

@@ -4,19 +4,23 @@ import io
 import math
 from collections.abc import Sequence
 from typing import Any, Final
+from weakref import WeakKeyDictionary
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from lrbench.errors import require
-from lrbench.report.charts.elements import HeatMaps, Plot
+from lrbench.report.charts.elements import PER_PANEL, HeatMaps, Plot
 from lrbench.report.figures import painting, style
 from lrbench.report.figures.painting import Names, named
 
 _SAVING: Final = ("pdf.fonttype", "ps.fonttype", "savefig.dpi")
+# A figure may be drawn on several times, and its methods keep their looks.
+_looks = WeakKeyDictionary[Figure, dict[str, style.Look]]()
 
 
 class StyledFigure(Figure):
@@ -34,12 +38,19 @@ class StyledFigure(Figure):
         return file.getvalue()
 
 
+def _root_figure(axes: Axes) -> Figure:
+    figure: Any = axes.figure
+    while not isinstance(figure, Figure):  # axes may stand in a subfigure
+        figure = figure.figure
+    return figure
+
+
 def _inches(lines: float) -> float:
     """The height of so many lines of text."""
     return float(1.3 * lines * mpl.rcParams["font.size"] / 72)
 
 
-class _Sheet:
+class _Canvas:
     """Where the panels go: a new figure, with its titles unless it is for a column; or `ax`."""
 
     def __init__(self, plot: Plot, ax: Any, column: bool) -> None:
@@ -78,30 +89,35 @@ class _Sheet:
         figure.supxlabel(note, x=0.01, ha="left", size="small", alpha=0.75)
 
 
-def _legend_above(axes: Axes, entries: Sequence[Artist]) -> None:
-    """In as many columns as the figure's width holds."""
-    figure: Any = axes.figure
+def _legend_below(axes: Axes, entries: Sequence[Artist]) -> None:
+    """Under the x axis, where it covers no data, in as many columns as the panel's width holds."""
+    figure, room = _root_figure(axes), _inches(2.5)
+    under = axes.transAxes + ScaledTranslation(0, -room, figure.dpi_scale_trans)
+    where = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under}
     for across in range(min(len(entries), 4), 0, -1):
-        where = {"loc": "lower center", "bbox_to_anchor": (0.45, 1), "borderaxespad": 0.1}
-        painting.add_legend(axes, entries, ncols=across, handlelength=1.8, **where)
-        legend: Any = axes.get_legend()
-        if legend.get_window_extent().width < 0.88 * figure.bbox.width:
-            return
+        legend = painting.add_legend(axes, entries, ncols=across, borderaxespad=0, **where)
+        if legend.get_window_extent().width < 1.05 * axes.bbox.width:
+            break
+    if figure.get_layout_engine() is None:  # nothing else will make room for it
+        x, y, width, height = axes.get_position().bounds
+        taken = min(legend.get_window_extent().height / axes.bbox.height, 0.6) * height
+        axes.set_position((x, y + taken, width, height - taken))
 
 
-def _charts(sheet: _Sheet, palette: style.Palette, names: Names) -> Axes:
-    plot, (width, height) = sheet.plot, mpl.rcParams["figure.figsize"]
-    count, beside = len(plot.charts), not (sheet.given or sheet.column)
+def _charts(canvas: _Canvas, palette: style.Palette, names: Names) -> Axes:
+    plot, (width, height) = canvas.plot, mpl.rcParams["figure.figsize"]
+    count, beside = len(plot.charts), not (canvas.given or canvas.column)
     groups = style.in_panels(plot.keys) if beside else [plot.keys]
     if beside:
         size = width * (0.25 + 0.75 * count) + _inches(8), height * len(groups)
     else:
         size = width, height * count + _inches(max(len(plot.keys) - 6, 0) / 2)
-    panels = sheet.panels(len(groups) * count, count if beside else 1, size)
-    colours = style.colours_in_use()
+    panels = canvas.panels(len(groups) * count, count if beside else 1, size)
+    colours, figure = style.colours_in_use(), _root_figure(panels[0])
+    colours = colours if len(colours) >= min(len(plot.keys), PER_PANEL) else style.COLOURS
+    _looks[figure] = palette.looks(plot.keys, colours, _looks.get(figure))
     for row, keys in enumerate(groups):
-        enough = len(colours) >= min(len(keys), style.PER_PANEL)
-        looks = palette.looks(keys, colours if enough else style.COLOURS)
+        looks = {key: _looks[figure][key] for key in keys}
         own, entries = panels[row * count : (row + 1) * count], dict[str, Artist]()
         for axes, chart in zip(own, plot.charts, strict=True):
             leader = painting.paint_leader(axes, chart) if row else None
@@ -114,10 +130,8 @@ def _charts(sheet: _Sheet, palette: style.Palette, names: Names) -> Axes:
         listed = [entries[key] for key in sorted(entries, key=lambda key: key not in looks)]
         if beside:
             painting.add_legend(own[-1], listed, loc="upper left", bbox_to_anchor=(1.01, 1))
-        elif sheet.given:
-            painting.add_legend(own[-1], listed)
         else:
-            _legend_above(own[0], listed)
+            _legend_below(own[-1], listed)
     return panels[0]
 
 
@@ -125,26 +139,25 @@ def _label_length(entry: Artist) -> int:
     return len(str(entry.get_label()))
 
 
-def _heat_maps(sheet: _Sheet, maps: HeatMaps, names: Names) -> Axes:
+def _heat_maps(canvas: _Canvas, maps: HeatMaps, names: Names) -> Axes:
     count, width = len(maps.rates), mpl.rcParams["figure.figsize"][0]
-    across = min(count, 2 if sheet.column or sheet.given else 4)
-    side = (width - 0.5) / across if sheet.column else _inches(16)
-    size = width if sheet.column else max(across * side + 1, width)
-    panels = sheet.panels(count, across, (size, side * math.ceil(count / across)))
+    across = min(count, 2 if canvas.column or canvas.given else 4)
+    side = (width - 0.5) / across if canvas.column else _inches(16)
+    size = width if canvas.column else max(across * side + 1, width)
+    panels = canvas.panels(count, across, (size, side * math.ceil(count / across)))
     for axes, method in zip(panels, maps.rates, strict=True):
-        image = painting.paint_rates(axes, maps, method, names)
-    bar = panels[across - 1].inset_axes((1.05, 0, 0.06, 1))
-    bar.figure.colorbar(image, cax=bar, label=named("success rate", names))
+        bar = axes.inset_axes((1.05, 0, 0.06, 1)) if axes is panels[across - 1] else None
+        painting.paint_rates(axes, maps, method, names, bar)
     return panels[0]
 
 
-def _pictures(sheet: _Sheet, names: Names) -> Axes:
-    answers, narrow = sheet.plot.answers, sheet.column or bool(sheet.given)
+def _pictures(canvas: _Canvas, names: Names) -> Axes:
+    answers, narrow = canvas.plot.answers, canvas.column or bool(canvas.given)
     each = max(len(answer.pictures) for answer in answers)
     across = each * min(max((3 if narrow else 6) // each, 1), len(answers))
-    width = mpl.rcParams["figure.figsize"][0] if sheet.column else _inches(10) * max(across, 4)
+    width = mpl.rcParams["figure.figsize"][0] if canvas.column else _inches(10) * max(across, 4)
     height = (width / across + _inches(3)) * math.ceil(each * len(answers) / across)
-    panels = sheet.panels(each * len(answers), across, (width, height))
+    panels = canvas.panels(each * len(answers), across, (width, height))
     for axes in panels:
         axes.set_axis_off()
     for place, (method, remark, pictures) in enumerate(answers):
@@ -166,15 +179,12 @@ def figure_of(
 ) -> Figure:
     """The figure that holds the plot. The arguments are those of `lrbench.plots`."""
     with style.using(style_name):
-        sheet, names = _Sheet(plot, ax, style_name == "column"), names or {}
+        canvas, names = _Canvas(plot, ax, style_name == "column"), names or {}
         if plot.heat_maps:
-            axes = _heat_maps(sheet, plot.heat_maps, names)
+            axes = _heat_maps(canvas, plot.heat_maps, names)
         else:
-            axes = _pictures(sheet, names) if plot.answers else _charts(sheet, palette, names)
-        figure: Any = axes.figure
-        while figure.figure is not figure:  # axes may stand in a subfigure
-            figure = figure.figure
-        if style_name and ax is None:
+            axes = _pictures(canvas, names) if plot.answers else _charts(canvas, palette, names)
+        figure = _root_figure(axes)
+        if style_name and isinstance(figure, StyledFigure) and ax is None:
             figure.saving = {key: mpl.rcParams[key] for key in _SAVING}
-    assert isinstance(figure, Figure)
     return figure

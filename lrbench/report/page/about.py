@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 from lrbench.errors import InputError
 from lrbench.plugins import registry
-from lrbench.results.runs.groups import SAMPLE_AXES, Cell, Run
-from lrbench.results.runs.loading import Runs
+from lrbench.results.runs.groups import Group
+from lrbench.results.runs.run import Run
+from lrbench.results.runs.selection import Runs
 from lrbench.results.store.outcome import BROKEN
 from lrbench.results.table import Row
 
@@ -37,17 +38,16 @@ def skipped(runs: Runs) -> list[Row]:
 
 def _failed(run: Run) -> bool:
     """With no error to meet, stalling or using the budget is how every run ends."""
-    return run.status in BROKEN or (run.has_error and run.status != "solved")
+    return run.status in BROKEN or (run.has_error and not run.solved)
 
 
-def failures(cells: Sequence[Cell]) -> list[Row]:
+def failures(groups: Sequence[Group]) -> list[Row]:
     """Every run that was not solved, with like ones on one line, and the broken first."""
     alike = defaultdict(list)
-    for cell in cells:
-        label = cell.label_without(*(SAMPLE_AXES if cell.first.phase_search else ()))
-        for name, runs in cell.entries.items():
+    for group in groups:
+        for name, runs in group.entries.items():
             for run in filter(_failed, runs):
-                alike[run.status, label, name, run.message].append(run)
+                alike[run.status, group.label, name, run.message].append(run)
     return [
         {"cells": key, "count": len(alike[key]), "traceback": alike[key][0].traceback}
         for key in sorted(alike, key=lambda key: key[0] not in BROKEN)

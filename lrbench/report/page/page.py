@@ -1,8 +1,9 @@
 """The report: one HTML file that needs no network, and its figures beside it."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib import resources
 from numbers import Real
 from pathlib import Path
@@ -10,26 +11,27 @@ from typing import Any
 
 import jinja2
 
-from lrbench.report.advice import Advice, recommend
-from lrbench.report.charts.drawings import Drawing, drawings
+from lrbench.report.charts.drawings import Drawing, drawings, headline
 from lrbench.report.charts.elements import Plot
 from lrbench.report.charts.labels import apart, in_words, short_labels
 from lrbench.report.figures import files
 from lrbench.report.figures.style import Palette
-from lrbench.report.headlines import headlines
 from lrbench.report.page import about, overview, payload
-from lrbench.report.rankings import time_contests
-from lrbench.results.measures.accuracy import accuracy_table
-from lrbench.results.measures.board import Board
-from lrbench.results.measures.cost import cost_table
+from lrbench.results.measures import MEASURES
+from lrbench.results.measures.board import Board, measure_named
+from lrbench.results.measures.measure import Ranking
 from lrbench.results.render.formats import legends
-from lrbench.results.runs.loading import Runs
+from lrbench.results.runs.groups import case_of
+from lrbench.results.runs.loading import runs_in
+from lrbench.results.runs.selection import Runs
 from lrbench.results.store.database import Store
+from lrbench.results.store.opening import PACKED
 from lrbench.results.table import Row, Table
 from lrbench.support.atomic import GeneratedFiles
 
-MANY_CASES = 8
-_OF_A_FAMILY = ("overall", "threshold", "success", "scaling")
+_MANY_CASES = 8
+_LEADERS = 3  # rows of a table on the first screen
+_FIRST_FAMILY = "completion"
 
 
 def _places(values: Sequence[Any]) -> list[int]:
@@ -53,125 +55,133 @@ def _shown(table: Table) -> Row:
     return {"table": table, "columns": columns, "rows": rows}
 
 
+def _brief(table: Ranking) -> Row:
+    """A table's first rows, in its most telling columns."""
+    top = (table.compact or table).first_rows(_LEADERS)
+    columns = [c for c in top.columns if c.text or c.key in table.brief or not table.brief]
+    return _shown(replace(top, title=in_words(top.title), columns=columns))
+
+
+def first_tables(board: Board) -> dict[str, dict[str, Ranking]]:
+    """Family → question → the table that answers it: of several, the one with the most runs."""
+
+    def size(table: Ranking) -> tuple[bool, int]:
+        current = [group for group in table.groups if group.current and not group.solved_by_start]
+        return bool(current), sum(len(group.runs) for group in current)
+
+    runs = Counter(board.runs.frame.problem_family.tolist())
+    families = sorted(runs, key=lambda family: (family != _FIRST_FAMILY, -runs[family]))
+    found: dict[str, dict[str, Ranking]] = {family: {} for family in families}
+    for name in (name for name in MEASURES if measure_named(name).question):
+        for table in sorted(board.usual([name]), key=size):
+            found[table.family][measure_named(name).question] = table
+    return found
+
+
 class _Figures:
     """The report's figures: saves those that get files, and hands all to the page."""
 
-    def __init__(self, board: Board, leading: dict[str, Drawing]) -> None:
+    def __init__(self, board: Board, headlines: Sequence[Drawing]) -> None:
         every = list(drawings(board))
-        self.drawings = [*leading.values(), *files.chosen(every)]
-        self.left_out = len(leading) + len(every) - len(self.drawings)
+        chosen = files.chosen(every)
+        self.drawings, self.left_out = [*headlines, *chosen], len(every) - len(chosen)
         self.palette = Palette(board.runs.method_order)
         self.charts: list[Plot] = []
-        self.paths: list[Path] = []
-        self._saved: dict[int, Path] = {}
-        self._suffixes: Sequence[str] = ()
+        self.saved: dict[Drawing, list[Path]] = {}
         self._beside = defaultdict(list)
-        for drawing in self.drawings:
-            self._beside[self._key(drawing.about)].append(drawing)
-
-    @staticmethod
-    def _key(subject: object) -> object:
-        return subject if isinstance(subject, str) else id(subject)
+        for drawing in chosen:
+            self._beside[drawing.about].append(drawing)
 
     def save(self, generated: GeneratedFiles, every: bool) -> None:
         """Heat maps are always saved, since the page shows their files."""
-        stems = zip(self.drawings, files.file_stems(self.drawings), strict=True)
-        wanted = {
-            stem: drawing
-            for drawing, stem in stems
-            if drawing.plot and (every or drawing.kind == "headline" or drawing.plot.heat_maps)
-        }
-        self._suffixes = (".pdf", ".png") if every else (".png",)
-        for stem, drawing in wanted.items():
-            self.paths += files.save(drawing, generated, stem, self.palette, self._suffixes)
-            self._saved[id(drawing)] = self.paths[-1]
+        suffixes = (".pdf", ".png") if every else (".png",)
+        for drawing, stem in zip(self.drawings, files.file_stems(self.drawings), strict=True):
+            if drawing.plot and (every or drawing.kind == "headline" or drawing.plot.heat_maps):
+                self.saved[drawing] = files.save(drawing, generated, stem, self.palette, suffixes)
 
     def shown(self, drawing: Drawing | None) -> Row | None:
         if drawing is None or (plot := drawing.plot) is None:
             return None
-        file = self._saved.get(id(drawing))
         figure: Row = {"kind": drawing.kind, "plot": plot, "files": ""}
-        if file:
-            figure["files"] = f"figures/{file.stem}{' and '.join(self._suffixes)}"
+        if paths := self.saved.get(drawing):
+            figure["files"] = f"figures/{paths[0].stem}{' and '.join(p.suffix for p in paths)}"
         if plot.charts:
             self.charts.append(plot)
             return figure | {"chart": len(self.charts) - 1}
-        if plot.heat_maps and file:
-            return figure | {"image": payload.image_url(file.read_bytes())}
+        if plot.heat_maps and paths:
+            return figure | {"image": payload.image_url(paths[-1].read_bytes())}
         return figure
 
-    def beside(self, subject: object) -> list[Row]:
-        return [shown for d in self._beside[self._key(subject)] if (shown := self.shown(d))]
+    def beside(self, subject: Ranking | str) -> list[Row]:
+        return [shown for drawing in self._beside[subject] if (shown := self.shown(drawing))]
 
 
-def _case(case: overview.Case, figures: _Figures) -> Row:
-    cell, cost = case.cell, cost_table(case.cell)
-    tables = [case.table, *([accuracy_table(cell)] if cell.has_floor else [])]
-    return {
-        "cell": cell,
-        "parts": [_shown(table) for table in tables],
-        "cost": _shown(cost) if cost.rows else None,
-        "figures": figures.beside(cell),
-        "methods": {row["method"]: row["algorithm"] for row in case.table.rows},
-        "legends": legends([*tables, cost]),
-    }
+def _placed(board: Board, part: str) -> list[Ranking]:
+    """The tables that go in one part of the page."""
+    return [t for name in MEASURES if measure_named(name).page == part for t in board.tables(name)]
 
 
-def _pooled(board: Board, family: str, figures: _Figures) -> list[Row]:
+def _case_pages(board: Board, figures: _Figures) -> list[Row]:
+    """The content of each case's page, in the order of the tables of times."""
+    on_case: dict[object, list[Ranking]] = defaultdict(list)
+    for part in ("case", "case, folded"):
+        for table in _placed(board, part):
+            on_case[part, case_of(table.groups[0].first)].append(table)
+    pages = []
+    for times in board.tables("time"):
+        (group,) = times.groups
+        unfolded, folded = (
+            [
+                t
+                for t in on_case[part, case_of(group.first)]
+                if t.groups[0].pooled or group in t.groups
+            ]
+            for part in ("case", "case, folded")
+        )
+        pages.append(
+            {
+                "group": group,
+                "parts": list(map(_shown, unfolded)),
+                "folded": list(map(_shown, folded)),
+                "figures": figures.beside(times),
+                "methods": {row["method"]: row["algorithm"] for row in times.rows},
+                "legends": legends([*unfolded, *folded]),
+            }
+        )
+    return pages
+
+
+def _pooled(tables: Sequence[Ranking], figures: _Figures) -> list[Row]:
     """A family's tables that span several cases, each under a heading of its own."""
-    families = dict(zip(board.runs.frame.problem, board.runs.frame.problem_family, strict=True))
-    own = [
-        table
-        for measure in _OF_A_FAMILY
-        for table in board.tables(measure)
-        if family == (table.context.get("family") or families[table.context["problem"]])
-    ]
     parts = []
-    for table in own:
-        namesakes = [table, *(other for other in own if other.title == table.title)]
-        differing = apart([other.conditions.split(", ") for other in namesakes])[0]
+    for table in tables:
+        namesakes = [table, *(other for other in tables if other.title == table.title)]
+        differing = apart([[*other.conditions.values()] for other in namesakes])[0]
         heading = in_words(table.title) + (f" ({', '.join(differing)})" if differing else "")
         parts.append(_shown(table) | {"heading": heading, "figures": figures.beside(table)})
     return parts
 
 
-def _families(
-    board: Board, advice: Sequence[Advice], leading: dict[str, Drawing], figures: _Figures
-) -> list[Row]:
-    cases, contests, found = defaultdict(list), time_contests(board), []
-    for place, (cell, table) in enumerate(zip(board.cells, board.tables("time"), strict=True)):
-        cases[cell.first.problem_family].append(overview.Case(place, cell, table))
-    for own in advice:
-        name, groups = own.family, overview.groups_of(cases[own.family])
-        cells = [c for c in (*board.cells, *board.searches) if c.first.problem_family == name]
-        sweeps = figures.beside(name)
-        first = figures.shown(leading.get(name))
-        pooled = _pooled(board, name, figures)
-        found.append(
-            {
-                "name": name,
-                "picks": {
-                    "Fastest": own.fastest,
-                    "Fewest samples": own.fewest_samples,
-                    "Most accurate": own.most_accurate,
-                },
-                "headline": first or next((f for part in pooled for f in part["figures"]), None),
-                "groups": groups,
-                "grid": overview.grid(groups, contests[name]),
-                "cases": {case.place: _case(case, figures) for case in cases[name]},
-                "sweeps": sweeps,
-                "pooled": pooled,
-                "problems": list(dict.fromkeys(cell.first.problem for cell in cells)),
-                "methods": {m: runs[0].algorithm for c in cells for m, runs in c.entries.items()},
-            }
-        )
-    return found
-
-
-def _shared_caveats(families: Sequence[Row], question: str) -> list[str]:
-    """Those of every family's pick, which the first screen states once."""
-    picks = [pick for family in families if (pick := family["picks"][question]).method]
-    return [c for c in picks[0].caveats if all(c in p.caveats for p in picks)] if picks[1:] else []
+def _family(
+    board: Board, name: str, answers: dict[str, Ranking], first: Drawing | None, figures: _Figures
+) -> Row:
+    cases = [overview.Case(*each) for each in enumerate(board.tables("time"))]
+    sections = overview.sections_of([case for case in cases if case.table.family == name])
+    groups = [g for g in (*board.groups, *board.searches) if g.first.problem_family == name]
+    # That which answers a question comes first.
+    pooled = [table for table in _placed(board, "family") if table.family == name]
+    pooled = list(dict.fromkeys([*(t for t in answers.values() if t in pooled), *pooled]))
+    return {
+        "name": name,
+        "answers": {question: _brief(table) for question, table in answers.items()},
+        "headline": figures.shown(first),
+        "sections": sections,
+        "grid": overview.grid(sections, next(iter(answers.values())).methods if answers else ()),
+        "sweeps": figures.beside(name),
+        "pooled": _pooled(pooled, figures),
+        "problems": list(dict.fromkeys(group.first.problem for group in groups)),
+        "methods": {m: runs[0].algorithm for group in groups for m, runs in group.entries.items()},
+    }
 
 
 def _write(runs: Runs, generated: GeneratedFiles, all_figures: bool) -> Path:
@@ -179,10 +189,12 @@ def _write(runs: Runs, generated: GeneratedFiles, all_figures: bool) -> Path:
     frame = runs.frame
     same = [frame.case_key, frame.algorithm_label]
     board = Board(runs.where((frame.status != "skipped").groupby(same).transform("any")))
-    advice = recommend(board)
-    figures = _Figures(board, leading := headlines(board, advice))
-    figures.save(generated, all_figures or len(board.cells) + len(board.searches) <= MANY_CASES)
-    families = _families(board, advice, leading, figures)
+    answers = first_tables(board)
+    headlines = {name: headline(next(iter(own.values()))) for name, own in answers.items() if own}
+    figures = _Figures(board, list(headlines.values()))
+    figures.save(generated, all_figures or len(board.groups) + len(board.searches) <= _MANY_CASES)
+    families = [_family(board, n, own, headlines.get(n), figures) for n, own in answers.items()]
+    cases = _case_pages(board, figures)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "templates"),
         autoescape=True,
@@ -190,15 +202,14 @@ def _write(runs: Runs, generated: GeneratedFiles, all_figures: bool) -> Path:
         lstrip_blocks=True,
     )
     templates = resources.files(__package__) / "templates"
-    questions = families[0]["picks"] if families else ()
     page = environment.get_template("page.html").render(
-        name=runs.store.directory.resolve().name,
+        name=generated.directory.resolve().name,
         families=families,
-        labels=short_labels(board.cells),
-        shared={question: _shared_caveats(families, question) for question in questions},
+        labels=short_labels(board.groups),
+        cases=cases,
         summaries={kind: about.summaries(board.runs, kind) for kind in ("algorithm", "problem")},
         skipped=about.skipped(runs),
-        failures=about.failures([*board.cells, *board.searches]),
+        failures=about.failures([*board.groups, *board.searches]),
         left_out=figures.left_out,
         picture_url=payload.picture_url,
         downloads=payload.downloads(runs, board),
@@ -209,17 +220,19 @@ def _write(runs: Runs, generated: GeneratedFiles, all_figures: bool) -> Path:
         **about.provenance(runs),
     )
     path = generated.write_text("report.html", page)
-    generated.keep_only([path, *figures.paths])
+    generated.keep_only([path, *(each for paths in figures.saved.values() for each in paths)])
     return path
 
 
-def write_report(directory: Path, all_figures: bool = True) -> Path:
+def write_report(results: Path, all_figures: bool = True) -> Path:
     """Write DIR/report.html and DIR/figures/ from all the runs in a directory.
 
-    Without `all_figures`, runs of many cases leave only the headline figures, as PNG, in
-    DIR/figures/. The page holds every chart either way.
+    For a packed file NAME.sqlite.xz, DIR is NAME-report. Without `all_figures`, runs of many cases
+    leave only the headline figures, as PNG. The page holds every chart either way.
     """
-    with Store(directory) as store:
-        runs = Runs.of(store)
+    with Store(results) as store:
+        runs = runs_in(store)
         store.verify()
-        return _write(runs, files.report_files(directory), all_figures)
+        if store.is_packed:
+            results = results.with_name(f"{results.name.removesuffix(PACKED)}-report")
+        return _write(runs, files.report_files(results), all_figures)

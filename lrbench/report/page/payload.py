@@ -17,15 +17,16 @@ from PIL import Image
 
 from lrbench.report.charts.elements import Chart, Line, Picture, Plot
 from lrbench.report.figures.style import Palette
-from lrbench.results.measures.board import Board
+from lrbench.results.measures import MEASURES
+from lrbench.results.measures.board import Board, measure_named
 from lrbench.results.render.formats import as_csv
-from lrbench.results.runs.loading import Runs
+from lrbench.results.runs.loading import public_table
+from lrbench.results.runs.selection import Runs
 from lrbench.results.runs.traces import export
 from lrbench.support.arrays import Array
 from lrbench.support.text import one_line
 
 _POINTS = 70_000  # shared among all curves, besides those that cross a power of ten
-_DOWNLOADS = ("time", "accuracy", "overall", "success", "threshold")
 _LONGEST_SIDE = 256  # pixels
 _NOT_FINITE = {math.inf: "Infinity", -math.inf: "-Infinity"}
 
@@ -122,9 +123,9 @@ def picture_url(picture: Picture) -> str:
 def downloads(runs: Runs, board: Board) -> dict[str, str]:
     """File name → its packed text: every run, and the leaderboards."""
     with tempfile.TemporaryDirectory() as folder:
-        export(runs.table(), path := Path(folder) / "runs.csv")
+        export(public_table(runs), path := Path(folder) / "runs.csv")
         files = {path.name: packed(path.read_bytes())}
-    for measure in _DOWNLOADS:
-        if tables := board.tables(measure):
+    for measure in MEASURES:
+        if measure_named(measure).page and (tables := board.tables(measure)):
             files[f"{measure}.csv"] = packed(as_csv(tables).encode())
     return files

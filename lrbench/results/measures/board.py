@@ -3,31 +3,24 @@
 import gc
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from importlib import import_module
 
 import pandas as pd
 
-from lrbench.errors import InputError, require, suggestion
-from lrbench.results.measures import accuracy, cost, counts, overall
-from lrbench.results.measures import success as samples
-from lrbench.results.measures import time as timing
-from lrbench.results.runs.groups import Cell, cells_of
-from lrbench.results.runs.loading import Results, Runs, open_runs
+from lrbench.errors import require, suggestion
+from lrbench.results.measures import MEASURES
+from lrbench.results.measures.measure import Measure, Ranking
+from lrbench.results.runs.groups import GroupedRuns
+from lrbench.results.runs.loading import Results, open_runs
 from lrbench.results.runs.published import among_published, published_runs
-from lrbench.results.table import Table
+from lrbench.results.runs.selection import Runs
+from lrbench.results.runs.tolerance import at_tolerance
 
-# Each measure, and what it needs where a set of runs may lack it.
-MEASURES = {
-    "time": "runs from `lrbench run`",
-    "overall": "runs of problems with a truth or a reference",
-    "accuracy": "runs of a problem that has a floor, such as -p completion:noise=0.01",
-    "counts": "runs from `lrbench run`",
-    "success": "a sweep such as -p completion:oversampling=2,3,4",
-    "threshold": "runs from `lrbench phase`",
-    "cost": "runs from `lrbench run`",
-    "scaling": "a sweep such as -p completion:n=200,400,800",
-}
-_TIMED = ("time", "overall", "cost", "scaling")
+
+def measure_named(name: str) -> Measure:
+    require(name in MEASURES, f"there is no measure '{name}'. {suggestion(name, MEASURES)}")
+    measure: Measure = import_module(f"{__package__}.{name}").MEASURE
+    return measure
 
 
 @contextmanager
@@ -42,87 +35,47 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-class Board:
+class Board(GroupedRuns):
     """The tables of some runs.
 
     Attributes:
-        cells: One for each case, setting and machine, in the order of the `time` tables.
-        pooled_cells: The same with all machines together, for the measures that hold no time.
-        searches: One for each threshold search, in the order of the `threshold` tables.
-        has_published: Whether published runs are among them, so that no times can be compared.
         unpublished: The cases that were left out, since they were not published.
     """
 
     def __init__(self, runs: Runs, unpublished: Sequence[str] = ()) -> None:
-        self.runs, self.unpublished = runs, unpublished
-        self.has_published = bool(runs.frame.published.any())
-        self._made: dict[str, list[Table]] = {}
+        super().__init__(runs)
+        self.unpublished, self._made = unpublished, dict[str, list[Ranking]]()
 
-    @cached_property
-    def cells(self) -> list[Cell]:
-        with _without_collection():
-            return cells_of(self.runs, pooled=self.has_published)
+    def _can_give(self, name: str) -> bool:
+        return not (self.has_published and measure_named(name).is_timed)
 
-    @cached_property
-    def pooled_cells(self) -> list[Cell]:
-        alone = self.has_published or self.runs.frame.machine.nunique() == 1
-        return self.cells if alone else cells_of(self.runs, pooled=True)
-
-    @cached_property
-    def searches(self) -> list[Cell]:
-        return cells_of(self.runs, searches=True, pooled=True)
-
-    def _make(self, measure: str) -> list[Table]:
-        require(
-            not (self.has_published and measure in _TIMED),
-            "times do not carry from the published machine to yours. With --published, give the "
-            "measure counts, accuracy, success or threshold.",
-        )
-        match measure:
-            case "time":
-                return [timing.cell_table(self.runs, cell) for cell in self.cells]
-            case "overall":
-                return overall.overall_tables(self.cells)
-            case "accuracy":
-                return [accuracy.accuracy_table(c) for c in self.pooled_cells if c.has_floor]
-            case "counts":
-                return [counts.counts_table(cell) for cell in self.pooled_cells]
-            case "success":
-                return samples.success_tables(self.pooled_cells)
-            case "threshold":
-                return [samples.threshold_table(self.runs, cell) for cell in self.searches]
-            case "cost":
-                return [cost.cost_table(cell) for cell in self.cells]
-            case "scaling":
-                return [cost.scaling_table(growth) for growth in cost.growths(self.cells)]
-        raise InputError(f"there is no measure '{measure}'. {suggestion(measure, MEASURES)}")
-
-    def tables(self, measure: str) -> list[Table]:
-        if measure not in self._made:
+    def tables(self, name: str) -> list[Ranking]:
+        """One measure's tables."""
+        if name not in self._made:
+            require(
+                self._can_give(name),
+                "times do not carry from the published machine to yours. With --published, give "
+                f"one of the measures {', '.join(filter(self._can_give, MEASURES))}.",
+            )
             with _without_collection():
-                self._made[measure] = [table for table in self._make(measure) if table.rows]
-        return self._made[measure]
+                self._made[name] = [t for t in measure_named(name).tables(self) if t.rows]
+        return self._made[name]
 
-    def only(self, measure: str | None) -> list[Table]:
+    def only(self, name: str | None) -> list[Ranking]:
         """One measure's tables, refused if there are none; by default time, or else thresholds."""
-        ranking = "counts" if self.has_published else "time"
-        measure = measure or (ranking if self.cells else "threshold")
-        tables = self.tables(measure)
-        require(tables, f"these runs give no {measure} table: it needs {MEASURES[measure]}.")
+        name = name or (next(filter(self._can_give, MEASURES)) if self.groups else "threshold")
+        tables = self.tables(name)
+        require(tables, f"these runs give no {name} table: it needs {measure_named(name).needs}.")
         return tables
 
-    def usual(self) -> list[Table]:
-        """What a reader expects: no pooling of a single case, and costs for a single case only."""
-        if self.has_published:
-            measures = ["counts", "accuracy", "success", "threshold"]
-            return [table for measure in measures for table in self.tables(measure)]
-        measures = ["time", "accuracy", "success", "threshold", "scaling"]
-        if len(self.pooled_cells) < len(self.cells):  # some case was run on several machines
-            measures.insert(1, "counts")
-        if len(self.cells) == 1:
-            measures.append("cost")
-        pooled = [t for t in self.tables("overall") if max(r["cases"] for r in t.rows) > 1]
-        return [table for measure in measures for table in self.tables(measure)] + pooled
+    def usual(self, names: Sequence[str] = MEASURES) -> list[Ranking]:
+        """The tables that a reader expects who has asked for no measure."""
+        return [
+            table
+            for name in filter(self._can_give, names)
+            for table in self.tables(name)
+            if measure_named(name).is_usual(self, table)
+        ]
 
 
 def board_of(
@@ -134,16 +87,12 @@ def board_of(
     *,
     published: bool = False,
 ) -> Board:
-    listed = ([specs] if isinstance(specs, str) else specs for specs in (problems, algorithms))
-    unpublished: list[str] = []
+    runs, unpublished = open_runs(results), list[str]()
     if published:
-        sides = open_runs(results), published_runs()
-        own, theirs = (side if tol is None else side.at_tolerance(tol) for side in sides)
-        runs, unpublished = among_published(own, theirs)
-        runs = runs.matching(*listed)
-    else:
-        runs = open_runs(results).matching(*listed)
-        runs = runs if tol is None else runs.at_tolerance(tol)
+        sides = (s if tol is None else at_tolerance(s, tol) for s in (runs, published_runs()))
+        runs, unpublished = among_published(*sides)
+    runs = runs.matching(problems, algorithms)
+    runs = runs if tol is None or published else at_tolerance(runs, tol)
     return Board(runs if near is None else runs.near_best_within(near), unpublished)
 
 
@@ -162,8 +111,7 @@ def leaderboard(
     Args:
         results: A results directory, rows of tables from `run`, `phase` or `load` (which may be
             concatenated), or a list of those.
-        measure: `time` (the default), `overall`, `accuracy`, `counts`, `success`, `threshold`,
-            `cost` or `scaling`.
+        measure: Any that `lrbench leaderboard --help` lists; by default `time`.
         problems: Keep only these, as `NAME` or `NAME:key=v1,v2`; a name may hold `*`.
         algorithms: Likewise.
         tol: An absolute tolerance, looser than the runs had. Runs to a floor take any.

@@ -3,14 +3,26 @@
 import math
 from collections.abc import Callable, Sequence
 
-from lrbench.results import table as tables
-from lrbench.results.measures.accuracy import accuracy_of
+from lrbench.results.measures.measure import Measure, PaperColumn, Ranking
 from lrbench.results.measures.notes import count_warnings, notes_on
-from lrbench.results.measures.rows import identity_of, last_figure
-from lrbench.results.measures.time import score_column
-from lrbench.results.runs.groups import Cell, Run, attempted, solved_count
-from lrbench.results.statistics import median, wilson_interval
-from lrbench.results.table import METHOD, SOLVED, Column, Row, Table, rounded
+from lrbench.results.measures.rows import identity_of, median_at_end, rate_columns
+from lrbench.results.measures.time import FINAL_SCORE, score_column
+from lrbench.results.runs.groups import Group
+from lrbench.results.runs.run import Run, attempted
+from lrbench.results.statistics import median
+from lrbench.results.table import (
+    METHOD,
+    SOLVED,
+    Column,
+    Row,
+    Table,
+    count,
+    interval_column,
+    number,
+    rate_range,
+    rounded,
+    solved_of,
+)
 
 _LEGEND = (
     "By share solved, with Wilson's 95% interval, then by the median number of operator "
@@ -20,25 +32,15 @@ _LEGEND = (
 )
 
 
-def applications_to_target(run: Run) -> float:
-    """The operator applications that a run needed: infinite if it failed, NaN if not counted."""
-    return float(run.applications) if run.status == "solved" else math.inf
-
-
 def _row(name: str, every: Sequence[Run], *, has_floor: bool) -> Row:
     own = attempted(every)
-    solved, needed = solved_count(own), [applications_to_target(run) for run in own]
-    low, high = wilson_interval(solved, len(own)) if own else (math.nan, math.nan)
-    return identity_of(name, every) | {
-        "solved": solved,
-        "trials": len(own),
-        "rate": solved / len(own) if own else math.nan,
-        "rate_low": low,
-        "rate_high": high,
+    needed = [run.to_target(run.applications) for run in own]
+    costs = {
         "applications": math.nan if any(map(math.isnan, needed)) else median(needed),
-        "iterations": median([r.iterations if r.status == "solved" else math.inf for r in own]),
-        "accuracy": median([accuracy_of(run) for run in own]) if has_floor else math.nan,
+        "iterations": median([run.to_target(run.iterations) for run in own]),
+        "accuracy": median([run.accuracy for run in own]) if has_floor else math.nan,
     }
+    return identity_of(name, every) | rate_columns(own) | costs
 
 
 def _standing(row: Row) -> tuple[float, ...]:
@@ -52,35 +54,55 @@ def _placed(rows: list[Row], standing: Callable[[Row], tuple[float, ...]]) -> li
     return [row | {"place": places.setdefault(standing(row), i)} for i, row in enumerate(rows, 1)]
 
 
-def _by_score(cell: Cell) -> Table:
-    sign, rows = -1 if cell.first.maximize else 1, []
-    for name, every in cell.entries.items():
+def _by_score(group: Group) -> Ranking:
+    sign, rows = -1 if group.first.maximize else 1, []
+    for name, every in group.entries.items():
         own = attempted(every)
-        figures = {"trials": len(own), "score": last_figure(own, "score", sign * math.inf)}
-        rows.append(identity_of(name, every) | figures)
+        values = {"trials": len(own), "score": median_at_end(own, "score", sign * math.inf)}
+        rows.append(identity_of(name, every) | values)
     rows = _placed(rows, lambda row: (rounded(sign * row["score"], 6),))
-    title, notes = f"{cell.first.problem_label}: score", notes_on(cell) + count_warnings(cell.runs)
-    columns = [METHOD, score_column(cell, 0), Column("trials", "trials")]
-    conditions = cell.conditions.partition(", ")[2]  # less what is near the best
-    return Table("score", title, conditions, columns, rows, cell.context, notes)
+    return Ranking.of(
+        "score",
+        [group],
+        conditions={name: words for name, words in group.conditions.items() if name != "target"},
+        columns=[METHOD, score_column(group, 0), Column("trials", "trials")],
+        rows=rows,
+        notes=notes_on(group) + count_warnings(group.runs),
+        paper=FINAL_SCORE,
+    )
 
 
-def counts_table(cell: Cell) -> Table:
-    if not cell.first.has_error:
-        return _by_score(cell)
-    has_floor = cell.has_floor
-    rows = [_row(name, own, has_floor=has_floor) for name, own in cell.entries.items()]
+def _table(group: Group) -> Ranking:
+    if not group.first.has_error:
+        return _by_score(group)
+    has_floor = group.has_floor
+    rows = [_row(name, own, has_floor=has_floor) for name, own in group.entries.items()]
     rows = _placed(rows, _standing)
     columns = [
         METHOD,
         SOLVED,
-        Column("rate_low", "95% interval", tables.rate_range, optional=2, whole_row=True),
-        Column("applications", "applications", tables.count),
-        Column("iterations", "iters", tables.count, optional=1),
-        Column("accuracy", "error ÷ floor", tables.number),
+        interval_column("rate", optional=2, write=rate_range),
+        Column("applications", "applications", count),
+        Column("iterations", "iters", count, optional=1),
+        Column("accuracy", "error ÷ floor", number),
     ]
-    title, notes = f"{cell.first.problem_label}: counts", notes_on(cell) + count_warnings(cell.runs)
-    return Table("counts", title, cell.conditions, columns, rows, cell.context, notes, _LEGEND)
+    caption = "Median number of operator applications up to the target"
+    return Ranking.of(
+        "counts",
+        [group],
+        columns=columns,
+        rows=rows,
+        notes=notes_on(group) + count_warnings(group.runs),
+        legend=_LEGEND,
+        paper=PaperColumn("applications", caption, digits=None),
+    )
+
+
+MEASURE = Measure(
+    lambda runs: map(_table, runs.pooled_groups),
+    # It is of use where times cannot be compared.
+    is_usual=lambda runs, _: runs.has_published or len(runs.pooled_groups) < len(runs.groups),
+)
 
 
 def places_table(found: Sequence[Table]) -> Table:
@@ -99,18 +121,18 @@ def places_table(found: Sequence[Table]) -> Table:
         return f"{row['place']} of {row['of']}" if row["solved"] and row["trials"] else "none"
 
     def solved(row: Row) -> str:
-        return "" if math.isnan(row["solved"]) else tables.solved_of(row)
+        return "" if math.isnan(row["solved"]) else solved_of(row)
 
     columns = [
         Column("case", "case", text=True),
         Column("method", "algorithm", text=True),
         Column("place", "place", place, whole_row=True),
         Column("solved", "solved", solved, whole_row=True),
-        Column("applications", "applications", tables.count, optional=2),
-        Column("accuracy", "error ÷ floor", tables.number, optional=3),
+        Column("applications", "applications", count, optional=2),
+        Column("accuracy", "error ÷ floor", number, optional=3),
         Column("first", "first", optional=1, text=True),
     ]
     notes = list(dict.fromkeys(warning for table in found for warning in table.warnings))
-    conditions = "By share solved, then operator applications, then accuracy"
+    conditions = {"order": "By share solved, then operator applications, then accuracy"}
     title = "Your place among the published methods"
     return Table("places", title, conditions, columns, rows, notes=notes)

@@ -5,17 +5,16 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cache
 
-from lrbench.results.runs.groups import Cell, Run, attempted
+from lrbench.results.runs.groups import Group
+from lrbench.results.runs.run import Run, attempted
 from lrbench.results.runs.tolerance import UPPER_BOUND
 from lrbench.results.statistics import median
 from lrbench.results.store.outcome import BROKEN
-from lrbench.results.table import WARNING, scientific
-
-NOT_TOLD_THE_RANK = "† is not told the rank, as the others are."
+from lrbench.results.table import WARNING, rank_note, scientific
 
 
-def rank_note(runs: Sequence[Run]) -> list[str]:
-    return [] if all(run.uses_rank for run in runs) else [NOT_TOLD_THE_RANK]
+def rank_note_on(runs: Sequence[Run]) -> list[str]:
+    return rank_note(run.uses_rank for run in runs)
 
 
 def _on_method(name: str, runs: Sequence[Run]) -> list[str]:
@@ -31,11 +30,11 @@ def _on_method(name: str, runs: Sequence[Run]) -> list[str]:
     return notes
 
 
-def _twins(cell: Cell) -> list[str]:
+def _same_methods(group: Group) -> list[str]:
     """Methods that took the same steps to the same errors: one method under several names."""
     same = defaultdict(list)
-    for name, runs in cell.entries.items():
-        if len(runs) > 1 and all(run.status == "solved" and run.iterations > 0 for run in runs):
+    for name, runs in group.entries.items():
+        if len(runs) > 1 and all(run.solved and run.iterations > 0 for run in runs):
             ends = frozenset((run.trial, run.iterations, run.error) for run in runs)
             if len({error for *_, error in ends}) > 1:
                 same[ends].append(name)
@@ -47,16 +46,16 @@ def _twins(cell: Cell) -> list[str]:
     ]
 
 
-def _on_target(cell: Cell) -> list[str]:
+def _on_target(group: Group) -> list[str]:
     notes = []
-    if any(run.from_floor for run in cell.runs):
+    if any(run.from_floor for run in group.runs):
         notes.append(
             "Runs made to a floor are read from their traces here: each counts as solved when it "
             "first came within this absolute tol, wherever it ended."
         )
-    if not cell.first.to_floor and cell.first.has_error:
-        floor = median([run.floor for run in cell.runs])
-        if floor > cell.first.tol:
+    if not group.first.to_floor and group.first.has_error:
+        floor = median([run.floor for run in group.runs])
+        if floor > group.first.tol:
             notes.append(
                 f"The floor, {scientific(floor)}, lies above tol, so no method can be expected to "
                 "solve this. Without --tol, the target follows the floor."
@@ -64,21 +63,21 @@ def _on_target(cell: Cell) -> list[str]:
     return notes
 
 
-def notes_on(cell: Cell) -> list[str]:
+def notes_on(group: Group) -> list[str]:
     """What was tuned, what broke, and whatever makes the rows less than fully comparable."""
-    notes = [note for name, runs in cell.entries.items() for note in _on_method(name, runs)]
-    if any(run.traceback for run in cell.runs):
+    notes = [note for name, runs in group.entries.items() for note in _on_method(name, runs)]
+    if any(run.traceback for run in group.runs):
         notes.append("`lrbench leaderboard DIR --tracebacks` shows where they failed, in full.")
-    if any("@" in name.rpartition("=")[2] for name in cell.entries):
+    if any("@" in name.rpartition("=")[2] for name in group.entries):
         notes.append("A name with @ is not the version of that algorithm's source last used.")
-    notes += rank_note(cell.runs) + _on_target(cell)
-    if cell.first.phase_search:
+    notes += rank_note_on(group.runs) + _on_target(group)
+    if group.first.phase_search:
         return notes
-    trials = {frozenset(r.trial for r in attempted(runs)) for runs in cell.entries.values()}
+    trials = {frozenset(r.trial for r in attempted(runs)) for runs in group.entries.values()}
     if len(trials := trials - {frozenset()}) > 1:
         what = "numbers of instances" if len(set(map(len, trials))) > 1 else "instances"
         notes.append(f"{WARNING}the methods ran on different {what}.")
-    return notes + _twins(cell)
+    return notes + _same_methods(group)
 
 
 @cache

@@ -2,22 +2,26 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
-from lrbench.results import table as tables
-from lrbench.results.measures.notes import rank_note, timing_warnings
-from lrbench.results.runs.groups import (
-    Cell,
-    Run,
-    attempted,
-    charged_seconds,
-    setting_of,
-    solved_count,
-)
+from lrbench.results.measures.measure import Measure, Ranking
+from lrbench.results.measures.notes import rank_note_on, timing_warnings
+from lrbench.results.runs.groups import Group, GroupedRuns
+from lrbench.results.runs.run import Run, attempted, solved_count
 from lrbench.results.statistics import shifted_geometric_mean
-from lrbench.results.table import METHOD, SOLVED, WARNING, Column, Row, Table
+from lrbench.results.table import (
+    METHOD,
+    SOLVED,
+    WARNING,
+    Column,
+    Row,
+    duration,
+    percent,
+    rounded,
+    times,
+)
 
 SHIFT = 0.01  # seconds
 _LEGEND = (
@@ -38,28 +42,9 @@ class _Result(NamedTuple):
     best: float
 
 
-def _groups(cells: Sequence[Cell]) -> list[tuple[list[Cell], list[Cell]]]:
-    """For each family and setting: the cells that count, and those that the start alone solves."""
-    newest: dict[object, Cell] = {}
-    for cell in sorted(cells, key=lambda cell: (cell.current, cell.first.finished)):
-        if cell.first.has_error and attempted(cell.runs):
-            newest[cell.first.problem_label, setting_of(cell.first)] = cell
-    kept = set(map(id, newest.values()))
-    groups: dict[object, tuple[list[Cell], list[Cell]]] = defaultdict(lambda: ([], []))
-    for cell in cells:
-        if id(cell) in kept:
-            counted, trivial = groups[cell.first.problem_family, setting_of(cell.first)]
-            (trivial if cell.solved_by_start else counted).append(cell)
-    return [group for group in groups.values() if group[0]]
-
-
-def families(cells: Sequence[Cell]) -> list[list[Cell]]:
-    """The cells that may be pooled, in the order of the overall tables.
-
-    They share a family, a setting and a kind of target. Only each case's newest source counts, and
-    no case that the start alone solves.
-    """
-    return [counted for counted, _ in _groups(cells)]
+def _charged_seconds(run: Run) -> float:
+    """The time to the target, with a failure charged twice the time budget."""
+    return max(run.seconds, 1e-9) if run.solved else 2 * run.timeout
 
 
 def _row(name: str, results: Sequence[_Result], cases_of: Counter[str]) -> Row:
@@ -84,62 +69,90 @@ def _row(name: str, results: Sequence[_Result], cases_of: Counter[str]) -> Row:
 def _rank(row: Row) -> tuple[float, float]:
     """Leaving out a case of a problem that it runs on must never lift a method."""
     share = row["share_solved"] * row["cases"] / (row["cases"] + row["cases_not_run"])
-    return -round(share, 12), tables.rounded(row["ratio"], 16)
+    return -round(share, 12), rounded(row["ratio"], 16)
 
 
-def _notes(cells: Sequence[Cell], trivial: Sequence[Cell], rows: Sequence[Row]) -> list[str]:
-    problems = ", ".join(dict.fromkeys(cell.first.problem for cell in cells))
+def _notes(groups: Sequence[Group], trivial: Sequence[Group], rows: Sequence[Row]) -> list[str]:
+    problems = ", ".join(dict.fromkeys(group.first.problem for group in groups))
     partial = defaultdict(list)
     for row in rows:
-        if row["cases"] + row["cases_not_run"] < len(cells):
+        if row["cases"] + row["cases_not_run"] < len(groups):
             partial[row["eligible"]].append(row["method"])
-    notes = [f"{len(cells)} case{'s' if len(cells) > 1 else ''} of {problems}."]
+    notes = [f"{len(groups)} case{'s' if len(groups) > 1 else ''} of {problems}."]
     notes += [f"Eligible for cases of {on} only: {', '.join(who)}." for on, who in partial.items()]
     if trivial:
-        labels = ", ".join(cell.first.problem_label for cell in trivial)
+        labels = ", ".join(group.first.problem_label for group in trivial)
         notes.append(f"Left out, since the start alone solves them: {labels}.")
-    every = [run for cell in cells for run in cell.runs]
-    notes += rank_note(attempted(every))
+    every = [run for group in groups for run in group.runs]
+    notes += rank_note_on(attempted(every))
     if gaps := [
         f"{row['method']} ({row['cases_not_run']})" for row in rows if row["cases_not_run"]
     ]:
         notes.append(f"Cases skipped or not run count as unsolved in the order: {', '.join(gaps)}.")
-    if any(len({len(attempted(own)) for own in c.entries.values()} - {0}) > 1 for c in cells):
+    if any(len({len(attempted(own)) for own in c.entries.values()} - {0}) > 1 for c in groups):
         notes.append(f"{WARNING}in some cases the methods ran on different numbers of instances.")
     return notes + timing_warnings(every)
 
 
-def _table(cells: Sequence[Cell], trivial: Sequence[Cell]) -> Table:
+def _table(groups: Sequence[Group], trivial: Sequence[Group]) -> Ranking:
     results = defaultdict(list)
-    for cell in cells:
-        entries = {name: own for name, runs in cell.entries.items() if (own := attempted(runs))}
+    for group in groups:
+        entries = group.attempts
         means = {
-            name: shifted_geometric_mean([charged_seconds(run) for run in runs], SHIFT)
+            name: shifted_geometric_mean([_charged_seconds(run) for run in runs], SHIFT)
             for name, runs in entries.items()
         }
         best = min(means.values())
         for name, runs in entries.items():
-            results[name].append(_Result(cell.first.problem, runs, means[name], best))
-    cases_of = Counter(cell.first.problem for cell in cells)
+            results[name].append(_Result(group.first.problem, runs, means[name], best))
+    cases_of = Counter(group.first.problem for group in groups)
     rows = sorted((_row(name, results[name], cases_of) for name in sorted(results)), key=_rank)
     columns = [
         METHOD,
-        Column("share_solved", "share", lambda share: f"{100 * share:.0f}%"),
+        Column("share_solved", "share", percent),
         SOLVED,
-        Column("mean_seconds", "mean", tables.duration),
-        Column("ratio", "ratio", tables.times),
-        Column("cases", "cases", lambda number: f"{number}/{len(cells)}"),
+        Column("mean_seconds", "mean", duration),
+        Column("ratio", "ratio", times),
+        Column("cases", "cases", lambda cases: f"{cases}/{len(groups)}"),
         Column("cases_missed", "missed"),
     ]
-    first = cells[0].first
-    merged = Cell({n: runs for cell in cells for n, runs in cell.entries.items()}, first)
-    machine = [mark for mark in cells[0].marks if mark.startswith("machine")]
+    first = groups[0].first
+    merged = Group({n: runs for group in groups for n, runs in group.entries.items()}, first)
+    machine = {name: words for name, words in groups[0].marks.items() if name == "machine"}
     shared = ("tol", "timeout", "max_iter", "threads", "seed", "machine", "to_floor", "target")
-    context = {"family": first.problem_family} | {key: cells[0].context[key] for key in shared}
-    title = f"{first.problem_family}: overall{', with noise' if first.to_floor else ''}"
-    conditions, notes = ", ".join([merged.conditions, *machine]), _notes(cells, trivial, rows)
-    return Table("overall", title, conditions, columns, rows, context, notes, _LEGEND)
+    return Ranking.of(
+        "overall",
+        groups,
+        title=f"{first.problem_family}: overall{', with noise' if first.to_floor else ''}",
+        conditions=merged.conditions | machine,
+        context={"family": first.problem_family} | {key: groups[0].context[key] for key in shared},
+        columns=columns,
+        rows=rows,
+        notes=_notes(groups, trivial, rows),
+        legend=_LEGEND,
+        brief=("share_solved", "ratio", "cases"),
+    )
 
 
-def overall_tables(cells: Sequence[Cell]) -> list[Table]:
-    return [_table(*group) for group in _groups(cells)]
+def _tables(runs: GroupedRuns) -> Iterator[Ranking]:
+    """A table for each family, setting and kind of target. Only a case's newest source counts."""
+    newest: dict[object, Group] = {}
+    for group in sorted(runs.groups, key=lambda group: (group.current, group.first.finished)):
+        if group.first.has_error and attempted(group.runs):
+            newest[group.label, group.first.limits, group.first.machine] = group
+    alike = defaultdict(list)
+    for group in filter(set(newest.values()).__contains__, runs.groups):
+        alike[group.first.problem_family, group.first.limits, group.first.machine].append(group)
+    for groups in alike.values():
+        if counted := [group for group in groups if not group.solved_by_start]:
+            yield _table(counted, [group for group in groups if group.solved_by_start])
+
+
+MEASURE = Measure(
+    _tables,
+    needs="runs of problems with a truth or a reference",
+    is_timed=True,
+    is_usual=lambda _, table: max(row["cases"] for row in table.rows) > 1,
+    page="family",
+    question="Fastest",
+)

@@ -5,11 +5,15 @@ from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 from lrbench.results import statistics
-from lrbench.results.runs.groups import Cell, Run, attempted, is_broken
-from lrbench.results.statistics import median
-from lrbench.results.table import WARNING, Row
+from lrbench.results.runs.groups import Group
+from lrbench.results.runs.run import Run, attempted, solved_count
+from lrbench.results.statistics import median, wilson_interval
+from lrbench.results.table import (
+    WARNING,
+    Row,
+)
 
-Figure: TypeAlias = Callable[[Run], float]  # lower is better, and a failure is infinite
+Metric: TypeAlias = Callable[[Run], float]  # lower is better, and a failure is infinite
 
 
 def identity_of(name: str, runs: Sequence[Run]) -> Row:
@@ -25,13 +29,13 @@ def identity_of(name: str, runs: Sequence[Run]) -> Row:
     } | ({"published": run.published} if run.beside_published else {})
 
 
-def last_figure(runs: Sequence[Run], figure: str, worst: float) -> float:
-    """The median of a figure at the last iterate, in which a broken run counts as the worst."""
-    values = [getattr(run, figure) for run in runs]
+def median_at_end(runs: Sequence[Run], name: str, worst: float) -> float:
+    """The median of a quantity at the last iterate, in which a broken run counts as the worst."""
+    values = [getattr(run, name) for run in runs]
     if all(math.isnan(value) for value in values):
         return math.nan
     pairs = zip(runs, values, strict=True)
-    return median([worst if is_broken(run) or math.isnan(v) else v for run, v in pairs])
+    return median([worst if run.broken or math.isnan(v) else v for run, v in pairs])
 
 
 def median_with_interval(values: Sequence[float]) -> tuple[float, float, float, float]:
@@ -40,8 +44,16 @@ def median_with_interval(values: Sequence[float]) -> tuple[float, float, float, 
     return median(values), *statistics.median_interval(values), confidence
 
 
-def by_trial(runs: Sequence[Run], figure: Figure) -> dict[int, float]:
-    return {run.trial: figure(run) for run in attempted(runs)}
+def rate_columns(runs: Sequence[Run]) -> Row:
+    """The share of these runs that was solved, with Wilson's interval."""
+    solved, trials = solved_count(runs), len(runs)
+    low, high = wilson_interval(solved, trials) if runs else (math.nan, math.nan)
+    rate = solved / trials if runs else math.nan
+    return {"solved": solved, "trials": trials, "rate": rate, "rate_low": low, "rate_high": high}
+
+
+def by_trial(runs: Sequence[Run], metric: Metric) -> dict[int, float]:
+    return {run.trial: metric(run) for run in attempted(runs)}
 
 
 def paired(own: dict[int, float], other: dict[int, float]) -> tuple[list[float], int, int]:
@@ -53,29 +65,29 @@ def paired(own: dict[int, float], other: dict[int, float]) -> tuple[list[float],
 
 
 def _p_value(gaps: Sequence[float], won: int, lost: int, margin: float) -> float:
-    """Whether two methods differ on their shared instances, in their figure or in their failures.
+    """Whether two methods differ on their shared instances, in their metric or in their failures.
 
-    Failures get a test of their own: as large figures they would swell the variance, and so make
+    Failures get a test of their own: as large values they would swell the variance, and so make
     a method harder to tell from the best.
     """
     negligible = margin and len(gaps) > 1 and abs(sum(gaps)) <= margin * len(gaps)
-    by_figure = 1.0 if negligible else statistics.paired_p_value(gaps)
+    by_metric = 1.0 if negligible else statistics.paired_p_value(gaps)
     if not lost + won:
-        return by_figure
+        return by_metric
     by_success = statistics.sign_p_value(won, lost)
-    return by_success if math.isnan(by_figure) else min(2 * by_figure, 2 * by_success, 1.0)
+    return by_success if math.isnan(by_metric) else min(2 * by_metric, 2 * by_success, 1.0)
 
 
 def compare_with_best(
-    rows: Sequence[Row], cell: Cell, figure: Figure, key: str, margin: float = 0.0
+    rows: Sequence[Row], group: Group, metric: Metric, key: str, margin: float = 0.0
 ) -> None:
     """Fill in whether each row can be told from the first. Only a finite `key` can tie with it.
 
     A mean relative difference within `margin` counts as none.
     """
-    best = by_trial(cell.entries[rows[0]["method"]], figure)
+    best = by_trial(group.entries[rows[0]["method"]], metric)
     p_values = [math.nan] + [
-        _p_value(*paired(by_trial(cell.entries[row["method"]], figure), best), margin)
+        _p_value(*paired(by_trial(group.entries[row["method"]], metric), best), margin)
         for row in rows[1:]
     ]
     # Rows that cannot tie stay out of the correction, or adding them would hand out more stars.
@@ -96,12 +108,12 @@ def interval_header(rows: Sequence[Row]) -> str:
     return f"{levels[0]} interval" if len(levels) == 1 else "interval"
 
 
-def _on_shared_instances(rows: Sequence[Row], cell: Cell, figure: Figure) -> list[str]:
+def _on_shared_instances(rows: Sequence[Row], group: Group, metric: Metric) -> list[str]:
     """A warning if the first row is first only thanks to instances that a rival did not share."""
     first = rows[0]["method"]
-    own = by_trial(cell.entries[first], figure)
+    own = by_trial(group.entries[first], metric)
     for row in rows[1:]:
-        rival = by_trial(cell.entries[row["method"]], figure)
+        rival = by_trial(group.entries[row["method"]], metric)
         shared = own.keys() & rival.keys()
         if own.keys() != rival.keys() and (
             median([rival[trial] for trial in shared]) < median([own[trial] for trial in shared])
@@ -110,7 +122,7 @@ def _on_shared_instances(rows: Sequence[Row], cell: Cell, figure: Figure) -> lis
     return []
 
 
-def ranking_notes(rows: Sequence[Row], cell: Cell, figure: Figure) -> list[str]:
+def ranking_notes(rows: Sequence[Row], group: Group, metric: Metric) -> list[str]:
     """How far the order, the intervals and the stars can be trusted."""
     notes, first = [], rows[0]
     if len(levels := _confidences(rows)) > 1:
@@ -126,4 +138,4 @@ def ranking_notes(rows: Sequence[Row], cell: Cell, figure: Figure) -> list[str]:
             f"{first['method']} is the best of {variants} rows of {first['algorithm']}, picked on "
             "these very instances. --tune picks on others."
         )
-    return notes + _on_shared_instances(rows, cell, figure)
+    return notes + _on_shared_instances(rows, group, metric)

@@ -1,90 +1,45 @@
-"""The runs table, and the traces behind it."""
+"""Runs from a store or from a DataFrame, and the DataFrame that users get."""
 
+import hashlib
 import json
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
-from fnmatch import fnmatchcase
-from functools import cache, cached_property
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias, cast
 
-import numpy as np
 import pandas as pd
 
-from lrbench.errors import InputError, require, suggestion
-from lrbench.plugins.parameters import Setting, spell
-from lrbench.results.runs.tolerance import at_tolerance
-from lrbench.results.store.database import Store
-from lrbench.results.store.outcome import FIGURES
-from lrbench.results.stores import STRIDE, StoreGroup, open_store
-from lrbench.support.arrays import Array
+from lrbench.errors import InputError, require
+from lrbench.results.runs.run import Run
+from lrbench.results.runs.selection import SAME_ENTRY, Runs
+from lrbench.results.store.database import LINKS, Store
+from lrbench.results.store.outcome import QUANTITIES
 
 Results: TypeAlias = "str | Path | pd.DataFrame | Sequence[str | Path | pd.DataFrame]"
 
-_LEADING = ["problem", "algorithm", "options", "trial", "status", "message", *FIGURES[:6]]
-_TRAILING = [
-    *FIGURES[6:],
-    *("score_name", "tol", "timeout", "max_iter", "seed", "threads", "jobs", "tuned", "chosen"),
-    *("problem_label", "algorithm_label", "problem_family", "problem_revision"),
-    *("algorithm_revision", "measuring_revision", "data_digest", "phase_search"),
-    *("to_floor", "uses_rank", "machine", "hardware", "host"),
-    *("caveat", "traceback", "versions", "command", "finished", "results_directory", "run_id"),
-]
-_INTERNAL = ["case_key", "has_error", "maximize", "memory", "parameters", "extras"]
+_PUBLIC = list(Run._fields[: Run._fields.index("extras")])
+_LEADING = _PUBLIC.index("start_seconds")  # columns before those of the parameters
+_AS_JSON = ("parameters", "search_range")
+_RESERVED = {*_PUBLIC, "memory", "extras"}
 # What the objects of earlier releases lack.
 _ADDED_LATER: dict[str, dict[str, Any]] = {
     "method_id": {"uses_rank": True},
     "setting_id": {"to_floor": False, "measuring_revision": ""},
 }
-_SAME_ROW = [
-    *("case_key", "algorithm_label", "algorithm_revision", "chosen", "tuned", "tol", "to_floor"),
-    *("timeout", "max_iter", "threads", "seed", "machine", "measuring_revision"),
-]
-NEAR_BEST = 0.01  # with no truth, a score within this share of the best counts as reaching it
-_USUAL_TOL = 1e-6  # any other was somebody's choice, and takes the place of NEAR_BEST
-_ANY = Setting("filter", None, False, (), ())
-_RESERVED = {*_LEADING, *_TRAILING, *_INTERNAL}
+_NEAR_BEST = 0.01  # with no truth, a score within this share of the best counts as reaching it
+_USUAL_TOL = 1e-6  # any other was somebody's choice, and takes the place of _NEAR_BEST
 
 
-def _fits(frame: pd.DataFrame, kind: str, spec: str) -> Array:
-    """Which rows a filter such as `completion*` or `gd:step=0.5,1` picks."""
-    name, *settings = spec.split(":")
-    names = frame[kind].unique().tolist()
-    if not (picked := [known for known in names if known == name or fnmatchcase(known, name)]):
-        raise InputError(f"these results hold no {kind} '{name}'. {suggestion(name, names)}")
-    fits = frame[kind].isin(picked).to_numpy()
-    values = frame.parameters if kind == "problem" else frame.options.map(cache(json.loads))
-    for setting in settings:
-        key, _, texts = setting.partition("=")
-        wanted = {spell(_ANY.parse(text)) for text in texts.split(",")}
-        spelled = [spell(v[key]) if key in v else "" for v in values]
-        fits = fits & np.array([t in wanted or Path(t).name in wanted for t in spelled])
-    require(fits.any(), f"no run in these results fits '{spec}'. Check its settings.")
-    return np.asarray(fits)
-
-
-def _failures_left_out(frame: pd.DataFrame, kept: pd.Series) -> pd.Series:
-    """For each run, how many failures of its method on its case are stored but not `kept`."""
-    group = frame.groupby(_SAME_ROW, dropna=False).ngroup()
-    shown = kept.groupby([group, frame.trial]).transform("any")
-    failed = ~frame.status.isin(["solved", "skipped"]) & frame.has_error
-    return (failed & ~shown & (frame.phase_search == "")).groupby(group).transform("sum")
-
-
-def _read(store: Store, ids: Collection[int] | None) -> pd.DataFrame:
-    links = ["case_id", "method_id", "setting_id", "environment_id"]
-    names = [*links, "trial", "status", "message", *FIGURES, "extras", "finished"]
-    names += ["traceback", "caveat"]
-    sql = f"SELECT id, key, search, {', '.join(names)} FROM runs WHERE NOT tuning ORDER BY id"
-    frame = pd.DataFrame(store.query(sql), columns=["run_id", "run_key", "phase_search", *names])
-    if ids is not None:
-        cases = frame.case_id[frame.run_id.isin(list(ids))]
-        frame = frame[frame.case_id.isin(cases)].reset_index(drop=True)
+def _stored(store: Store) -> pd.DataFrame:
+    """The store's reported runs."""
+    values, texts = store.values()
+    frame = pd.DataFrame(values, columns=store.columns()).drop(columns="machine")
+    frame = frame[frame.tuning == 0].reset_index(drop=True)
     require(len(frame), f"{store.directory} holds no runs yet. Make some with `lrbench run`.")
-    frame[list(FIGURES)] = frame[list(FIGURES)].astype(float)
+    frame[list(QUANTITIES)] = frame[list(QUANTITIES)].astype(float)
     try:
-        texts = dict(store.query("SELECT id, json FROM objects"))
-        for link in links:
+        for link in LINKS:
             codes, used = pd.factorize(frame.pop(link))
             defaults = _ADDED_LATER.get(link, {})
             linked = pd.DataFrame([defaults | json.loads(texts[i]) for i in used.tolist()])
@@ -94,121 +49,120 @@ def _read(store: Store, ids: Collection[int] | None) -> pd.DataFrame:
         frame["extras"] = json.loads(f"[{','.join(frame.extras.tolist())}]")
     except (KeyError, ValueError, TypeError) as error:
         raise InputError(f"{store.path} is damaged: restore it from a copy.") from error
-    frame = frame.assign(
+    identities = zip(frame.key.tolist(), frame.finished.tolist(), strict=True)
+    return frame.rename(columns={"id": "run_id", "search": "phase_search"}).assign(
+        search_range=list(map(cache(store.search), frame.search.tolist())),
+        fingerprint=["r" + hashlib.sha256(repr(i).encode()).hexdigest()[:15] for i in identities],
         results_directory=str(store.directory.absolute()),
-        near=frame.tol.where(frame.tol != _USUAL_TOL, NEAR_BEST),
-        from_floor=False,
-        published=False,
+        store=store,
         left_out=0,
     )
-    if ids is None:
-        return frame
-    kept = frame.run_id.isin(list(ids))
-    return frame.assign(left_out=_failures_left_out(frame, kept))[kept].reset_index(drop=True)
 
 
-@dataclass(frozen=True)
-class Runs:
-    """Some runs of a store: `frame` has the fixed columns, and a few for lrbench's own use."""
+def _only(frame: pd.DataFrame, kept: pd.Series) -> pd.DataFrame:
+    """The `kept` runs, each with the number of its entry's failures that are not."""
+    entry = frame.groupby([*SAME_ENTRY, "tol", "to_floor"], dropna=False).ngroup()
+    shown = kept.groupby([entry, frame.trial]).transform("any")
+    failed = ~frame.status.isin(["solved", "skipped"]) & frame.has_error
+    hidden = failed & ~shown & (frame.phase_search == "")
+    return frame.assign(left_out=hidden.groupby(entry).transform("sum"))[kept]
 
-    store: Store | StoreGroup
-    frame: pd.DataFrame
 
-    @staticmethod
-    def of(store: Store, ids: Collection[int] | None = None) -> "Runs":
-        """All the reported runs of a store, or those with these ids."""
-        return Runs(store, _read(store, ids))
+def _as_runs(frame: pd.DataFrame) -> Runs:
+    near = frame.tol.where(frame.tol != _USUAL_TOL, _NEAR_BEST)
+    flags = dict.fromkeys(("from_floor", "published", "beside_published", "late"), False)
+    return Runs(frame.assign(near=near, **flags).reset_index(drop=True))
 
-    @staticmethod
-    def joined(parts: Sequence["Runs"]) -> "Runs":
-        """The runs of several stores. Of a run that more than one holds, the latest stands."""
-        if len(parts) == 1:
-            return parts[0]
-        stores: list[Store] = []
-        frames = []
-        for part in parts:
-            frames.append(part.frame.assign(run_id=part.frame.run_id + len(stores) * STRIDE))
-            stores += part.stores
-        frame = pd.concat(frames, ignore_index=True)
-        by_worth = frame.assign(ran=frame.status != "skipped").sort_values(["ran", "finished"])
-        same = ["run_key", "machine", "case_key", "algorithm_label", "published"]
-        repeated = by_worth.duplicated(same, keep="last").sort_index()
-        return Runs(StoreGroup(stores), frame).where(~repeated)
 
-    @property
-    def stores(self) -> list[Store]:
-        return self.store.stores if isinstance(self.store, StoreGroup) else [self.store]
+def runs_in(store: Store, ids: Collection[int] | None = None) -> Runs:
+    """All the reported runs of a store, or those with these ids."""
+    frame = _stored(store)
+    return _as_runs(frame if ids is None else _only(frame, frame.run_id.isin(list(ids))))
 
-    @property
-    def method_order(self) -> list[str]:
-        """The store's methods as they first ran: an order that filters and new runs leave alone."""
-        sql = """SELECT json FROM objects
-            JOIN (SELECT method_id, min(id) AS run FROM runs GROUP BY method_id)
-            ON objects.id = method_id ORDER BY run"""
-        methods = (json.loads(text) for (text,) in self.store.query(sql))
-        return [m["algorithm_label"] + (" (tuned)" if m["tuned"] else "") for m in methods]
 
-    @cached_property
-    def newest_revisions(self) -> dict[str, str]:
-        """Algorithm → the revision of its source that the latest command to run it had."""
-        newest = self.store.current("algorithm")
-        # Where these runs hold one revision only, nothing needs telling apart.
-        held = self.frame[~self.frame.published].groupby("algorithm").algorithm_revision.unique()
-        return newest | {
-            name: revisions[0] for name, revisions in held.items() if len(revisions) == 1
-        }
+def _column_name(parameter: str) -> str:
+    return f"parameter_{parameter}" if parameter in _RESERVED else parameter
 
-    def matching(self, problems: Sequence[str], algorithms: Sequence[str]) -> "Runs":
-        """The runs that fit any of these problem specs, and any of these algorithm specs."""
-        runs = self
-        for kind, specs in (("problem", problems), ("algorithm", algorithms)):
-            if specs:
-                runs = runs.where(np.any([_fits(runs.frame, kind, spec) for spec in specs], axis=0))
-        return runs
 
-    def at_tolerance(self, tol: float) -> "Runs":
-        """The runs as they would have ended with this absolute tolerance."""
-        return replace(self, frame=at_tolerance(self.frame, self.trace, tol))
+def public_table(runs: Runs) -> pd.DataFrame:
+    """The table for users: the fixed columns, and one for each parameter, fact and metric."""
+    frame = runs.frame
+    own = pd.DataFrame(
+        [
+            given | {k: v for k, v in extras.items() if given.get(k) is None}
+            for given, extras in zip(frame.parameters, frame.extras, strict=True)
+        ],
+        index=frame.index,
+    ).rename(columns=_column_name)
+    for name in own:  # a column of mixed types could not be exported
+        if own[name].dtype == object and own[name].dropna().map(type).nunique() > 1:
+            own[name] = own[name].map(str, na_action="ignore")
+    table = pd.concat([frame[_PUBLIC[:_LEADING]], own, frame[_PUBLIC[_LEADING:]]], axis=1)
+    table = table.assign(**{name: table[name].map(json.dumps) for name in _AS_JSON})
+    if table.iterations.notna().all():
+        table["iterations"] = table.iterations.astype(int)
+    table["finished"] = pd.to_datetime(table.finished.round(), unit="s", utc=True)
+    order = ["problem", "_case", "algorithm_label", "trial", "run_id"]
+    table = table.assign(_case=pd.factorize(frame.case_key)[0]).sort_values(order)
+    table = table.drop(columns="_case").reset_index(drop=True)
+    table.attrs["directory"] = frame.results_directory.iloc[0]
+    return table
 
-    def near_best_within(self, share: float) -> "Runs":
-        """The same runs, with a score counting as near the best within this share of it."""
-        require(0 <= share < np.inf, f"near is {share:g}: give a share such as 0.01, for 1%.")
-        return replace(self, frame=self.frame.assign(near=share))
 
-    def where(self, keep: Any) -> "Runs":
-        return replace(self, frame=self.frame[keep].reset_index(drop=True))
+def _same_runs(given: pd.DataFrame, directory: str) -> pd.DataFrame:
+    """The stored rows of the runs that a directory is shown to hold, by the index of `given`.
 
-    def trace(self, run: int) -> Array:
-        """Rows of iteration, seconds, error, score and applications."""
-        return self.store.trace(run)
+    Ids are used again in a new store, so a fingerprint decides, or else the other columns.
+    """
+    with suppress(InputError):
+        stored = _stored(Store(directory)).assign(exactly_finished=lambda frame: frame.finished)
+        keys = ["run_id", "problem", "algorithm", "trial", "finished"]
+        keys = ["fingerprint"] if "fingerprint" in given else [k for k in keys if k in given]
+        ours = pd.MultiIndex.from_frame(stored.assign(finished=stored.finished.round())[keys])
+        places = ours.get_indexer(pd.MultiIndex.from_frame(given[keys]))
+        kept = _only(stored, pd.Series(stored.index.isin(places)))
+        return kept.loc[places[places >= 0]].set_axis(given.index[places >= 0])
+    return pd.DataFrame(columns=["store", "left_out", "exactly_finished"])
 
-    def table(self) -> pd.DataFrame:
-        """The public table: the fixed columns, with each parameter, fact and metric as another."""
-        frame = self.frame
-        own = pd.DataFrame(
-            [
-                given | {k: v for k, v in extras.items() if given.get(k) is None}
-                for given, extras in zip(frame.parameters, frame.extras, strict=True)
-            ],
-            index=frame.index,
+
+def _edited(parameters: dict[str, Any], row: dict[str, Any]) -> dict[str, Any]:
+    """A run's parameters, with the values in their own columns wherever those were changed."""
+    shown = {k: row.get(_column_name(k), v) for k, v in parameters.items() if v is not None}
+    changed = {k: v for k, v in shown.items() if v not in (parameters[k], str(parameters[k]))}
+    return parameters | changed
+
+
+def _from_rows(given: pd.DataFrame, directory: str) -> Runs:
+    """The runs that these rows describe. Their store adds only traces and any missing columns."""
+    if "finished" in given:
+        since = pd.to_datetime(given.finished, utc=True) - pd.Timestamp(0, tz="UTC")
+        given = given.assign(finished=since.dt.total_seconds())
+    given = given.assign(**{k: given[k].map(cache(json.loads)) for k in _AS_JSON if k in given})
+    same, missing = _same_runs(given, directory), [name for name in _PUBLIC if name not in given]
+    require(
+        not missing or len(same) == len(given),
+        f"that table lacks the columns {', '.join(missing[:6])}, and {directory} no longer holds "
+        "its runs. Keep all the columns that `run` or `load` gives.",
+    )
+    frame = given.assign(**{name: same[name] for name in missing})[_PUBLIC]
+    texts = [name for name in _PUBLIC if Run.__annotations__[name] is str]
+    frame[texts] = frame[texts].astype(object).fillna("").astype(str)  # a CSV file leaves "" empty
+    frame[list(QUANTITIES)] = frame[list(QUANTITIES)].astype(float)
+    others = given.drop(columns=_PUBLIC, errors="ignore").to_dict("index").values()
+    rows = [{k: v for k, v in row.items() if pd.isna(v) is not True} for row in others]
+    same = same.reindex(given.index)
+    return _as_runs(
+        frame.assign(
+            parameters=list(map(_edited, frame.parameters, rows)),
+            extras=[{k.removeprefix("parameter_"): v for k, v in row.items()} for row in rows],
+            finished=same.exactly_finished.astype(float).fillna(frame.finished),
+            store=same.store.astype(object).where(same.store.notna(), None),
+            left_out=same.left_out.astype(float).fillna(0),
         )
-        own.columns = [f"parameter_{name}" if name in _RESERVED else name for name in own]
-        for name in own:  # a column of mixed types could not be exported
-            if own[name].dtype == object and own[name].dropna().map(type).nunique() > 1:
-                own[name] = own[name].map(str, na_action="ignore")
-        table = pd.concat([frame[_LEADING], own, frame[_TRAILING]], axis=1)
-        if table.iterations.notna().all():
-            table["iterations"] = table.iterations.astype(int)
-        table["finished"] = pd.to_datetime(table.finished.round(), unit="s", utc=True)
-        order = ["problem", "_case", "algorithm_label", "trial", "run_id"]
-        table = table.assign(_case=pd.factorize(frame.case_key)[0]).sort_values(order)
-        table = table.drop(columns="_case").reset_index(drop=True)
-        table["run_id"] %= STRIDE
-        table.attrs["directory"] = str(self.store.directory.absolute())
-        return table
+    )
 
 
-def _runs_in(table: pd.DataFrame) -> list[Runs]:
+def _from_table(table: pd.DataFrame) -> list[Runs]:
     require(
         "run_id" in table and ("results_directory" in table or "directory" in table.attrs),
         "give a results directory, or rows of a table from lrbench.run or lrbench.load.",
@@ -216,8 +170,9 @@ def _runs_in(table: pd.DataFrame) -> list[Runs]:
     require(len(table), "that table has no rows. Check the filter that made it.")
     if "results_directory" not in table:
         table = table.assign(results_directory=table.attrs["directory"])
-    ids = table.groupby("results_directory", sort=False).run_id
-    return [Runs.of(open_store(directory), own.tolist()) for directory, own in ids]
+    table = table.reset_index(drop=True).rename(columns=str)
+    by_directory = table.groupby("results_directory", sort=False)
+    return [_from_rows(rows, directory) for directory, rows in by_directory]
 
 
 def open_runs(results: Results) -> Runs:
@@ -227,7 +182,6 @@ def open_runs(results: Results) -> Runs:
     require(len(sources), "give at least one results directory.")
     parts = []
     for source in sources:
-        parts += (
-            _runs_in(source) if isinstance(source, pd.DataFrame) else [Runs.of(open_store(source))]
-        )
+        is_table = isinstance(source, pd.DataFrame)
+        parts += _from_table(source) if is_table else [runs_in(Store(source))]
     return Runs.joined(parts)

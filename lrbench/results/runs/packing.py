@@ -4,27 +4,26 @@ The file is a store, compressed with xz, so it is migrated like any other.
 """
 
 import json
-import lzma
 import re
-import tempfile
-import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from lrbench.errors import InputError, require
-from lrbench.results.copying import LINKS, all_or_nothing, insert, object_id, rows_of
-from lrbench.results.runs.loading import Runs
-from lrbench.results.store.database import FILE_NAME, Store
-from lrbench.results.store.outcome import FIGURES
-from lrbench.results.stores import PACKED, file_of
+from lrbench.results.runs.loading import runs_in
+from lrbench.results.runs.selection import Runs
+from lrbench.results.store.database import LINKS, Store
+from lrbench.results.store.opening import PACKED, file_of
+from lrbench.results.store.outcome import QUANTITIES
 from lrbench.support.arrays import Array
 from lrbench.support.atomic import check_writable, replacing
 
 LIMIT = 2_000_000  # bytes
 _TRACE_ROWS = (24, 12, 6, 0)  # tried in turn, until the file is small enough
+_SAMPLE = 1000  # runs, whose size shows which of those are not worth trying
 # An absolute path, up to its last name. Folders may hold spaces, but none just before a slash.
 _FOLDERS = re.compile(
     r"""(?<![\w./\\])(?:~?/|[A-Za-z]:\\)(?:[^\s/\\'"](?:[^/\\'":,\n]*[^\s/\\'":])?[/\\])+"""
@@ -65,46 +64,46 @@ def _thinned(trace: Array, iterations: float, rows: int) -> Array:
     return thin
 
 
-def _current(runs: Runs) -> Runs:
-    """The runs of each case's and each algorithm's latest source."""
-    frame, cases = runs.frame, runs.store.current("case")
-    newest = runs.newest_revisions
-    return runs.where(
-        [
-            newest.get(run.algorithm, run.algorithm_revision) == run.algorithm_revision
-            and bool(run.phase_search or cases.get(run.problem_label, run.case_key) == run.case_key)
-            for run in frame.itertuples()
-        ]
-    )
+def _current(runs: Runs) -> set[int]:
+    """The ids of the runs of each case's and each algorithm's latest source."""
+    return {
+        run.run_id
+        for run in runs
+        if runs.newest_revisions[run.algorithm] == run.algorithm_revision
+        and (run.phase_search or runs.newest_cases[run.problem_label] == run.case_key)
+    }
 
 
-def _fill(
-    target: Store, source: Store, ids: set[int], clean: Callable[[str], str], rows: int
-) -> None:
-    objects, new_ids = {row["id"]: row for row in rows_of(source, "objects")}, {}
-    runs = [run for run in rows_of(source, "runs") if run["id"] in ids]
-    for old in sorted({run[link] for run in runs for link in LINKS}):
-        content = json.loads(objects[old]["json"])
-        content |= {key: "" for key in ("host", "command") if key in content}
-        text = json.dumps(_rewritten(content, _without_folders))
-        new_ids[old] = object_id(target, text, text)
-    for search in sorted({run["search"] for run in runs} - {""}):
-        object_id(target, search, json.dumps(source.search(search)))
-    for run in runs:
-        row = run | {link: new_ids[run[link]] for link in LINKS}
-        row |= {
-            name: float(_shortened(run[name]))
-            for name in FIGURES
-            if name not in _EXACT and run[name] is not None
-        }
-        row |= {name: clean(run[name]) for name in ("message", "caveat")}
-        row |= {"extras": json.dumps(_rewritten(json.loads(run["extras"]), clean)), "traceback": ""}
-        row |= {"key": f"published {run['id']}", "objective": None}
-        insert(target, "runs", row | {"finished": round(run["finished"])})
-        if len(trace := source.trace(run["id"])):
-            thin = _thinned(trace, run["iterations"] or 0, rows)
-            data = zlib.compress(thin.astype("<f8").tobytes(), 0)  # xz does better, over all runs
-            insert(target, "traces", {"run": run["id"], "data": data, "width": thin.shape[1]})
+@cache
+def _public_object(text: str) -> str:
+    content = json.loads(text)
+    content |= {key: "" for key in ("host", "command") if key in content}
+    return json.dumps(_rewritten(content, _without_folders))
+
+
+def _public_row(run: dict[str, Any], hosts: re.Pattern[str]) -> dict[str, Any]:
+    def clean(text: str) -> str:
+        return hosts.sub("host", _without_folders(text))
+
+    rounded = [name for name in QUANTITIES if name not in _EXACT and run[name] is not None]
+    row = run | dict(zip(rounded, _shortened([run[k] for k in rounded]).tolist(), strict=True))
+    row |= {link: _public_object(run[link]) for link in LINKS}
+    row |= {name: clean(run[name]) for name in ("message", "caveat")}
+    row |= {"extras": json.dumps(_rewritten(json.loads(run["extras"]), clean)), "traceback": ""}
+    row |= {"key": f"published {run['id']}", "objective": None}
+    return row | {"finished": round(run["finished"])}
+
+
+def _packed(source: Store, runs: Sequence[dict[str, Any]], trace_rows: int) -> bytes:
+    with Store(None, write=True) as target:
+        with target.transaction():
+            for search in sorted({run["search"] for run in runs} - {""}):
+                target.add_search(search, source.search(search))
+            for run in runs:
+                trace = source.trace(run["id"])
+                thin = _thinned(trace, run["iterations"] or 0, trace_rows) if len(trace) else trace
+                target.insert(run, thin.tobytes(), compression=0)  # xz does better, over all runs
+        return target.packed()
 
 
 def publish(directory: Path, file: Path, limit: int = LIMIT) -> int:
@@ -115,26 +114,22 @@ def publish(directory: Path, file: Path, limit: int = LIMIT) -> int:
     require(file.name.endswith(PACKED), f"cannot write {file.name}: end it in {PACKED}.")
     check_writable(file, [file_of(directory)])
     with Store(directory) as source:
-        frame = _current(Runs.of(source)).frame
-        require(len(frame), f"{directory} holds only runs of outdated source: run them again.")
-        names = "|".join(re.escape(host) for host in frame.host.unique() if host) or "(?!)"
-        hosts, ids = re.compile(rf"\b(?:{names})\b"), set(frame.run_id.tolist())
+        ids = _current(every := runs_in(source))
+        require(ids, f"{directory} holds only runs of outdated source: run them again.")
+        names = "|".join(re.escape(host) for host in every.frame.host.unique() if host) or "(?!)"
+        hosts = re.compile(rf"\b(?:{names})\b")
+        runs = [_public_row(run, hosts) for run in source.rows() if run["id"] in ids]
+        stride = len(runs) // _SAMPLE
         for rows in _TRACE_ROWS:
-            with tempfile.TemporaryDirectory() as folder:
-                with Store(folder, write=True) as target, all_or_nothing(target):
-                    _fill(
-                        target,
-                        source,
-                        ids,
-                        lambda text: hosts.sub("host", _without_folders(text)),
-                        rows,
-                    )
-                packed = lzma.compress((Path(folder) / FILE_NAME).read_bytes())
-            if len(packed) < limit:
+            # All the runs compress a little better than a sample does.
+            sample = _packed(source, runs[::stride], rows) if rows and stride > 1 else b""
+            if 0.9 * stride * len(sample) > limit:
+                continue
+            if len(packed := _packed(source, runs, rows)) < limit:
                 with replacing(file) as temporary:
                     temporary.write_bytes(packed)
-                return len(ids)
+                return len(runs)
     raise InputError(
-        f"{len(ids)} runs take {len(packed) / 1e6:.1f} MB even without their traces, and the limit "
-        f"is {limit / 1e6:g} MB. Publish fewer."
+        f"{len(runs)} runs take {len(packed) / 1e6:.1f} MB even without their traces, and the "
+        f"limit is {limit / 1e6:g} MB. Publish fewer."
     )

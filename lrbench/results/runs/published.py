@@ -6,9 +6,10 @@ import pandas as pd
 
 from lrbench.errors import require
 from lrbench.results.runs.groups import SAMPLE_AXES, label_without
-from lrbench.results.runs.loading import Runs, open_runs
+from lrbench.results.runs.loading import open_runs
+from lrbench.results.runs.selection import Runs
 
-FILE = Path(__file__).with_name("published") / "standard.sqlite.xz"
+FILE = Path(__file__).parents[1] / "published" / "standard.sqlite.xz"
 # The published rows of these peers came from adapters that were unfair to them.
 WITHDRAWN = ("cmfrec-als", "ptylab")
 
@@ -28,10 +29,9 @@ def published_runs(file: Path | None = None) -> Runs:
 def _cases(runs: Runs) -> pd.Series:
     """What makes each run's instances and target: labels and seeds, and no revision of code."""
     frame = runs.frame
-    axes = {key: runs.store.search(key)["axis"] for key in frame.phase_search.unique() if key}
     labels = [
-        (label_without(label, *SAMPLE_AXES), axes[search]) if search else label
-        for label, search in zip(frame.problem_label, frame.phase_search, strict=True)
+        (label_without(label, *SAMPLE_AXES), search["axis"]) if search else label
+        for label, search in zip(frame.problem_label, frame.search_range, strict=True)
     ]
     targets = frame.tol.mask(frame.to_floor | ~frame.has_error, -1)
     return pd.Series(list(zip(labels, frame.data_digest, frame.seed, targets, strict=True)))
@@ -47,17 +47,20 @@ def among_published(own: Runs, published: Runs) -> tuple[Runs, list[str]]:
         "published ones: lrbench run standard -a mine.py, with no --seed and no --tol.",
     )
     searches = dict(zip(ours, own.frame.phase_search, strict=True))
+    ranges = dict(zip(ours, own.frame.search_range, strict=True))
     labels = published.frame.algorithm_label
     frame = published.frame.assign(
         published=True,
         phase_search=[searches.get(case, "") for case in theirs],
+        search_range=[ranges.get(case, {}) for case in theirs],
         algorithm_label=labels.mask(
             labels.isin(own.frame.algorithm_label), labels + " (published)"
         ),
     )
     parts = [
         own.where([case in shared for case in ours]),
-        Runs(published.store, frame).where([case in shared for case in theirs]),
+        Runs(frame).where([case in shared for case in theirs]),
     ]
     others = (case[0] for case in dict.fromkeys(ours) if case not in shared)
-    return Runs.joined(parts), [label if isinstance(label, str) else label[0] for label in others]
+    joined = Runs(Runs.joined(parts).frame.assign(beside_published=True))
+    return joined, [label if isinstance(label, str) else label[0] for label in others]

@@ -1,29 +1,24 @@
 """Runs as they would have ended with another tolerance, read from their traces."""
 
-from collections.abc import Callable
-
 import numpy as np
-import pandas as pd
 
 from lrbench.errors import require
+from lrbench.results.runs.selection import SAME_ENTRY, Runs
 from lrbench.results.store.outcome import CHANGED_TASK
-from lrbench.support.arrays import Array
 
 UPPER_BOUND = "its trace is coarse here, so its time at this tolerance is an upper bound"
 _TRACED = ["iterations", "seconds", "error", "score", "applications"]
-_SAME_RUN = [
-    *("case_key", "algorithm_label", "algorithm_revision", "chosen", "tuned", "trial"),
-    *("timeout", "max_iter", "threads", "seed", "machine", "measuring_revision", "phase_search"),
-]
 
 
-def at_tolerance(frame: pd.DataFrame, trace_of: Callable[[int], Array], tol: float) -> pd.DataFrame:
+def at_tolerance(runs: Runs, tol: float) -> Runs:
     """Each run stopped at its first iterate within the absolute error `tol`.
 
     A run to a tolerance can tell of looser ones only. A run to a floor went on until it settled,
     so it can tell of any.
     """
     require(0 <= tol < np.inf, f"tol is {tol:g}: give a number, 0 or more.")
+    runs.require_traces()
+    frame = runs.frame
     usable = (frame.tol <= tol) | frame.to_floor | ~frame.has_error
     require(
         usable.any(),
@@ -34,10 +29,10 @@ def at_tolerance(frame: pd.DataFrame, trace_of: Callable[[int], Array], tol: flo
     frame = frame[usable].sort_values(
         ["to_floor", "tol", "finished"], ascending=[True, True, False], kind="stable"
     )
-    frame = frame.drop_duplicates(_SAME_RUN).sort_index().reset_index(drop=True)
+    frame = frame.drop_duplicates([*SAME_ENTRY, "trial"]).sort_index().reset_index(drop=True)
     reached, missed, coarse = {}, {}, []
     for run in frame[frame.has_error & ((frame.tol < tol) | frame.to_floor)].itertuples():
-        trace = trace_of(run.run_id)
+        trace = run.store.trace(run.run_id)
         met = trace[(trace[:, 2] <= tol) & (trace[:, 1] <= run.timeout)]
         if len(met) and not run.message.startswith(CHANGED_TASK):
             reached[run.Index] = met[0]
@@ -51,6 +46,5 @@ def at_tolerance(frame: pd.DataFrame, trace_of: Callable[[int], Array], tol: flo
             frame.loc[list(changes), ["status", "message"]] = verdict
     frame.loc[coarse, "message"] = UPPER_BOUND
     frame.loc[list(reached), "cpu_seconds"] = np.nan
-    return frame.assign(
-        tol=tol, target_error=tol, near=tol, from_floor=frame.to_floor, to_floor=False
-    )
+    frame = frame.assign(tol=tol, target_error=tol, near=tol, from_floor=frame.to_floor)
+    return Runs(frame.assign(to_floor=False))

@@ -8,7 +8,6 @@ import pandas as pd
 from lrbench.errors import InputError, require
 from lrbench.results.runs.loading import Results, open_runs
 from lrbench.results.store.outcome import TRACE_COLUMNS
-from lrbench.results.stores import STRIDE
 from lrbench.support.atomic import replacing
 from lrbench.support.text import as_text
 
@@ -16,7 +15,7 @@ _LABELS = [
     *("run_id", "problem", "problem_label", "algorithm", "algorithm_label", "tuned", "seed"),
     "trial",
 ]
-_FIGURES = ["iteration", "seconds", "applications", "error", "score"]
+_TRACED = ["iteration", "seconds", "applications", "error", "score"]
 
 
 def traces(results: Results) -> pd.DataFrame:
@@ -29,7 +28,7 @@ def traces(results: Results) -> pd.DataFrame:
     Returns:
         A row for each iterate: the run's `run_id`, `problem`, `problem_label`, `algorithm`,
         `algorithm_label`, `tuned`, `seed` and `trial`, then `iteration`, `seconds`,
-        `applications`, `error` and `score`. A figure that was not measured is NaN. Ids repeat
+        `applications`, `error` and `score`. A value that was not measured is NaN. Ids repeat
         between directories, so with several there is also a column `results_directory`.
 
     Examples:
@@ -41,12 +40,12 @@ def traces(results: Results) -> pd.DataFrame:
         True
     """
     runs = open_runs(results)
-    stored = [runs.trace(run) for run in runs.frame.run_id.tolist()]
+    runs.require_traces()
+    stored = [run.trace() for run in runs]
     names = [*_LABELS, "results_directory"] if len(runs.stores) > 1 else _LABELS
     labels = runs.frame[names].take(np.repeat(np.arange(len(stored)), list(map(len, stored))))
-    labels = labels.assign(run_id=labels.run_id % STRIDE).reset_index(drop=True)
-    figures = pd.DataFrame(np.concatenate(stored), columns=list(TRACE_COLUMNS))[_FIGURES]
-    return pd.concat([labels, figures.astype({"iteration": int})], axis=1)
+    values = pd.DataFrame(np.concatenate(stored), columns=list(TRACE_COLUMNS))[_TRACED]
+    return pd.concat([labels.reset_index(drop=True), values.astype({"iteration": int})], axis=1)
 
 
 def export(table: pd.DataFrame, path: Path) -> None:

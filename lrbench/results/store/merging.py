@@ -1,16 +1,13 @@
 """One results directory from several."""
 
+import hashlib
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from lrbench.errors import require
-from lrbench.results.copying import LINKS, all_or_nothing, insert, object_id, rows_of
-from lrbench.results.store.database import Store
-from lrbench.results.stores import StoreGroup
-
-_BESIDE_A_RUN = ("traces", "pictures")
+from lrbench.results.store.database import Store, current_versions
 
 
 class Merged(NamedTuple):
@@ -18,46 +15,31 @@ class Merged(NamedTuple):
     repeated: int
 
 
-def _copy(source: Store, target: Store, runs: Sequence[dict[str, Any]]) -> None:
-    objects = {row["id"]: row for row in rows_of(source, "objects")}
-    searches = {run["search"] for run in runs}
-    wanted = {run[link] for run in runs for link in LINKS}
-    require(wanted <= objects.keys(), f"{source.path} is damaged: restore it from a copy.")
-    new_ids = {
-        old: object_id(target, row["key"], row["json"])
-        for old, row in objects.items()
-        if old in wanted or row["key"] in searches
-    }
-    for run in runs:
-        new = insert(
-            target, "runs", run | {link: new_ids[run[link]] for link in LINKS} | {"id": None}
-        )
-        for table in _BESIDE_A_RUN:
-            for row in rows_of(source, table, "run = ?", run["id"]):
-                insert(target, table, row | {"run": new})
+def _with_own_key(run: dict[str, Any]) -> dict[str, Any]:
+    """A packed file only numbers its runs, so those of two files need keys to tell them apart."""
+    names = "case_id", "method_id", "setting_id", "trial", "search"
+    return run | {"key": hashlib.sha256(repr([run[name] for name in names]).encode()).hexdigest()}
 
 
-def _merge_into(target: Store, sources: Sequence[Store]) -> Merged:
-    in_use = {kind: StoreGroup([target, *sources]).current(kind) for kind in ("algorithm", "case")}
-    found = [(source, run) for source in sources for run in rows_of(source, "runs")]
+def _merge_into(target: Store, found: Sequence[tuple[Store, dict[str, Any]]]) -> Merged:
+    stores = [target, *dict.fromkeys(source for source, _ in found)]
+    in_use = {kind: current_versions(stores, kind) for kind in ("algorithm", "case")}
     # Of equal runs the latest stands, never the best, and any run displaces a skipped one.
-    found.sort(key=lambda pair: (pair[1]["status"] != "skipped", pair[1]["finished"]))
-    chosen = {(run["key"], run["machine"]): (source, run) for source, run in found}
-    for key, machine, status in target.query("SELECT key, machine, status FROM runs"):
-        if (key, machine) not in chosen:
-            continue
-        if status == "skipped" and chosen[key, machine][1]["status"] != "skipped":
-            target.query("DELETE FROM runs WHERE key = ? AND machine = ?", key, machine)
-        else:
-            del chosen[key, machine]
-    for source in sources:
-        own = [run for holder, run in chosen.values() if holder is source]
-        _copy(source, target, sorted(own, key=lambda run: run["id"]))
+    by_worth = sorted(found, key=lambda pair: (pair[1]["status"] != "skipped", pair[1]["finished"]))
+    chosen = {(run["key"], run["machine"]): run for _, run in by_worth}
+    added = 0
+    for source, run in found:
+        place = run["key"], run["machine"]
+        is_taken = target.holds if run["status"] == "skipped" else target.make_room
+        if chosen[place] is run and not is_taken(*place):
+            target.insert(run, source.trace(run["id"]).tobytes(), source.pictures(run["id"]))
+            if run["search"]:
+                target.add_search(run["search"], source.search(run["search"]))
+            added += 1
     for kind, versions in in_use.items():
         for name, version in versions.items():
-            sql = "INSERT OR REPLACE INTO objects VALUES (NULL, ?, json_quote(?))"
-            target.query(sql, f"current {kind} {name}", version)
-    return Merged(len(chosen), len(found) - len(chosen))
+            target.mark_current(kind, name, version)
+    return Merged(added, len(found) - added)
 
 
 def merge(out: Path, directories: Sequence[Path]) -> Merged:
@@ -65,8 +47,10 @@ def merge(out: Path, directories: Sequence[Path]) -> Merged:
     others = [path for path in directories if path.resolve() != out.resolve()]
     require(others, f"give the directories to merge into {out}: lrbench merge OUT DIR...")
     with ExitStack() as stack:
-        sources = [stack.enter_context(Store(directory)) for directory in others]
-        for source in sources:
+        found = []
+        for source in [stack.enter_context(Store(directory)) for directory in others]:
             source.verify()
-        with Store(out, write=True) as target, all_or_nothing(target):
-            return _merge_into(target, sources)
+            runs = map(_with_own_key, source.rows()) if source.is_packed else source.rows()
+            found += [(source, run) for run in runs]
+        with Store(out, write=True) as target, target.transaction():
+            return _merge_into(target, found)

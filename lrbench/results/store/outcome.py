@@ -17,7 +17,7 @@ OVER_MEMORY = "killed for memory"
 TRACE_COLUMNS = ("iteration", "seconds", "error", "score", "applications")
 FLOOR_MARGIN = 1.2  # with noise, a run is solved within this multiple of the floor
 # The numbers of an outcome, in the order of the runs table.
-FIGURES = (
+QUANTITIES = (
     "seconds",
     "iterations",
     "seconds_per_iteration",
@@ -36,14 +36,14 @@ FIGURES = (
 
 @dataclass
 class Outcome:
-    """The result of a run. A figure that could not be measured is NaN.
+    """The result of a run. A quantity that could not be measured is NaN.
 
     Attributes:
         floor: The instance's floor, where it has one above 0.
         target_error: The error that counted as solved: the tolerance, or a multiple of the floor.
         traceback: The frames of the exception that ended the run, less the harness's own.
-        caveat: Why its figures may not be trusted; tables show it as a warning.
-        objective: For tuning: the last iterate's figure on training data, lower being better.
+        caveat: Why its numbers may not be trusted; tables show it as a warning.
+        objective: For tuning: the last iterate's loss on training data, lower being better.
         extras: The instance's facts and the last iterate's metrics.
         trace: Rows of `TRACE_COLUMNS`, as little-endian float64.
         pictures: An .npz file of the last iterate's pictures.
@@ -79,7 +79,7 @@ class Outcome:
 _LONGEST_SIDE = 512
 
 
-def pack(pictures: Mapping[str, Array]) -> bytes:
+def pack_pictures(pictures: Mapping[str, Array]) -> bytes:
     """An .npz file of the pictures in single precision, with their names as `names`."""
     small = []
     for picture in map(np.atleast_2d, pictures.values()):
@@ -91,6 +91,6 @@ def pack(pictures: Mapping[str, Array]) -> bytes:
     return file.getvalue()
 
 
-def unpack(packed: bytes) -> dict[str, Array]:
+def unpack_pictures(packed: bytes) -> dict[str, Array]:
     with np.load(io.BytesIO(packed), allow_pickle=False) as file:
         return {str(name): file[f"arr_{i}"] for i, name in enumerate(file["names"])}

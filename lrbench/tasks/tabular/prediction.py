@@ -4,13 +4,12 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from lrbench.estimates import Factors
+from lrbench.estimates import Factors, PosteriorMean
 from lrbench.support.arrays import Array
 
 COVERAGE = 0.9
 _PRIOR_CELLS = 20  # the weight of all the columns' errors in the estimate of one column's
 _STRETCHES = 5  # of rows, within which a column's errors may depend on one another
-_CHUNK = 2**17  # numbers
 
 
 class HeldOut(NamedTuple):
@@ -49,8 +48,8 @@ class HeldOut(NamedTuple):
         return np.asarray(sizes * np.quantile(ratios / own, level, method="higher"))
 
 
-class Prediction(Factors):
-    """A posterior mean or the like, which unlike a fit is no minimiser of the task's objective.
+class Prediction(PosteriorMean):
+    """A posterior mean or the like, with what the method knows of its uncertainty.
 
     Attributes:
         description: A few words on the model.
@@ -75,22 +74,3 @@ class Prediction(Factors):
         for name, value in attributes.items():
             setattr(prediction, name, value)
         return prediction
-
-
-def in_full(matrix: Array) -> Factors:
-    """A full matrix as factors, one of which is the identity."""
-    n1, n2 = matrix.shape
-    return Factors(np.eye(n1), matrix.conj().T) if n1 < n2 else Factors(matrix, np.eye(n2))
-
-
-def entries_at(matrix: Factors, rows: Array, cols: Array) -> Array:
-    """matrix[rows, cols], for factors of any width, in little memory."""
-    (n1, width), n2 = matrix.left.shape, len(matrix.right)
-    if width > 16 and n1 * n2 <= min(30 * len(rows), 10**8):
-        return np.asarray(matrix.dense()[rows, cols])
-    left, right = np.ascontiguousarray(matrix.left), np.ascontiguousarray(matrix.right.conj())
-    out = np.empty(len(rows), np.result_type(left, right))
-    for first in range(0, len(rows), step := _CHUNK // (width + 1) + 1):
-        part = slice(first, first + step)
-        out[part] = np.einsum("ij,ij->i", left.take(rows[part], 0), right.take(cols[part], 0))
-    return out

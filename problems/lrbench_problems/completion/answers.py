@@ -11,9 +11,9 @@ import numpy as np
 
 from lrbench import Factors
 from lrbench.errors import InputError, require
+from lrbench.estimates import entries_at, in_full
 from lrbench.support.arrays import Array
 from lrbench.tasks.tabular.columns import Units, natural_bounds
-from lrbench.tasks.tabular.prediction import entries_at, in_full
 from lrbench_problems.completion.posing import Posed
 from lrbench_problems.completion.sample import Sample
 from lrbench_problems.formats.matrix.entries import Matrix

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from lrbench import Factors
+from lrbench.estimates import entries_at
 from lrbench.support.arrays import Array
-from lrbench.tasks.tabular.prediction import COVERAGE, HeldOut, entries_at
+from lrbench.tasks.tabular.prediction import COVERAGE, HeldOut
 from lrbench_problems.completion.answers import Answer, check_size
 from lrbench_problems.completion.posing import is_table
 from lrbench_problems.formats.matrix.output import write_rows

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import sparse
 
 from lrbench import Factors
+from lrbench.estimates import entries_at
 from lrbench.kernels.row_solves import solve_rows
 from lrbench.linalg.partial import power_svd
 from lrbench.support.arrays import Array
 from lrbench.tasks import Implicit
-from lrbench.tasks.tabular.prediction import entries_at
 from lrbench_problems.completion.sample import Sample, fit_biases, without
 
 

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from lrbench import Factors
+from lrbench.estimates import entries_at
 from lrbench.support.arrays import Array
 from lrbench.support.text import counted, some
 from lrbench.tasks import Task
 from lrbench.tasks.tabular.gaps import HIDDEN_SHARE, validation_gaps
-from lrbench.tasks.tabular.prediction import HeldOut, Prediction, entries_at
+from lrbench.tasks.tabular.prediction import HeldOut, Prediction
 from lrbench_problems.completion.answers import Answer
 from lrbench_problems.completion.intervals import CheckedAnswer, spreads
 from lrbench_problems.completion.posing import Posed, is_table

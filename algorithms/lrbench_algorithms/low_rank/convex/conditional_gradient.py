@@ -11,8 +11,8 @@ from lrbench.linalg.krylov import lowest_pair
 from lrbench.support.arrays import Array, Rng, gaussian, norm
 from lrbench.tasks import Implicit, LowRank
 from lrbench_algorithms.low_rank.convex.losses import Loss
-from lrbench_algorithms.low_rank.projection.thresholding import decompose_dense
 from lrbench_algorithms.low_rank.steps import Rule
+from lrbench_algorithms.low_rank.thresholding import decompose_dense
 
 _LANCZOS_STEPS = 30
 

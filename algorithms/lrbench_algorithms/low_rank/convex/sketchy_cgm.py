@@ -13,12 +13,8 @@ from lrbench.tasks import LowRank, Sensing
 from lrbench.tasks.phase import PhaseRetrieval
 from lrbench_algorithms.low_rank.convex.conditional_gradient import conditional_gradient
 from lrbench_algorithms.low_rank.convex.losses import MeasuredLoss
-from lrbench_algorithms.low_rank.projection.thresholding import (
-    decompose_factors,
-    threshold,
-    with_matrix_rank,
-)
 from lrbench_algorithms.low_rank.steps import Rule
+from lrbench_algorithms.low_rank.thresholding import decompose_factors, threshold, with_matrix_rank
 
 
 def _reconstruct(task: LowRank, tests: list[Array], sketches: list[Array]) -> Factors:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import lrbench
 from lrbench.support.arrays import Rng
 from lrbench.tasks import LowRank
-from lrbench_algorithms.low_rank.factored.balance import Balanced
+from lrbench_algorithms.low_rank.balance import Balanced
 from lrbench_algorithms.low_rank.starts import Start, initial_point
 from lrbench_algorithms.low_rank.steps import Rule, StepSize, descend, natural_step
 

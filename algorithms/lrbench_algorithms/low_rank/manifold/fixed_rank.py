@@ -17,9 +17,9 @@ from lrbench.support.arrays import Array, Rng, inner
 from lrbench.tasks import Implicit, LowRank
 from lrbench_algorithms.low_rank.points import Point, Units, curvature_along, start_and_guess
 from lrbench_algorithms.low_rank.projection.rsvp import randomised
-from lrbench_algorithms.low_rank.projection.thresholding import decompose_factors, shrink
 from lrbench_algorithms.low_rank.starts import Start
 from lrbench_algorithms.low_rank.steps import StepSize
+from lrbench_algorithms.low_rank.thresholding import decompose_factors, shrink
 
 
 def _beyond(span: Array, block: Array) -> Array:

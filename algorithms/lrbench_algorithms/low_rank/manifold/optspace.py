@@ -11,13 +11,9 @@ from lrbench.errors import require
 from lrbench.linalg.partial import top_eigh, top_svd
 from lrbench.support.arrays import Array, Rng, norm
 from lrbench.tasks import Completion, Implicit, LowRank
-from lrbench_algorithms.low_rank.projection.thresholding import (
-    decompose_factors,
-    decompose_within,
-    shrink,
-)
 from lrbench_algorithms.low_rank.starts import Start, initial_point
 from lrbench_algorithms.low_rank.steps import Rule, StepSize
+from lrbench_algorithms.low_rank.thresholding import decompose_factors, decompose_within, shrink
 
 
 class _Fit(NamedTuple):

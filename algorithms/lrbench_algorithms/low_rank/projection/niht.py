@@ -11,8 +11,8 @@ from lrbench.support.arrays import Array, Rng, gram, inner
 from lrbench.tasks import Implicit, LowRank
 from lrbench_algorithms.low_rank.points import curvature_along
 from lrbench_algorithms.low_rank.projection.svp import lanczos, through_own_start
-from lrbench_algorithms.low_rank.projection.thresholding import project_gradient
 from lrbench_algorithms.low_rank.steps import Rule, StepSize
+from lrbench_algorithms.low_rank.thresholding import project_gradient
 
 
 def _normalised_length(task: LowRank, x: Array, slope: Implicit) -> float:

@@ -12,14 +12,10 @@ from lrbench.linalg.partial import orthonormal
 from lrbench.support.arrays import Array, Rng, gaussian
 from lrbench.tasks import Implicit, LowRank
 from lrbench_algorithms.low_rank.projection.svp import started
-from lrbench_algorithms.low_rank.projection.thresholding import (
-    Decompose,
-    decompose_factors,
-    project_gradient,
-)
 from lrbench_algorithms.low_rank.projection.unconstrained import keeping_psd
 from lrbench_algorithms.low_rank.starts import Start
 from lrbench_algorithms.low_rank.steps import Rule, StepSize
+from lrbench_algorithms.low_rank.thresholding import Decompose, decompose_factors, project_gradient
 
 
 def randomised(task: LowRank, rng: Rng, extra: int, passes: int) -> Decompose:

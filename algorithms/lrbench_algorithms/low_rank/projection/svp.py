@@ -11,10 +11,10 @@ from lrbench.linalg.partial import top_eigh, top_svd
 from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Implicit, LowRank
 from lrbench_algorithms.low_rank.factored.lifting import leading_values
-from lrbench_algorithms.low_rank.projection.thresholding import Decompose, project_gradient
 from lrbench_algorithms.low_rank.projection.unconstrained import keeping_psd
 from lrbench_algorithms.low_rank.starts import Start, has_own_start, initial_point
 from lrbench_algorithms.low_rank.steps import Rule, StepSize
+from lrbench_algorithms.low_rank.thresholding import Decompose, project_gradient
 
 
 def lanczos(task: LowRank, rng: Rng) -> Decompose:

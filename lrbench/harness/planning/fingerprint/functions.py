@@ -48,6 +48,12 @@ def _imported_by(code: CodeType) -> Iterator[str]:
             yield from _imported_by(constant)
 
 
+def _has_docstring(code: CodeType) -> bool:
+    """Whether the first constant is one that no instruction uses, as a docstring is."""
+    instructions = dis.get_instructions(code)
+    return not any(each.opcode in dis.hasconst and each.arg == 0 for each in instructions)
+
+
 def _code_names(code: CodeType) -> Iterator[str]:
     yield from code.co_names
     for constant in code.co_consts:
@@ -95,7 +101,8 @@ class Reader:
             return sorted(map(repr, value))
         if isinstance(value, CodeType):
             self._names.update(value.co_names)
-            return [value.co_code.hex(), value.co_names, self.described(value.co_consts)]
+            constants = value.co_consts[1:] if _has_docstring(value) else value.co_consts
+            return [value.co_code.hex(), value.co_names, self.described(constants)]
         if isinstance(value, ModuleType):
             return value.__name__
         if is_importable(value):  # its module's source stands for it

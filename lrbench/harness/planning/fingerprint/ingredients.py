@@ -4,7 +4,7 @@ import ast
 import importlib.util
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
@@ -12,6 +12,8 @@ from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from typing import NamedTuple
 
+from lrbench.foreign.loaded_code import CODE_SUFFIX, digest_of
+from lrbench.harness.planning.fingerprint.identity import content_digest, digest
 from lrbench.plugins.registry import is_library, read_source
 
 _COMPILED = {".so", ".dylib", ".dll", ".pyd", ".exe"}
@@ -27,18 +29,42 @@ class Module(NamedTuple):
 
 
 class Mentions(NamedTuple):
-    """What a piece of code mentions: modules that it imports, identifiers, and short strings."""
+    """What a piece of code mentions: modules that it imports, identifiers, and short strings.
+
+    Attributes:
+        digest: Of the code itself, without its comments, its docstrings and its layout.
+    """
 
     imports: frozenset[str]
     names: frozenset[str]
     strings: frozenset[str]
+    digest: str = ""
+
+
+def _nodes(tree: ast.AST, outline: list[object]) -> Iterator[ast.AST]:
+    """Each node but for docstrings. `outline` gets their content, alike in any Python."""
+    waiting = [tree]
+    while waiting:
+        yield (node := waiting.pop())
+        outline.append(type(node).__name__)
+        for field_name, value in ast.iter_fields(node):
+            items = value if isinstance(value, list) else [] if value is None else [value]
+            for item in (item for item in items if not _is_prose(item)):
+                outline.append(
+                    field_name if isinstance(item, ast.AST) else (field_name, repr(item))
+                )
+                waiting += [item] if isinstance(item, ast.AST) else []
+
+
+def _is_prose(item: object) -> bool:
+    return isinstance(item, ast.Expr) and isinstance(item.value, ast.Constant)
 
 
 @cache
-def mentions_in(text: str, package: str) -> Mentions:
-    imports, names, strings = set[str](), set[str](), set[str]()
+def mentions_in(text: str, package: str = "") -> Mentions:
+    imports, names, strings, outline = set[str](), set[str](), set[str](), list[object]()
     with suppress(SyntaxError):
-        for node in ast.walk(ast.parse(text)):
+        for node in _nodes(ast.parse(text), outline):
             if isinstance(node, ast.Name):
                 names.add(node.id)
             elif isinstance(node, ast.Attribute):
@@ -52,7 +78,16 @@ def mentions_in(text: str, package: str) -> Mentions:
                     relative = "." * node.level + (node.module or "")
                     base = importlib.util.resolve_name(relative, package)
                     imports.update([base, *(f"{base}.{alias.name}" for alias in node.names)])
-    return Mentions(frozenset(imports), frozenset(names), frozenset(strings))
+    return Mentions(
+        frozenset(imports), frozenset(names), frozenset(strings), digest(outline or text)
+    )
+
+
+def code_digest(path: Path) -> str:
+    """Of a file's content; for Python, Octave and R, without its comments."""
+    if path.suffix == ".py":
+        return mentions_in(read_source(path)).digest
+    return digest_of(str(path)) if CODE_SUFFIX.fullmatch(path.suffix) else content_digest(path)
 
 
 def _homes(top: str) -> list[str]:
@@ -121,7 +156,7 @@ class Ingredients:
 
     Attributes:
         own_package: An installed package that counts all the same, since the plug-in is in it.
-        modules: Module name → its source.
+        modules: Module name → its source; and `digests`, → the digest of its code.
         files: Extension modules, shared libraries and programs.
         inputs: The scripts and files of settings that it names.
         variables: The environment variables that it reads, with their values.
@@ -130,6 +165,7 @@ class Ingredients:
 
     own_package: str = ""
     modules: dict[str, Module] = field(default_factory=dict)
+    digests: dict[str, str] = field(default_factory=dict)
     files: set[Path] = field(default_factory=set)
     inputs: set[Path] = field(default_factory=set)
     variables: dict[str, str] = field(default_factory=dict)
@@ -163,6 +199,7 @@ class Ingredients:
             elif (file := _module_file(home, rest)) and file.suffix == ".py":
                 self.modules[name] = Module(str(file), text := read_source(file))
                 package = name if file.name == "__init__.py" else name.rpartition(".")[0]
+                self.digests[name] = mentions_in(text, package).digest
                 self.add(mentions_in(text, package), file.parent)
                 return
             elif file:

@@ -2,7 +2,7 @@
 
 import ast
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -11,34 +11,42 @@ from types import ModuleType
 from lrbench.errors import require
 from lrbench.harness.planning.fingerprint.functions import Reader
 from lrbench.harness.planning.fingerprint.identity import content_digest, digest
-from lrbench.harness.planning.fingerprint.ingredients import Ingredients, Module, mentions_in
+from lrbench.harness.planning.fingerprint.ingredients import (
+    Ingredients,
+    Module,
+    code_digest,
+    mentions_in,
+)
 from lrbench.harness.planning.fingerprint.shipping import Variable, variables_of
 from lrbench.plugins.decorators import Plugin
 from lrbench.plugins.registry import is_library, read_source
-from lrbench.results.store.database import FILE_NAME
+from lrbench.results.store.opening import FILE_NAME
 
-_LRBENCH = Path(__file__).resolve().parents[2]
+_LRBENCH = Path(__file__).resolve().parents[3]
+# The tasks, operators and errors that all problems and algorithms stand on.
+CORE = (
+    *("estimates.py", "instance.py", "support/arrays.py"),
+    *(f"{folder}/**/*.py" for folder in ("solvers", "tasks", "linalg", "operators", "kernels")),
+)
+# The code that times a run, judges it and ends it.
+MEASURING = (
+    *("harness/measuring/*.py", "harness/workers/supervisor.py", "harness/workers/worker.py"),
+    *("foreign/*.*", "support/clock.py", "results/store/outcome.py"),
+)
 
 
-def _digest_of(*patterns: str) -> str:
-    files = [file for pattern in patterns for file in sorted(_LRBENCH.glob(pattern))]
-    return digest([file.read_text(encoding="utf-8", errors="replace") for file in files])
+def _digest_of(patterns: Sequence[str]) -> str:
+    return digest([code_digest(file) for each in patterns for file in sorted(_LRBENCH.glob(each))])
 
 
 @cache
 def core_revision() -> str:
-    """Of the tasks, operators and errors that all problems and algorithms stand on."""
-    folders = ("certify", "tasks", "linalg", "operators", "kernels")
-    return _digest_of("arrays.py", "estimates.py", *(f"{folder}/**/*.py" for folder in folders))
+    return _digest_of(CORE)
 
 
 @cache
 def measuring_revision() -> str:
-    """Of the code that times a run, judges it and ends it."""
-    workers = "harness/workers/supervisor.py", "harness/workers/worker.py"
-    return _digest_of(
-        "harness/measuring/*.py", *workers, "foreign/*.*", "clock.py", "results/outcome.py"
-    )
+    return _digest_of(MEASURING)
 
 
 @dataclass(frozen=True)
@@ -77,15 +85,13 @@ def _code(plugin: Plugin, own: object, found: Ingredients) -> Code:
         require(path.exists(), f"{plugin.name} depends on {path}, which is not there.")
     paths = found.files.union(*map(_files_in, plugin.depends))
     files = {str(path): content_digest(path) for path in paths}
-    texts = {name: module.text for name, module in found.modules.items()}
-    named = [(Path(path).name, content) for path, content in files.items()]
-    named += [(path.name, content_digest(path)) for path in found.inputs]
-    revision = digest(own, texts, sorted(named), found.variables)
+    named = sorted((path.name, code_digest(path)) for path in (*paths, *found.inputs))
+    revision = digest(own, found.digests, named, found.variables)
     return Code(revision, files, modules=found.modules, libraries=frozenset(found.libraries))
 
 
-def _without_other_plugins(text: str, module: ModuleType, own: Plugin) -> list[str]:
-    """The lines of `text`, less the other plug-ins in it that nothing there can call."""
+def _without_other_plugins(text: str, module: ModuleType, own: Plugin) -> str:
+    """The digest of `text`, less the other plug-ins in it that nothing there can call."""
     lines, mentions = text.split("\n"), mentions_in(text, module.__package__ or "")
     others = {
         name
@@ -96,7 +102,7 @@ def _without_other_plugins(text: str, module: ModuleType, own: Plugin) -> list[s
         for node in reversed(ast.parse(text).body):
             if isinstance(node, ast.FunctionDef) and node.decorator_list and node.name in others:
                 del lines[node.decorator_list[0].lineno - 1 : node.end_lineno]
-    return [line for line in lines if line.strip()]
+    return mentions_in("\n".join(lines), module.__package__ or "").digest
 
 
 def _module_code(plugin: Plugin, module: ModuleType, text: str, own_package: str) -> Code:

@@ -6,6 +6,7 @@ import pytest
 
 from lrbench.citations import bibliography
 from lrbench.plugins import registry
+from toys import store_times
 
 
 def installed_references():
@@ -51,8 +52,8 @@ def test_each_work_comes_once(cli):
     assert (result.status, "svp" in result.err.replace("svpp", "")) == (2, True)
 
 
-def test_a_directory_and_a_file(tmp_path, store, cli):
-    assert "jain2010" in cli("cite", store(tmp_path / "runs", "svp", [1.0])).out
+def test_a_directory_and_a_file(tmp_path, cli):
+    assert "jain2010" in cli("cite", store_times(tmp_path / "runs", {"svp": [1.0]})).out
     (tmp_path / "mine.py").write_text(
         "import lrbench\n"
         "@lrbench.algorithm(solves=lrbench.tasks.Completion, reference='Wei 2015; Wei 1901 @x{')\n"

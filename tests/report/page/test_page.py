@@ -76,6 +76,12 @@ def test_the_report_of_a_release_that_kept_no_manifest_is_replaced(tmp_path):
     assert figures_in(tmp_path) == before
 
 
+def test_a_packed_file_gets_a_report_beside_it(tmp_path, cli):
+    cli("publish", store_times(tmp_path / "a", {"quick": [1.0]}), "a.sqlite.xz")
+    assert cli("report a.sqlite.xz").out == "Report: a-report/report.html\n"
+    assert "quick" in (tmp_path / "a-report/report.html").read_text("utf-8")
+
+
 def test_a_report_of_runs_with_nothing_to_draw(tmp_path, cli):
     def raises(task, rng):
         raise RuntimeError("no luck")
@@ -127,7 +133,7 @@ def test_the_first_screen_at_both_widths(page):
         page.set_viewport_size({"width": width, "height": 720})
         page.evaluate("location.hash = 'advice'")
         pick = page.locator("#advice .pick").first
-        assert "quick solves 9 of 9 cases; on average 5.7× faster than slow." in pick.inner_text()
+        assert pick.locator("td").all_inner_texts()[:5] == ["quick", "100%", "1.00×", "9/9", "slow"]
         assert pick.bounding_box()["y"] < 400
         assert page.locator("#advice .plot").bounding_box()["y"] < 720
         for view in ("advice", "family-0", "case-0", "failures", "provenance"):

@@ -57,7 +57,7 @@ def test_any_eight_methods_differ_in_colour_and_marker():
     for _ in range(200):
         looks = Palette(names).looks(rng.choice(names, 8, replace=False).tolist()).values()
         assert len({look.color for look in looks}) == len({look.marker for look in looks}) == 8
-    assert len(set(Palette(names).looks(names[:32]).values())) == 32
+    assert len({look.color for look in Palette(names).looks(names).values()}) == 70
 
 
 def test_twenty_five_methods_are_told_apart(tmp_path):
@@ -68,6 +68,37 @@ def test_twenty_five_methods_are_told_apart(tmp_path):
     assert max(len(axes.lines) for axes in figure.axes) <= 10
     alike = colours(plots.convergence(tmp_path, algorithms=names[::8]))
     assert len({alike[name] for name in names[::8]}) == 4
+
+
+def test_a_colour_stands_for_one_method_in_all_panels_of_a_figure(tmp_path):
+    names = [f"method-{k}" for k in range(12)]
+    store_times(tmp_path, dict.fromkeys(names, (1.0, 2.0)))
+    left, right = (figure := Figure()).subplots(1, 2)
+    plots.convergence(tmp_path, algorithms=[names[0], names[8]], ax=left)
+    plots.convergence(tmp_path, algorithms=names[1:9], ax=right)
+    for drawn, count in ((figure, 9), (plots.convergence(tmp_path), 12)):
+        lines = [line for axes in drawn.axes for line in axes.lines if line.get_label() in names]
+        pairs = {(line.get_label(), line.get_color()) for line in lines}
+        assert len(pairs) == len({colour for _, colour in pairs}) == count
+
+
+@pytest.mark.parametrize("layout", [None, "constrained"])
+def test_no_legend_covers_data_or_leaves_the_figure(results, layout):
+    on_own_axes = plots.profile(results, ax=Figure(layout=layout).subplots())
+    for figure in (on_own_axes, *each_plot(results, style="column" if layout else None)):
+        figure.draw_without_rendering()
+        (legend,) = [
+            axes.get_legend().get_window_extent() for axes in figure.axes if axes.get_legend()
+        ]
+        assert not any(legend.overlaps(axes.bbox) for axes in figure.axes)
+        assert all(figure.bbox.padded(1).contains(*corner) for corner in legend.corners())
+
+
+def test_a_profile_is_the_distribution_of_the_ratios_to_the_best(tmp_path):
+    store_times(tmp_path, {"a": [1.0, 4.0, 1.0, 1.0], "b": [2.0, 1.0, 3.0, -1.0], "c": [-1.0] * 4})
+    drawn = points(plots.profile(tmp_path))
+    assert [drawn["b"][k] for k in (1, 2, 3)] == [[1, 0.25], [2, 0.5], [3, 0.75]]
+    assert {share for _, share in drawn["c"]} == {0}
 
 
 def test_every_plot_draws_on_given_axes_with_display_names(results):
@@ -83,7 +114,7 @@ def test_every_plot_draws_on_given_axes_with_display_names(results):
     assert "Slow $x^2$" in [axes.get_title() for axes in ax.child_axes]
     three = Figure().subplots(1, 3)
     plots.phase_diagram(results, ax=three)
-    assert [axes.images[0].get_array().mean() for axes in three] == [1, 1, 0.5]
+    assert [axes.collections[0].get_array().mean() for axes in three] == [1, 1, 0.5]
 
 
 def test_the_users_settings_are_followed_and_left_alone(results):
@@ -140,7 +171,7 @@ def test_against_an_option_counts_failures_and_keeps_rivals(tmp_path, store_trac
     store_traces(tmp_path, traces, options={f"gd:step={k}": {"step": k} for k in (1, 2)})
     drawn = points(plots.against(tmp_path, "step", "seconds"))
     assert drawn["als"] == [[1, 2], [2, 2]]
-    np.testing.assert_equal(drawn["gd (failed at 1 of 2)"], [[1, 2], [2, np.nan]])
+    assert drawn["gd (failed at 1 of 2)"] == [[1], [2]]
     assert points(plots.against(tmp_path, "step", "solved"))["gd"] == [[1, 1], [2, 1 / 3]]
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import lrbench
-from lrbench.results.store.database import FORMAT
+from lrbench.results.store.opening import FORMAT
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))

@@ -64,3 +64,21 @@ def test_a_bad_source_changes_nothing(two, tmp_path, cli):
     with Store(two[1], write=True) as damaged:
         damaged.query("DELETE FROM objects WHERE id = (SELECT max(case_id) FROM runs)")
     assert (cli("merge", *two).status, len(lrbench.load(two[0]))) == (2, 4)
+
+
+@pytest.mark.parametrize("lost", [1, 100, 4096])
+def test_a_store_that_lacks_its_end_is_refused_whole(two, tmp_path, cli, lost):
+    file = two[1] / "results.sqlite"
+    file.write_bytes(file.read_bytes()[:-lost])
+    result = cli("merge all", *two)
+    assert (result.status, "damaged" in result.err, (tmp_path / "all").exists()) == (2, True, False)
+
+
+def test_packed_files_are_loaded_exported_and_merged(tmp_path, store, cli):
+    for method in "ab":  # their runs have the same numbers
+        cli("publish", store(tmp_path / method, method, [1.0, 2.0]), f"{method}.sqlite.xz")
+    assert lrbench.load("a.sqlite.xz").seconds.tolist() == [1, 2]
+    assert cli("export a.sqlite.xz a.csv").status == 0 and len(pd.read_csv("a.csv")) == 2
+    assert "Added 4 runs" in cli("merge all a.sqlite.xz b.sqlite.xz").out
+    assert "Added 0 runs" in cli("merge all b.sqlite.xz").out
+    assert lrbench.traces("all").algorithm.tolist() == ["a"] * 4 + ["b"] * 4

@@ -85,13 +85,13 @@ EXTENSION = "pack/fast" + sysconfig.get_config_var("EXT_SUFFIX")
 )
 def test_each_file_behind_a_method_is_in_its_revision(use, declared, file):
     write("pack/inner.py", "")
-    write(file, "#!1")
+    write(file, "#!\nx=1")
     method(1, use, declared)
     first = revision()
     write("notes.txt", "unrelated")
     write("source/__pycache__/a.pyc", "unrelated")
     assert revision() == first
-    write(file, "#!2")
+    write(file, "#!\nx=2")
     assert revision() != first
 
 
