@@ -145,16 +145,14 @@ def overall_tables(board: Board) -> list[Ranking]:
 
 
 def summary(board: Board) -> str:
-    """The table that the README repeats: the first two rows of each family's."""
-
-    def entry(row: dict, cases: int) -> str:
-        only = f" (on {row['cases']} of the cases)" if row["cases"] < cases else ""
-        return f"`{row['method']}` {percent(row['share_solved'])}, {times(row['ratio'])}{only}"
-
-    rows = [
-        [table.family, str(cases := len(table.groups)), *(entry(r, cases) for r in table.rows[:2])]
-        for table in overall_tables(board)
-    ]
+    """The table that the README repeats: the first two rows of each family's, less specialists."""
+    rows = []
+    for table in overall_tables(board):
+        general = [row for row in table.rows if row["cases"] == len(table.groups)]
+        entries = [
+            f"`{r['method']}` {percent(r['share_solved'])}, {times(r['ratio'])}" for r in general
+        ]
+        rows.append([table.family, str(len(table.groups)), *[*entries, "", ""][:2]])
     return grid(["family", "cases", "first: share solved, ratio", "second"], rows, words=4)
 
 

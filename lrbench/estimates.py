@@ -117,9 +117,14 @@ def entries_at(matrix: Factors, rows: Array, cols: Array) -> Array:
     (n1, width), n2 = matrix.left.shape, len(matrix.right)
     if width > 16 and n1 * n2 <= min(30 * len(rows), 10**8):
         return np.asarray(matrix.dense()[rows, cols])
+    return entries_of(matrix, rows, cols)
+
+
+def entries_of(matrix: Factors, rows: Array, cols: Array) -> Array:
+    """`entries_at`, always by inner products of rows, so that its rounding is always the same."""
     left, right = np.ascontiguousarray(matrix.left), np.ascontiguousarray(matrix.right.conj())
     out = np.empty(len(rows), np.result_type(left, right))
-    for first in range(0, len(rows), step := _CHUNK // (width + 1) + 1):
+    for first in range(0, len(rows), step := _CHUNK // (left.shape[1] + 1) + 1):
         part = slice(first, first + step)
         out[part] = np.einsum("ij,ij->i", left.take(rows[part], 0), right.take(cols[part], 0))
     return out

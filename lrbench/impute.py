@@ -11,7 +11,13 @@ from lrbench.plugins import registry
 from lrbench.support.arrays import Array
 from lrbench.tasks import Table
 from lrbench.tasks.observed import with_gaps
-from lrbench.tasks.tabular.columns import Units, alone_in_row, natural_bounds, wild_entries
+from lrbench.tasks.tabular.columns import (
+    Units,
+    natural_bounds,
+    outlier_limits,
+    outside,
+    within_bounds,
+)
 
 try:
     from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
@@ -22,24 +28,13 @@ except ImportError as error:
 
 __all__ = ["LowRankImputer"]
 
-_FENCE = 3  # times a column's range, beyond which a cell is wild
-_LEAST_LEVELS = 4  # that a column needs for its range to say what is wild
-
-
-def _fences(column: Array) -> tuple[float, float]:
-    levels = np.unique(column[~np.isnan(column)])
-    if len(levels) < _LEAST_LEVELS:
-        return -np.inf, np.inf
-    room = _FENCE * (levels[-1] - levels[0])
-    return levels[0] - room, levels[-1] + room
-
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """Fill the gaps of a table with the model that `lrbench solve completion-file` uses.
 
     Each row is filled from its own cells alone, so the order of rows plays no part, and `transform`
     works on rows that `fit` has not seen. Gaps are NaN, null or masked. A DataFrame comes back as
-    a DataFrame, unless `set_output` says otherwise. A wild cell, such as -999 among heights, is
+    a DataFrame, unless `set_output` says otherwise. An outlier, such as -999 among heights, is
     kept but not used. A column without any value in `fit` is filled with 0.
 
     Args:
@@ -97,7 +92,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         table = self._table(X, reset=True)
         (rows, cols), columns = np.nonzero(~np.isnan(table)), table.shape[1]
         require(len(rows), "the data hold no observed entry.")
-        usual = ~wild_entries(table.shape, rows, cols, table[rows, cols])
+        self._limits = outlier_limits(cols, table[rows, cols], columns)
+        usual = ~outside(self._limits, rows, cols, table[rows, cols])
         rows, cols, values = rows[usual], cols[usual], table[rows, cols][usual]
         natural = np.array(natural_bounds(cols, values, columns))
         self._bounds = natural if self.bounds is None else self._given_bounds(columns)
@@ -113,23 +109,12 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         self._factors, self.held_out_error_ = np.zeros(columns), np.full(columns, np.nan)
         if held is not None:
             self._factors = held.interval_factors(columns, by_column=True)
-            counts = np.bincount(held.cols, minlength=columns)
-            squares = np.bincount(held.cols, (held.values - held.predicted) ** 2, columns)
-            errors = np.sqrt(squares / np.maximum(counts, 1)) / self._units.scale
-            self.held_out_error_ = np.where(counts > 0, errors, np.nan)
-
-        kept = np.full(table.shape, np.nan)
-        kept[rows, cols] = values
-        self._fences = np.array([_fences(column) for column in kept.T]).T
-        if found.exact:
-            self._fences = np.array([[-np.inf], [np.inf]])
+            self.held_out_error_ = held.column_errors(columns) / self._units.scale
         return self
 
     def _clipped(self, table: Array) -> Array:
-        inside = table.clip(*self._bounds)
-        if self._exact and self.bounds is None:  # the data prove what lies beyond
-            return np.where(abs(inside - table) > 1e-6 * self._units.scale, table, inside)
-        return np.asarray(inside)
+        exact = self._exact and self.bounds is None
+        return within_bounds(table, self._bounds, self._units.scale, exact=exact)
 
     def _predict(self, data: Any) -> tuple[Array, Array, Array]:
         """(table, prediction, spread)."""
@@ -137,9 +122,10 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         table = self._table(data, reset=False)
         if self._model is None:
             return table, np.broadcast_to(self._units.mean, table.shape), np.zeros(table.shape)
-        rows, cols = np.nonzero((table < self._fences[0]) | (table > self._fences[1]))
-        wild, usual = alone_in_row(np.ones(len(rows), bool), rows, table[rows, cols]), table.copy()
-        usual[rows[wild], cols[wild]] = np.nan
+        (rows, cols), usual = np.nonzero(~np.isnan(table)), table.copy()
+        if not self._exact:
+            far = outside(self._limits, rows, cols, table[rows, cols])
+            usual[rows[far], cols[far]] = np.nan
         prediction, spread = self._model.predict(usual)
         return table, prediction, spread
 

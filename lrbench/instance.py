@@ -18,7 +18,7 @@ class Instance:
     Attributes:
         error: Relative distance from the truth, or gap to a reference value or certified bound.
             None where there is none: runs are then ranked by `score`.
-        score: The problem's own figure, such as a held-out RMSE or an objective value.
+        score: The problem's own measure of quality, such as a held-out RMSE or an objective value.
         floor: With noise, the `error` that an oracle reaches on this instance. Unless the user
             gives a tolerance, a run is then solved if it ends within 1.2 times this.
         truth: The planted answer, where there is one, for `lrbench.make_instance`.

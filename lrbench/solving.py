@@ -53,13 +53,13 @@ class _Stopper:
         self._before: Any = None
         self.verdict: tuple[bool, str] | None = None
 
-    def figure(self, estimate: Any) -> float:
+    def objective_at(self, estimate: Any) -> float:
         return float(self._objective(estimate)) if self._objective else math.nan
 
     def _of_zero(self, estimate: Any) -> float:
         zero = copy.deepcopy(estimate, {id(a): np.zeros_like(a) for a in arrays_in(estimate)})
         with suppress(Exception):  # zero need not be an estimate at all
-            if math.isfinite(value := self.figure(zero)):
+            if math.isfinite(value := self.objective_at(zero)):
                 return abs(value)
         return 0.0
 
@@ -94,8 +94,8 @@ class _Stopper:
         if verdict := self._verdict(self.iteration, last):
             return verdict
         if self._before is not None and not trusted:
-            before = self.figure(accepted(self._task, self._before))
-            trusted = math.isclose(before, self.figure(last), rel_tol=1e-6)
+            before = self.objective_at(accepted(self._task, self._before))
+            trusted = math.isclose(before, self.objective_at(last), rel_tol=1e-6)
         if trusted:
             return True, "the algorithm can improve it no further"
         return False, "the algorithm ended before the objective had settled"
@@ -103,7 +103,7 @@ class _Stopper:
     def _verdict(self, iteration: int, estimate: Any) -> tuple[bool, str] | None:
         if not is_finite(estimate):
             return False, "it diverged"
-        value = self.figure(estimate)
+        value = self.objective_at(estimate)
         if iteration == 0:
             self._scale = self._of_zero(estimate)
         if not value >= self.best[0]:
@@ -197,7 +197,7 @@ def solution(
         estimate = stopper.best[1]
     if converged and (shortfall := task.shortfall(estimate)):
         converged, message = False, shortfall
-    objective = stopper.figure(estimate)
+    objective = stopper.objective_at(estimate)
     return Solution(estimate, converged, message, stopper.iteration, watch.seconds, objective)
 
 

@@ -1,4 +1,4 @@
-"""Figures with intervals, from a table of runs. Methods are named as `algorithm_label` has them."""
+"""Estimates with intervals, from a table of runs. Methods are named by `algorithm_label`."""
 
 import math
 from collections.abc import Sequence
@@ -67,17 +67,17 @@ def best_setting(runs: pd.DataFrame, algorithm: str) -> pd.DataFrame:
     return own.loc[order.sort_values().index].drop_duplicates("trial").set_index("trial")
 
 
-def best_of_starts(runs: pd.DataFrame, by: str, figure: str) -> np.ndarray:
-    """`figure` of the run with the least `by`; then the same for 2,000 resamplings of the runs."""
-    figures = runs.sort_values(by)[figure].to_numpy(float)
-    if not len(figures):
+def best_of_starts(runs: pd.DataFrame, by: str, column: str) -> np.ndarray:
+    """`column` of the run with the least `by`; then the same for 2,000 resamplings of the runs."""
+    values = runs.sort_values(by)[column].to_numpy(float)
+    if not len(values):
         return np.full(2001, np.nan)
     rng = np.random.default_rng(list(runs.algorithm.iloc[0].encode()))
-    return np.asarray(figures[[0, *rng.integers(len(runs), size=(2000, len(runs))).min(axis=1)]])
+    return np.asarray(values[[0, *rng.integers(len(runs), size=(2000, len(runs))).min(axis=1)]])
 
 
 def bootstrapped(values: np.ndarray) -> Estimate:
-    """From a figure followed by its resamplings."""
+    """From a value followed by its resamplings."""
     if not np.isfinite(values).all():
         return UNKNOWN
     return Estimate(float(values[0]), *np.quantile(values[1:], [0.025, 0.975]).tolist())
@@ -117,7 +117,7 @@ def threshold(runs: pd.DataFrame, method: str) -> Estimate:
 
 
 def quotient(top: Estimate, bottom: Estimate) -> Estimate:
-    """Of two positive figures, with the widest interval that theirs allow."""
+    """Of two positive estimates, with the widest interval that theirs allow."""
     if UNKNOWN in (top, bottom):
         return UNKNOWN
     high = top.high / bottom.low if bottom.low else math.inf

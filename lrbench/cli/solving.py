@@ -103,18 +103,18 @@ def _write(files: Files, fill: Fill, estimate: Any, pairs: Any) -> None:
 
 def _report(instance: Instance, found: Solution, tol: float | None) -> None:
     estimate, converged, message = found.estimate, found.converged, found.message
-    figures: dict[str, float] = {}
+    values: dict[str, float] = {}
     # How a prediction fits the entries that it was shown says nothing.
     if instance.score and (instance.held_out or not isinstance(estimate, Prediction)):
-        figures[instance.score_name] = instance.score(estimate)
-    figures |= instance.metrics(estimate) if instance.metrics else {}
-    figures |= {"error": instance.error(estimate)} if instance.error else {}
-    if converged and tol and not figures.get("error", 0) <= tol:
-        converged, message = False, f"its error is {figures['error']:.1e}, above {tol:g}"
+        values[instance.score_name] = instance.score(estimate)
+    values |= instance.metrics(estimate) if instance.metrics else {}
+    values |= {"error": instance.error(estimate)} if instance.error else {}
+    if converged and tol and not values.get("error", 0) <= tol:
+        converged, message = False, f"its error is {values['error']:.1e}, above {tol:g}"
     ended = "Converged" if converged else "Did not converge"
     print(f"{ended}: {message} ({found.iterations} iterations, {duration(found.seconds)}).")
-    if figures:
-        print(", ".join(f"{name} {value:.7g}" for name, value in figures.items()))
+    if values:
+        print(", ".join(f"{name} {value:.7g}" for name, value in values.items()))
 
 
 def solve_file(

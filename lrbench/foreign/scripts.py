@@ -99,8 +99,8 @@ def _header(path: Path, text: str) -> dict[str, list[str]]:
     keys = {}
     for word in words:
         key, _, values = word.partition("=")
-        sound = re.fullmatch(r"[A-Za-z]\w*", key, re.ASCII) and values
-        require(sound, f"{path.name} has '{word}' in its lrbench comment: write key=value.")
+        valid = re.fullmatch(r"[A-Za-z]\w*", key, re.ASCII) and values
+        require(valid, f"{path.name} has '{word}' in its lrbench comment: write key=value.")
         keys[key] = values.split(",")
     require("solves" in keys, f"{path.name} does not name its task: {fix}")
     return keys

@@ -53,21 +53,21 @@ def run_count(pair: Pair) -> int:
 def _shortfalls(runs: Sequence[Sequence[Outcome]], pair: Pair) -> list[list[float]]:
     """How far each run ended from the goal: its error, or its gap to the best objective."""
 
-    def figure(run: Outcome) -> float:
+    def cost_of(run: Outcome) -> float:
         error = run.error / run.floor if run.floor > 0 else run.error
         value = error if pair.probe.has_error else run.objective
         return math.inf if run.status in LOST or math.isnan(value) else value
 
-    figures = [[figure(run) for run in candidate] for candidate in runs]
+    costs = [[cost_of(run) for run in candidate] for candidate in runs]
     if pair.probe.has_error:
-        return figures
-    best = [min(column) for column in zip(*figures, strict=True)]
+        return costs
+    best = [min(column) for column in zip(*costs, strict=True)]
     return [
         [
             (f - b) / (abs(b) or 1) if f < math.inf else math.inf
             for f, b in zip(row, best, strict=True)
         ]
-        for row in figures
+        for row in costs
     ]
 
 

@@ -197,11 +197,11 @@ def update_beliefs(
     rank, kind, longest = len(precision), means.dtype, np.int64(0)
     for i in range(len(means)):
         longest = max(longest, np.int64(starts[i + 1] - starts[i]))
-    heard, work = np.empty((longest, rank), kind), np.empty((longest, rank), kind)
+    incoming, work = np.empty((longest, rank), kind), np.empty((longest, rank), kind)
     normal, moment = np.empty((rank, rank), kind), np.empty((rank, rank), kind)
     flat, moments = moment.reshape(rank * rank), theirs.reshape(len(theirs), rank * rank)
     pull, weights = np.empty(rank, kind), np.empty(longest)
-    surprise = variances = 0.0
+    error_ratio = variances = 0.0
     for i in range(len(means)):
         first, count = np.int64(starts[i]), np.int64(starts[i + 1] - starts[i])
         mean, covariance = means[i], covariances[i]
@@ -212,22 +212,22 @@ def update_beliefs(
         for k in range(count):
             e = edges[first + k]
             for c in range(rank):
-                heard[k, c] = spreads[e, c]
-        np.dot(heard[:count], moment, work[:count])
+                incoming[k, c] = spreads[e, c]
+        np.dot(incoming[:count], moment, work[:count])
         for k in range(count):
             e, j, variance = edges[first + k], cols[first + k], noise
             for c in range(rank * rank):
                 variance += (flat[c] * moments[j, c]).real
             for c in range(rank):
-                variance += (work[k, c] * np.conj(heard[k, c])).real
+                variance += (work[k, c] * np.conj(incoming[k, c])).real
             variances += variance
             weights[k] = weight = 1 / variance
             value = values[first + k]
             for c in range(rank):
-                heard[k, c] = np.conj(messages[e, c])
+                incoming[k, c] = np.conj(messages[e, c])
                 work[k, c] = weight * messages[e, c]
                 pull[c] += value * work[k, c]
-        np.dot(work[:count].T, heard[:count], normal)
+        np.dot(work[:count].T, incoming[:count], normal)
         trace = 0.0
         for c in range(rank):
             for d in range(c + 1):
@@ -235,16 +235,16 @@ def update_beliefs(
             trace += normal[c, c].real
         _invert(normal, 1e-15 * trace, covariance)
         np.dot(covariance, pull, mean)
-        np.dot(heard[:count], covariance, work[:count])  # the conjugates of the gains
+        np.dot(incoming[:count], covariance, work[:count])  # the conjugates of the gains
         for k in range(count):
             e, leverage, residual = edges[first + k], 0.0, values[first + k]
             for c in range(rank):
-                leverage += (np.conj(work[k, c]) * heard[k, c]).real
-                residual -= mean[c] * heard[k, c]
+                leverage += (np.conj(work[k, c]) * incoming[k, c]).real
+                residual -= mean[c] * incoming[k, c]
             weight = weights[k] / max(1 - weights[k] * leverage, 1e-10)
-            surprise += weight * (residual * np.conj(residual)).real
+            error_ratio += weight * (residual * np.conj(residual)).real
             root, push = np.sqrt(weight), weight * residual
             for c in range(rank):
                 gain = np.conj(work[k, c])
                 messages[e, c], spreads[e, c] = mean[c] - push * gain, root * gain
-    return surprise / len(values), variances / len(values)
+    return error_ratio / len(values), variances / len(values)

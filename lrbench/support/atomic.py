@@ -51,7 +51,7 @@ def replacing(path: Path) -> Iterator[Path]:
             temporary.unlink()
 
 
-def _sha256(path: Path) -> str:
+def sha256_of(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -79,7 +79,7 @@ class GeneratedFiles:
 
     @staticmethod
     def _line(name: str, content: Path) -> str:
-        return f"{_sha256(content)}  {name}"
+        return f"{sha256_of(content)}  {name}"
 
     def adopt(self, name: str, content: Path | None = None) -> None:
         """Enter a file in the manifest, with its present content unless another is given."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from lrbench.errors import require
-from lrbench.estimates import Factors, compact_svd
+from lrbench.estimates import Factors, compact_svd, in_full
 from lrbench.linalg.partial import top_eigh, top_svd
 from lrbench.operators.implicit import Implicit
 from lrbench.support.arrays import Array, Rng, as_numpy, double, inner
@@ -141,8 +141,8 @@ class LowRank(Task, ABC):
         curvature = self.loss_hessian(self.factors(x))
 
         def product(direction: Array) -> Array:
-            bent = self.pull_back(curvature(self.tangent(x, direction)), x)
-            result: Array = bent + self.pull_back(slope, direction) + self.point_ridge * direction
+            pulled = self.pull_back(curvature(self.tangent(x, direction)), x)
+            result: Array = pulled + self.pull_back(slope, direction) + self.point_ridge * direction
             return result
 
         return product
@@ -177,9 +177,7 @@ class LowRank(Task, ABC):
         """Factors of any width, or a full matrix, as `Factors`."""
         (n1, n2), estimate = self.shape, as_numpy(estimate)
         if isinstance(estimate, np.ndarray) and estimate.shape == self.shape:
-            if n1 < n2:
-                return Factors(np.eye(n1), double(estimate).conj().T)
-            return Factors(double(estimate), np.eye(n2))
+            return in_full(double(estimate))
         if not isinstance(estimate, tuple) or len(estimate) != 2:
             got = getattr(estimate, "shape", type(estimate).__name__)
             raise ValueError(f"expected lrbench.Factors or an array of shape {self.shape}: {got}")

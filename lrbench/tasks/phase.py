@@ -180,8 +180,8 @@ class PhaseRetrieval(LowRank):
 
         def product(direction: Array) -> Array:
             change = self.operator.forward(direction)
-            bend = 2 * cross(field, change).sum(axis=1, keepdims=True)
-            return 2 * self.operator.adjoint(bend * field + residual * change)
+            second_order = 2 * cross(field, change).sum(axis=1, keepdims=True)
+            return 2 * self.operator.adjoint(second_order * field + residual * change)
 
         return product
 

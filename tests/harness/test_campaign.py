@@ -8,8 +8,8 @@ import lrbench
 from lrbench.harness.campaign import Campaign
 from lrbench.harness.planning.jobs import Limits
 from lrbench.harness.session import Listener
-from lrbench.harness.workers.dealing import Dealer
 from lrbench.harness.workers.executors import LocalExecutor
+from lrbench.harness.workers.job_queue import JobQueue
 from toys import TINY
 
 SUITE = f"""
@@ -79,9 +79,9 @@ def test_only_short_jobs_leave_their_turn_to_spare_a_worker(timeout, workers):
         for trial in range(4)
         for method in methods
     ]
-    dealer = Dealer(jobs)
-    dealt = [(turn % 2, dealer.take(turn % 2)) for turn in range(12)]
-    assert dealer.take(0) is None
+    queue = JobQueue(jobs)
+    dealt = [(turn % 2, queue.take(turn % 2)) for turn in range(12)]
+    assert queue.take(0) is None
     assert sorted(jobs.index(job) for _, job in dealt) == list(range(12))
     assert len({(taker, job.method.source.name) for taker, job in dealt}) == workers
     assert ([job for _, job in dealt] == jobs) == (timeout == 30)

@@ -6,7 +6,7 @@ from scipy import sparse
 import lrbench
 from lrbench import Factors, InputError
 from lrbench.tasks import Completion, JointAlignment, PhaseSync, RobustPca, Sensing, Softmax
-from lrbench.tasks.tabular.columns import wild_entries
+from lrbench.tasks.tabular.columns import outlier_limits, outlying_entries, outside
 
 VALUES, SEEN = np.array([1.0, 1e9, 0.0, 2.0]), np.array([True, False, True, True])
 VECTORS = {
@@ -54,7 +54,7 @@ def test_wild_cells_are_not_tails_rare_levels_or_large_rows():
     table[:30, 0] = table[50, 1] = -999
     table[60, :3], table[70, 4] = [1e4, 2e4, 3e4], 1
     rows, cols = np.indices(table.shape).reshape(2, -1)
-    wild = wild_entries(table.shape, rows, cols, table.ravel())
+    wild = outlying_entries(table.shape, rows, cols, table.ravel())
     np.testing.assert_array_equal(wild, table.ravel() == -999)
 
 
@@ -77,3 +77,13 @@ def test_a_dense_estimate_need_not_be_numpys(problem, kind):
     column = np.arange(getattr(task, "n", None) or task.shape[0], dtype=float)
     dense = np.outer(column, column)
     np.testing.assert_allclose(task.accept(kind(dense)).dense(), dense, atol=1e-9)
+
+
+def test_new_cells_meet_the_limits_that_the_known_ones_do():
+    values = np.random.default_rng(0).normal(170, 10, 200)
+    rows, cols = np.arange(201), np.zeros(201, int)
+    limits = outlier_limits(cols[:200], values, 1)
+    for new in (-999.0, 0.0, 210.0, 400.0, 9999.0):
+        among = outlying_entries((201, 1), rows, cols, np.append(values, new))[-1]
+        alone = outside(limits, rows[:1], cols[:1], np.array([new]))[0]
+        assert among == alone == (abs(new) > 900)

@@ -8,7 +8,7 @@ from lrbench import Factors
 from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Completion
 from lrbench_algorithms.auto import noise
-from lrbench_algorithms.auto.escalation import Record, Steps, conjugate, valued, while_gaining
+from lrbench_algorithms.auto.escalation import BestSoFar, Steps, conjugate, valued, while_gaining
 from lrbench_algorithms.completion import bayes_als, sweeps, varpro
 from lrbench_algorithms.completion.blocks import balanced
 from lrbench_algorithms.completion.gauss_newton import newton_steps
@@ -24,8 +24,8 @@ def _point(task: Completion, estimate: Factors) -> Array:
     return task.point(estimate if task.psd else balanced(estimate))
 
 
-def _every(work: int) -> int:
-    """The steps between signs of life, if each is as dear as `work` entries times their rank."""
+def _yield_interval(work: int) -> int:
+    """Iterations between yields, given the cost of one in entries times rank."""
     return max(1, min(10**8 // work, 500))
 
 
@@ -35,8 +35,8 @@ def _converges_slowly(early: float, late: float, now: float) -> bool:
     return now > 0.4 * late and gain > 0.01 * now and gain > 0.1 * (early - late)
 
 
-def _while_cheapest(steps: Steps, patience: int) -> Steps:
-    """`steps`, until `patience` of them have crawled."""
+def _until_slow(steps: Steps, patience: int) -> Steps:
+    """`steps`, until convergence has been slow at `patience` of them."""
     values: list[float] = []
     for value, estimate in islice(steps, _LONG_RUN):
         yield value, estimate
@@ -48,7 +48,7 @@ def _while_cheapest(steps: Steps, patience: int) -> Steps:
 
 
 def _by_belief_propagation(task: Completion, rng: Rng) -> Steps:
-    """Belief propagation to find the basin, and Gauss–Newton steps to reach its floor."""
+    """Belief propagation to find the basin, and Gauss–Newton steps to reach its minimum."""
     x = initial_point(task, rng, "power")
     best = math.inf, task.factors(x)
     for step in valued(task, bayes_als.propagate(task, x, patience=15)):
@@ -62,22 +62,24 @@ def _projecting(task: Completion, x: Array) -> Steps:
     return islice(while_gaining(steps, 50, 1e-4), 400)
 
 
-def _restarting(task: Completion, rng: Rng, record: Record, first: Steps) -> Iterator[Factors]:
+def _restarting(
+    task: Completion, rng: Rng, best_so_far: BestSoFar, first: Steps
+) -> Iterator[Factors]:
     """More of `scaled-cg`, from the best point and of its `first` run; then `varpro`."""
     work = len(task.values) * task.rank
-    onward = conjugate(task, rng, _point(task, record.estimate), 0.0)
+    onward = conjugate(task, rng, _point(task, best_so_far.estimate), 0.0)
     steps = chain(islice(onward, _LONG_RUN), islice(first, _LONG_RUN))
-    yield from record.improve_by(steps, _every(work))
-    record.confirmed = False  # to go on from a point is no second opinion
+    yield from best_so_far.improve_by(steps, _yield_interval(work))
+    best_so_far.confirmed = False  # continuing from a point does not confirm it independently
     unknowns = min(task.shape) * task.rank
     dense = unknowns <= varpro.DENSE_LIMIT
-    every = _every(25 * work + unknowns**3 // 200 if dense else 500 * work)
+    every = _yield_interval(25 * work + unknowns**3 // 200 if dense else 500 * work)
     for _ in range(_RESTARTS if dense else 1):
-        if record.exact or record.confirmed:
+        if best_so_far.exact or best_so_far.confirmed:
             break
-        x = initial_point(task, rng, "random") if dense else _point(task, record.estimate)
-        yield from record.improve_by(_projecting(task, x), every)
-    yield record.estimate
+        x = initial_point(task, rng, "random") if dense else _point(task, best_so_far.estimate)
+        yield from best_so_far.improve_by(_projecting(task, x), every)
+    yield best_so_far.estimate
 
 
 def auto(task: Completion, rng: Rng) -> Iterator[Factors]:
@@ -86,7 +88,7 @@ def auto(task: Completion, rng: Rng) -> Iterator[Factors]:
     Where the rank is a bound, each stage's fit loses the components that only fit noise, and is the
     answer if it then leaves nothing but noise.
     """
-    record, first = Record(task), conjugate(task, rng, "power")
+    best_so_far, first = BestSoFar(task), conjugate(task, rng, "power")
     if sweeps.suits(task):
         swept, converged = yield from sweeps.sweeps(task, rng)
         if converged:
@@ -94,19 +96,19 @@ def auto(task: Completion, rng: Rng) -> Iterator[Factors]:
         elif (yield from noise.conclude(task, rng, swept)):  # spare components stall the sweeps
             return
     # The higher the rank, the more of these iterations a sweep of `bayes-als` is worth.
-    opening = _while_cheapest(first, patience=task.rank**2 // 2)
-    if (yield from noise.lead_and_conclude(task, rng, record, opening)):
+    opening = _until_slow(first, patience=task.rank**2 // 2)
+    if (yield from noise.lead_and_conclude(task, rng, best_so_far, opening)):
         return
-    regularised = task.ridge >= DAMPING * noise_level(task, task.loss(record.estimate))
+    regularised = task.ridge >= DAMPING * noise_level(task, task.loss(best_so_far.estimate))
     plain = regularised or bayes_als.numbers_held(task) > bayes_als.MAX_NUMBERS
-    if plain and not record.exact:
-        yield from record.lead(first)
-    elif not record.exact:
-        every = _every(25 * len(task.values) * task.rank)
-        yield from record.improve_by(_by_belief_propagation(task, rng), every)
-        if not record.exact and (yield from noise.conclude(task, rng, record.estimate)):
+    if plain and not best_so_far.exact:
+        yield from best_so_far.lead(first)
+    elif not best_so_far.exact:
+        every = _yield_interval(25 * len(task.values) * task.rank)
+        yield from best_so_far.improve_by(_by_belief_propagation(task, rng), every)
+        if not best_so_far.exact and (yield from noise.conclude(task, rng, best_so_far.estimate)):
             return
-        if not record.exact:
-            yield from _restarting(task, rng, record, first)
+        if not best_so_far.exact:
+            yield from _restarting(task, rng, best_so_far, first)
     # Even an exact fit may have a spare component that lives on unobserved entries.
-    yield from noise.conclude(task, rng, record.estimate, final=True)
+    yield from noise.conclude(task, rng, best_so_far.estimate, final=True)

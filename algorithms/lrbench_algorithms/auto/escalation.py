@@ -61,7 +61,7 @@ def then_projected(task: LowRank, steps: Steps) -> Steps:
     yield from while_gaining(valued(task, plain), 50, 1e-10)
 
 
-class Record:
+class BestSoFar:
     """The best iterate of several attempts, so that stopping at any time loses nothing.
 
     Attributes:
@@ -80,7 +80,7 @@ class Record:
         self.value = self.task.objective(self.estimate)
 
     def improve_by(self, steps: Steps, every: int = 20) -> Iterator[Factors]:
-        """Yield the iterates that set a record, and in between the record, once in `every` steps.
+        """Yield each iterate that is the best so far, and that one again once in `every` steps.
 
         Too often would look like a stall, and too seldom like a hang.
         """

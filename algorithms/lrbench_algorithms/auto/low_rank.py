@@ -9,7 +9,7 @@ from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import LowRank, Sensing
 from lrbench_algorithms.auto import noise
 from lrbench_algorithms.auto.escalation import (
-    Record,
+    BestSoFar,
     Steps,
     conjugate,
     then_projected,
@@ -31,11 +31,11 @@ def _attempt(task: LowRank, rng: Rng, start: Start | Array, damping: float, deca
     return then_projected(task, steps) if task.constrained else while_gaining(steps, 200, 1e-3)
 
 
-def _regress(task: Sensing, record: Record) -> Generator[Factors, None, Factors | None]:
+def _regress(task: Sensing, best_so_far: BestSoFar) -> Generator[Factors, None, Factors | None]:
     """The closed form, if there is one. Zero is yielded as the start, so that it is a step."""
     if type(task.operator).left_gram is Measurements.left_gram:
         return None
-    yield record.estimate
+    yield best_so_far.estimate
     return closed_form(task)
 
 
@@ -48,7 +48,7 @@ def auto(task: LowRank, rng: Rng) -> Iterator[Factors]:
     Where the rank is a bound, components that only fit noise are dropped, and a fit that leaves
     nothing but noise needs no restart.
     """
-    record = Record(task)
+    best_so_far = BestSoFar(task)
     start: Start | Array = "power"
     damping = DAMPING
     if not (isinstance(task, Sensing) or task.constrained):
@@ -56,22 +56,24 @@ def auto(task: LowRank, rng: Rng) -> Iterator[Factors]:
         for _, estimate in while_gaining(steps, 50, 1e-3):
             yield estimate
         start = task.point(estimate)
-    elif isinstance(task, Sensing) and (fit := (yield from _regress(task, record))) is not None:
+    elif (
+        isinstance(task, Sensing) and (fit := (yield from _regress(task, best_so_far))) is not None
+    ):
         yield fit
         start, damping = task.point(balanced(fit)), 0.0
     elif isinstance(task, Sensing) and onsager.suits(task):
         start = yield from onsager.corrected_steps(task, rng)
     first = _attempt(task, rng, start, damping, DECAY)
-    if (yield from noise.lead_and_conclude(task, rng, record, first)):
+    if (yield from noise.lead_and_conclude(task, rng, best_so_far, first)):
         return
     for restart in range(_RESTARTS):
-        if record.exact or record.confirmed:
+        if best_so_far.exact or best_so_far.confirmed:
             break
         decay = 1 - (1 - DECAY) / (restart + 2)
-        yield from record.improve_by(_attempt(task, rng, "random", 2 * DAMPING, decay))
-    if not (record.exact or task.constrained):
-        polish = conjugate(task, rng, task.point(record.estimate), 0.0)
-        yield from record.improve_by(islice(polish, _POLISH_STEPS))
-    yield record.estimate
-    if not record.exact:
-        yield from noise.conclude(task, rng, record.estimate, final=True)
+        yield from best_so_far.improve_by(_attempt(task, rng, "random", 2 * DAMPING, decay))
+    if not (best_so_far.exact or task.constrained):
+        polish = conjugate(task, rng, task.point(best_so_far.estimate), 0.0)
+        yield from best_so_far.improve_by(islice(polish, _POLISH_STEPS))
+    yield best_so_far.estimate
+    if not best_so_far.exact:
+        yield from noise.conclude(task, rng, best_so_far.estimate, final=True)

@@ -15,7 +15,7 @@ from lrbench.linalg.partial import power_svd
 from lrbench.support.arrays import Array, Rng, inner
 from lrbench.tasks import Completion, Implicit, LowRank, Sensing
 from lrbench_algorithms.auto.escalation import (
-    Record,
+    BestSoFar,
     Steps,
     conjugate,
     then_projected,
@@ -27,7 +27,7 @@ from lrbench_algorithms.low_rank.factored.scaling import sampling_weights
 # How many times as much as noise a component must explain. At 4/3, keeping it and dropping it cost
 # the same error (Gavish and Donoho 2014); uneven samples let noise explain a little more.
 _MARGIN = 1.5
-_DOUBT = 3.0  # times that again, for a component to be kept without a trial
+_CERTAIN = 3.0  # times that again, for a component to be kept without a trial
 _PEAKED = 8  # the kurtosis of a narrow singular vector; a Gaussian one has 3
 _FEWEST_SPARE = 30  # measurements beyond the unknowns, to show the level of the noise
 _WINDOW, _SETTLED = 4, 0.03  # steps, and the share of the objective that they gain once settled
@@ -94,7 +94,7 @@ def _exact_loss(task: Sensing) -> float:
     return 1e-24 * inner(task.values, task.values)
 
 
-def _price(task: Sensing, rank: int) -> float:
+def _component_penalty(task: Sensing, rank: int) -> float:
     """How far the logarithm of the loss must fall for component number `rank` to be signal.
 
     Of pure noise, a component removes the share (√(a(1 − b)) + √(b(1 − a)))², where a and b are its
@@ -108,9 +108,9 @@ def _price(task: Sensing, rank: int) -> float:
 
 
 def _criterion(task: Sensing, rank: int, loss: float) -> float:
-    """Lower is better: the logarithm of the loss, and the price of each component."""
+    """Lower is better: the logarithm of the loss, and the penalty for each component."""
     return math.log(max(loss, _exact_loss(task), 1e-300)) + sum(
-        _price(task, k + 1) for k in range(rank)
+        _component_penalty(task, k + 1) for k in range(rank)
     )
 
 
@@ -143,7 +143,9 @@ def _trial(
 ) -> Generator[Factors, None, tuple[Fit, Array]]:
     """Fit from the point x, yielding the better of that and `best`. Returns it, and x's end."""
     lower, trial, previous = with_rank(task, x.shape[1]), best, math.inf
-    steps = while_gaining(conjugate(lower, rng, x, 0.0), 3, 0.05 * _price(task, lower.rank))
+    steps = while_gaining(
+        conjugate(lower, rng, x, 0.0), 3, 0.05 * _component_penalty(task, lower.rank)
+    )
     for count, (value, estimate) in enumerate(steps):
         trial = Fit(_criterion(task, lower.rank, value), estimate)
         leads = trial.criterion < best.criterion
@@ -158,8 +160,8 @@ def select_rank(task: Sensing, rng: Rng, estimate: Factors) -> Generator[Factors
     """Drop the components of a settled `estimate` that explain no more than noise would.
 
     The components beyond doubt are fitted alone, and the others are let back in one at a time for
-    as long as each pays its price. It yields the best fit so far at each step, and returns it with
-    as many columns as its rank. Where none is in doubt, or none stands out, nothing is changed.
+    as long as each lowers the criterion. It yields the best fit so far at each step, and returns it
+    with as many columns as its rank. Where none is in doubt, or none stands out, nothing changes.
     """
     loss = task.loss(estimate)
     if not 0 < loss < math.inf:
@@ -168,9 +170,9 @@ def select_rank(task: Sensing, rng: Rng, estimate: Factors) -> Generator[Factors
     while (rank := best.rank) > 1:
         columns, savings = _components(task, best.estimate)
         loss = task.loss(best.estimate)
-        needed = loss * math.expm1(_price(task, rank))
+        needed = loss * math.expm1(_component_penalty(task, rank))
         # A narrow component can seem to save much, by doing in a few lines what the others could.
-        doubtful = (savings <= _DOUBT * needed) | narrow(task.factors(columns))
+        doubtful = (savings <= _CERTAIN * needed) | narrow(task.factors(columns))
         columns = columns[:, np.argsort(doubtful, kind="stable")]
         sure = max(int(np.count_nonzero(~doubtful)), 1)
         if savings[0] < needed:
@@ -243,9 +245,9 @@ def conclude(
 
 
 def lead_and_conclude(
-    task: LowRank, rng: Rng, record: Record, steps: Steps
+    task: LowRank, rng: Rng, best_so_far: BestSoFar, steps: Steps
 ) -> Generator[Factors, None, bool]:
-    """`record.lead(steps)`, with one try to `conclude` as soon as it settles on noise.
+    """`best_so_far.lead(steps)`, with one try to `conclude` as soon as it settles on noise.
 
     Waiting for the last digits would give spare components time to grow where nothing is observed.
     """
@@ -254,7 +256,7 @@ def lead_and_conclude(
         recent: deque[float] = deque(maxlen=_WINDOW + 1)
         due = _WINDOW
         for count, (value, estimate) in enumerate(steps):
-            record.estimate = estimate
+            best_so_far.estimate = estimate
             yield estimate
             recent.append(value)
             if count >= due and value > (1 - _SETTLED) * recent[0]:
@@ -263,5 +265,5 @@ def lead_and_conclude(
                     if (yield from conclude(task, rng, estimate)):
                         return True
                     break
-    yield from record.lead(steps)
+    yield from best_so_far.lead(steps)
     return False

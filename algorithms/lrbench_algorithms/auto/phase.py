@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Generator, Iterator
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -35,15 +36,17 @@ _RESTARTS = 20
 _LONGEST_FACTORISED = 3000
 
 
-class _Stage(NamedTuple):
-    """A method, run from a given vector until `patience` looks in a row show no `gain`."""
+@dataclass(frozen=True)
+class _Stage:
+    """A method, run from a given vector until `patience` checks in a row gain under `min_gain`."""
 
     method: Callable[..., Iterator[Factors]]
-    period: int  # iterations between looks, each of which costs a forward product
+    _: KW_ONLY
+    check_every: int  # iterations; each check costs a forward product
     patience: int
-    gain: float = 0.03
-    robust: bool = False  # whether to look at the median misfit, and not the mean
-    below: float = math.inf  # it is left out unless the mean misfit is less
+    min_gain: float = 0.03
+    robust: bool = False  # whether to check the median misfit, and not the mean
+    max_misfit: float = math.inf  # it is left out unless the mean misfit is less
 
 
 class _Attempt(NamedTuple):
@@ -51,7 +54,7 @@ class _Attempt(NamedTuple):
     stages: list[_Stage]
 
 
-def _gaps(task: PhaseRetrieval, x: Array) -> Array:
+def _amplitude_errors(task: PhaseRetrieval, x: Array) -> Array:
     gaps: Array = np.abs(np.abs(task.operator.forward(x)) - task.amplitudes)
     return gaps / (math.sqrt(task.level) or 1.0)
 
@@ -66,10 +69,12 @@ def _run(task: PhaseRetrieval, stage: _Stage, x: Array) -> Generator[Factors, No
             break
         x = estimate.left[:, 0]
         yield estimate
-        if count % stage.period == 0:
-            gaps = _gaps(task, x)
+        if count % stage.check_every == 0:
+            gaps = _amplitude_errors(task, x)
             misfit = float(np.median(gaps) if stage.robust else gaps.mean())
-            lowest, idle = (misfit, 0) if misfit < (1 - stage.gain) * lowest else (lowest, idle + 1)
+            lowest, idle = (
+                (misfit, 0) if misfit < (1 - stage.min_gain) * lowest else (lowest, idle + 1)
+            )
             still = norm(x - seen) < 1e-3 * misfit * norm(x)
             if idle >= stage.patience or still or misfit < _EXACT:
                 break
@@ -89,7 +94,7 @@ def _many_samples(task: PhaseRetrieval) -> bool:
 
 def _misfits(task: PhaseRetrieval, x: Array) -> tuple[Array, Array]:
     """In the amplitudes and in the intensities. Noise is even in one; outliers show in both."""
-    return _gaps(task, x), np.abs(np.abs(task.operator.forward(x)) ** 2 - task.values)
+    return _amplitude_errors(task, x), np.abs(np.abs(task.operator.forward(x)) ** 2 - task.values)
 
 
 def _heavy_tailed(task: PhaseRetrieval, x: Array) -> bool:
@@ -110,7 +115,7 @@ def _sparse_attempts(task: PhaseRetrieval, rng: Rng, count: int) -> Iterator[_At
         return flow(task, start, rule, size, project)
 
     def stage(robust: bool, kept: int) -> _Stage:
-        return _Stage(partial(thresholded, robust, kept), 8, 3, robust=robust)
+        return _Stage(partial(thresholded, robust, kept), check_every=8, patience=3, robust=robust)
 
     outliers = _has_outliers(task)
     yield _Attempt(partial(initial_signal, task, rng, "auto"), [stage(outliers, count)])
@@ -123,28 +128,38 @@ def _sparse_attempts(task: PhaseRetrieval, rng: Rng, count: int) -> Iterator[_At
 
 def _robust_stages(task: PhaseRetrieval, rng: Rng) -> list[_Stage]:
     return [
-        _Stage(partial(median_twf, task, rng), 10, 3, robust=True),
-        _Stage(partial(prox_linear, task, rng), 2, 5, robust=True),
+        _Stage(partial(median_twf, task, rng), check_every=10, patience=3, robust=True),
+        _Stage(partial(prox_linear, task, rng), check_every=2, patience=5, robust=True),
     ]
 
 
 def _polish(task: PhaseRetrieval, rng: Rng) -> _Stage:
     """The fit that suits the noise: only noise added to the intensities makes some negative."""
     if task.values.min() < 0 and not isinstance(task, Ptychography):
-        return _Stage(lambda start: scaled_cg(task, rng, start=start[:, None]), 10, 2, 1e-4)
-    return _Stage(lambda start: amplitude_cg(task, start), 10, 2, 1e-4)
+        return _Stage(
+            lambda start: scaled_cg(task, rng, start=start[:, None]),
+            check_every=10,
+            patience=2,
+            min_gain=1e-4,
+        )
+    return _Stage(
+        lambda start: amplitude_cg(task, start), check_every=10, patience=2, min_gain=1e-4
+    )
 
 
 def _attempts(task: PhaseRetrieval, rng: Rng) -> Iterator[_Attempt]:
     """Independent tries, the cheapest first."""
     (m, n), operator = task.operator.shape, task.operator
     spectral, random = (partial(initial_signal, task, rng, start) for start in ("auto", "random"))
-    polish, escape = _polish(task, rng), _Stage(partial(fienup, task, rng), 10, 10)
+    polish, escape = (
+        _polish(task, rng),
+        _Stage(partial(fienup, task, rng), check_every=10, patience=10),
+    )
     if isinstance(task, Ptychography):
         # A large misfit that falls slowly is the model's error, and fitting it spoils the image.
-        fit = [polish._replace(patience=1, gain=0.1), polish._replace(below=0.03)]
+        fit = [replace(polish, patience=1, min_gain=0.1), replace(polish, max_misfit=0.03)]
         yield _Attempt(spectral, fit)
-        yield _Attempt(spectral, [escape._replace(patience=2), *fit])
+        yield _Attempt(spectral, [replace(escape, patience=2), *fit])
         return
     if task.sparsity is not None and isinstance(operator, DenseMap):
         yield from _sparse_attempts(task, rng, task.sparsity)
@@ -157,13 +172,13 @@ def _attempts(task: PhaseRetrieval, rng: Rng) -> Iterator[_Attempt]:
     if isinstance(operator, DenseMap | FrameMap) and _many_samples(task):
         # With this many samples no spectral start repays its cost. Most images are near a flat one.
         flat = partial(initial_signal, task, rng, "flat")
-        sweeps = _Stage(partial(kaczmarz, task, rng), 6, 2)
+        sweeps = _Stage(partial(kaczmarz, task, rng), check_every=6, patience=2)
         yield _Attempt(flat if task.image_shape else random, [sweeps, polish])
     if operator.orthogonal or (n <= _LONGEST_FACTORISED and isinstance(operator, DenseMap)):
-        passing = _Stage(partial(amp, task, rng), 10, 15)
+        passing = _Stage(partial(amp, task, rng), check_every=10, patience=15)
         chains = [[passing, polish], [escape, polish]]
     else:
-        chains = [[_Stage(partial(reweighted_af, task, rng), 20, 10), polish]]
+        chains = [[_Stage(partial(reweighted_af, task, rng), check_every=20, patience=10), polish]]
     yield _Attempt(spectral, chains[0])
     for restart in range(_RESTARTS):
         yield _Attempt(random, chains[restart % len(chains)])
@@ -172,9 +187,9 @@ def _attempts(task: PhaseRetrieval, rng: Rng) -> Iterator[_Attempt]:
 def _chain(task: PhaseRetrieval, stages: list[_Stage], x: Array) -> Generator[Factors, None, Array]:
     misfit = 0.0
     for stage in stages:
-        if misfit < stage.below:
+        if misfit < stage.max_misfit:
             x = yield from _run(task, stage, x)
-            if _is_exact(task, gaps := _gaps(task, x)):
+            if _is_exact(task, gaps := _amplitude_errors(task, x)):
                 break
             misfit = float(gaps.mean())
     return x
@@ -210,12 +225,12 @@ def _search(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
         x = start()
         yield lifted(x)
         x = yield from _chain(task, stages, x)
-        if _is_exact(task, gaps := _gaps(task, x)):
+        if _is_exact(task, gaps := _amplitude_errors(task, x)):
             return
         plain = task.sparsity is None and not isinstance(task, Ptychography)
         if plain and not stages[-1].robust and _heavy_tailed(task, x):
             cleaned = yield from _chain(task, _robust_stages(task, rng), x)
-            if _is_exact(task, cleaned_gaps := _gaps(task, cleaned)):
+            if _is_exact(task, cleaned_gaps := _amplitude_errors(task, cleaned)):
                 return
             if np.median(cleaned_gaps) < 0.5 * np.median(gaps):
                 x, gaps = cleaned, cleaned_gaps
@@ -232,12 +247,17 @@ def _search(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
         yield from _without_outliers(task, rng, best)
     elif isinstance(task, Ptychography) and task.values.min() < 0:
         # Noise was added to the intensities. Their fit is slow, so it comes last.
-        fit = _Stage(lambda start: scaled_cg(task, rng, start=start[:, None]), 25, 4, 1e-3)
+        fit = _Stage(
+            lambda start: scaled_cg(task, rng, start=start[:, None]),
+            check_every=25,
+            patience=4,
+            min_gain=1e-3,
+        )
         yield from _run(task, fit, best)
 
 
 def auto(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
-    """Try ever dearer methods, until one fits the data exactly or two reach the same answer.
+    """Try ever costlier methods, until one fits the data exactly or two reach the same answer.
 
     With many samples and noise on the intensities, one close fit is enough.
 

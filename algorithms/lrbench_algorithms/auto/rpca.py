@@ -37,7 +37,7 @@ def _merit(task: RobustPca, estimate: Factors) -> tuple[float, float]:
     return min(missed / np.count_nonzero(task.observed), 0.5), task.objective(estimate)
 
 
-def _limit(task: RobustPca, residual: Array) -> float:
+def _inlier_limit(task: RobustPca, residual: Array) -> float:
     """The largest residual that Gaussian noise would leave, at the inliers' own level."""
     sample = residual[task.observed]
     sample = np.sort(np.abs(sample[:: 1 + len(sample) // 50_000]))
@@ -49,7 +49,7 @@ def _limit(task: RobustPca, residual: Array) -> float:
 
 
 def _inliers(task: RobustPca, residual: Array) -> Array:
-    return np.asarray((np.abs(residual) <= _limit(task, residual)) & task.observed)
+    return np.asarray((np.abs(residual) <= _inlier_limit(task, residual)) & task.observed)
 
 
 def _white_inliers(task: RobustPca, rng: Rng, estimate: Factors) -> bool:
@@ -88,8 +88,8 @@ def _refitting(task: RobustPca, rng: Rng, estimate: Factors) -> Iterator[Factors
     yield from noise.polished(entries, rng, estimate)
 
 
-def _until_level(steps: Steps, window: int, change: float) -> Steps:
-    """`steps`, until their figure has stayed within the share `change` for `window` of them."""
+def _until_flat(steps: Steps, window: int, change: float) -> Steps:
+    """`steps`, until their value has stayed within the share `change` for `window` of them."""
     recent: deque[float] = deque(maxlen=window + 1)
     for value, estimate in steps:
         yield value, estimate
@@ -121,9 +121,9 @@ def _without_spikes(
     while (rank := _spread_rank(estimate)) < estimate.left.shape[1]:
         lower = copy.copy(task)
         lower.rank = rank
-        for _, trial in _until_level(islice(scaled_steps(lower, rng), _ITERATIONS), *_LEVELS[0]):
+        for _, trial in _until_flat(islice(scaled_steps(lower, rng), _ITERATIONS), *_LEVELS[0]):
             yield noise.padded(trial, task.rank)
-        before, after = (_limit(task, task.sparse(each)) for each in (estimate, trial))
+        before, after = (_inlier_limit(task, task.sparse(each)) for each in (estimate, trial))
         if not (after < 1.5 * before and _white_inliers(task, rng, trial)):
             break
         estimate = trial
@@ -138,7 +138,7 @@ def auto(task: RobustPca, rng: Rng) -> Iterator[Factors]:
     small, descent = task.matrix.size <= _SMALL, scaled_steps(task, rng)
     yield (estimate := next(descent)[1])
     for window, change in _LEVELS:
-        steps = _until_level(islice(descent, _ITERATIONS if small else None), window, change)
+        steps = _until_flat(islice(descent, _ITERATIONS if small else None), window, change)
         previous, estimate = estimate, (yield from _iterates(steps, estimate))
         if estimate is previous:
             break
@@ -148,5 +148,5 @@ def auto(task: RobustPca, rng: Rng) -> Iterator[Factors]:
             return
     if small:
         second = ((task.objective(each), each) for each in rpca_altproj(task, rng))
-        other = yield from _iterates(_until_level(islice(second, _ITERATIONS), 25, 1e-9), estimate)
+        other = yield from _iterates(_until_flat(islice(second, _ITERATIONS), 25, 1e-9), estimate)
         yield min(estimate, other, key=lambda end: _merit(task, end))

@@ -25,13 +25,13 @@ def numbers_held(task: Completion) -> int:
     return task.rank * (2 * len(task.values) + task.rank * sum(task.shape))
 
 
-def _prior_precision(means: Array, covariances: Array, surprise: float) -> Array:
+def _prior_precision(means: Array, covariances: Array, error_ratio: float) -> Array:
     """The inverse of the rows' mean second moment, as in expectation maximisation.
 
     That alone would take thousands of sweeps to find the size of a weak component, so the uncertain
     part is scaled by the ratio of the errors met to those predicted.
     """
-    moment = gram(means).conj() / len(means) + min(max(surprise, 0.3), 1.5) * covariances.mean(0)
+    moment = gram(means).conj() / len(means) + min(max(error_ratio, 0.3), 1.5) * covariances.mean(0)
     values, axes = np.linalg.eigh(moment)
     return np.ascontiguousarray((axes / np.maximum(values, 1e-14 * values[-1])) @ axes.conj().T)
 
@@ -58,16 +58,16 @@ def propagate(
     covariances = [np.tile(width * np.eye(rank, dtype=x.dtype), (n, 1, 1)) for n in task.shape]
     messages = means[1][task.cols]
     spreads = np.zeros((count, rank), x.dtype)
-    noise, surprise, lowest, waited = heat, 1.0, math.inf, 0
+    noise, error_ratio, lowest, waited = heat, 1.0, math.inf, 0
     while waited < patience and lowest > 1e-22:
         for own, other in (0, 1), (1, 0):
             tally(2)
-            prior = _prior_precision(means[own], covariances[own], surprise)
-            heard = edges[own], messages, spreads, covariances[other]
-            surprise, variance = update_beliefs(
-                *sides[own], *heard, prior, noise, means[own], covariances[own]
+            prior = _prior_precision(means[own], covariances[own], error_ratio)
+            incoming = edges[own], messages, spreads, covariances[other]
+            error_ratio, variance = update_beliefs(
+                *sides[own], *incoming, prior, noise, means[own], covariances[own]
             )
-            if not 0 < (level := surprise * variance) < 1e3:
+            if not 0 < (level := error_ratio * variance) < 1e3:
                 return
         noise = heat * level
         lowest, waited = (level, 0) if level < 0.9 * lowest else (lowest, waited + 1)
@@ -91,7 +91,7 @@ def bayes_als(
     Each row u gets a Gaussian posterior with precision Λ + Σⱼ wⱼvⱼvⱼᴴ, where 1/wⱼ = σ² + E|δvⱼᴴu|²
     counts the uncertainty δvⱼ of column j as noise. Each vⱼ is the column's belief without the
     entry that they share (belief propagation, in place of mean-field variational Bayes), so no row
-    hears its own echo. The prior Λ is learnt, which switches off components that the data do not
+    counts an entry twice. The prior Λ is learnt, which switches off components that the data do not
     support, and σ² is annealed as `heat` times the squared leave-one-out error. Once that error
     stops falling, plain alternating least squares takes the task's own objective to its minimum.
 

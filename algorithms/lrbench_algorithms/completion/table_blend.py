@@ -92,7 +92,7 @@ def table_blend(task: Completion, rng: Rng, *, order: bool = True) -> Iterator[F
     on hidden cells that lie as the gaps do. A table of exactly low rank gets its exact fit.
 
     It yields the column means until it has its answer. A row with m gaps costs O(m³) in each
-    Gaussian; where that is too dear, factor analysis does it all. For a sparse list, use `bpmf`.
+    Gaussian; where that is too costly, factor analysis does it all. For a sparse list, use `bpmf`.
     """
     units = real_units(task)
     table, varying = standardised_table(task, units), np.flatnonzero(units.deviation)

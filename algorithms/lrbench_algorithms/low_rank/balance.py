@@ -53,8 +53,8 @@ class Balanced:
 
         def product(direction: Array) -> Array:
             cross = signed.conj().T @ direction
-            bend = self._signed(direction) @ gap + signed @ (cross + cross.conj().T)
-            result: Array = plain(direction) + 4 * self.weight * bend
+            second_order = self._signed(direction) @ gap + signed @ (cross + cross.conj().T)
+            result: Array = plain(direction) + 4 * self.weight * second_order
             return result
 
         return product

@@ -129,8 +129,12 @@ def line_search(
     """
     for _ in range(50):
         reached = value_at(length)
-        bend = reached - value - slope * length
-        best = -slope * length**2 / (2 * bend) if bend > ROUNDING * abs(value) else 2 * length
+        curvature = reached - value - slope * length
+        best = (
+            -slope * length**2 / (2 * curvature)
+            if curvature > ROUNDING * abs(value)
+            else 2 * length
+        )
         if reached <= value + 1e-4 * slope * length + ROUNDING * abs(value):
             best = min(best, 4 * length)
             close = abs(best - length) < 0.1 * length

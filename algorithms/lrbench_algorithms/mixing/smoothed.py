@@ -6,9 +6,9 @@ import numpy as np
 
 import lrbench
 from lrbench.errors import require
+from lrbench.linalg.lbfgs import Memory
 from lrbench.support.arrays import Array, Rng, inner, norm
 from lrbench.tasks.mixing import FastestMixing
-from lrbench_algorithms.sdp.quasi_newton import Memory
 
 _CUTOFF = 25.0  # an eigenvalue this many temperatures below the largest has no weight
 _PAIRS = 100  # asked for at each end of the spectrum of a large graph

@@ -16,9 +16,9 @@ from lrbench_algorithms.phase.starts import Start, initial_signal, lifted
 
 # 1 − I₁(κ)/I₀(κ) is this table at t = κ/(κ + 2), times 1 − t: accurate for large κ too.
 _KNOTS = np.linspace(0, 1, 513)[:-1]
-_SHARPNESS = 2 * _KNOTS / (1 - _KNOTS)
-_DOUBT = np.append(
-    (1 - special.i1e(_SHARPNESS) / special.i0e(_SHARPNESS)) / (1 - _KNOTS), [0.25] * 2
+_CONCENTRATION = 2 * _KNOTS / (1 - _KNOTS)
+_SHRINKAGE = np.append(
+    (1 - special.i1e(_CONCENTRATION) / special.i0e(_CONCENTRATION)) / (1 - _KNOTS), [0.25] * 2
 )
 
 
@@ -33,19 +33,19 @@ def _posterior(
     spread = moved = 0.0
     for i in range(len(b)):
         size = math.sqrt(prior[i].real ** 2 + prior[i].imag ** 2)
-        sharpness = b[i] * size / variance
+        concentration = b[i] * size / variance
         if real:
-            doubt = 2 / (1 + math.exp(min(2 * sharpness, 100.0)))
-        elif sharpness >= 0:
-            rest = 1 / (1 + sharpness)
+            shrinkage = 2 / (1 + math.exp(min(2 * concentration, 100.0)))
+        elif concentration >= 0:
+            rest = 1 / (1 + concentration)
             place = (1 - rest) * (len(table) - 2)
             knot = int(place)
-            doubt = rest * (table[knot] + (place - knot) * (table[knot + 1] - table[knot]))
+            shrinkage = rest * (table[knot] + (place - knot) * (table[knot + 1] - table[knot]))
         else:
-            doubt = math.nan
-        length = b[i] * (1 - doubt)
+            shrinkage = math.nan
+        length = b[i] * (1 - shrinkage)
         mean[i] = prior[i] * (length / size if size > 0 else 0.0)
-        spread += b[i] * b[i] * doubt * (2 - doubt)
+        spread += b[i] * b[i] * shrinkage * (2 - shrinkage)
         moved += (length - size) ** 2
     return spread / len(b), (spread + moved) / len(b)
 
@@ -53,7 +53,7 @@ def _posterior(
 def posterior(b: Array, prior: Array, variance: float) -> tuple[Array, float, float]:
     """The mean of z ~ N(prior, variance) given |z| = b, its average variance, and E|z − prior|²."""
     mean = np.empty_like(prior)
-    return mean, *_posterior(b, prior, variance, prior.dtype.kind == "f", _DOUBT, mean)
+    return mean, *_posterior(b, prior, variance, prior.dtype.kind == "f", _SHRINKAGE, mean)
 
 
 @lrbench.algorithm(
@@ -85,12 +85,12 @@ def amp(
         mean, spread, _ = posterior(b, prior, variance)
         # What the amplitudes add to the prior: a precision, and that times a mean.
         spread = min(max(spread, 1e-6 * variance), (1 - 1e-6) * variance)
-        precision, told = 1 / spread - 1 / variance, mean / spread - prior / variance
-        gains, target = seen / (precision * values + ridge), operator.adjoint(told)
+        precision, weighted_mean = 1 / spread - 1 / variance, mean / spread - prior / variance
+        gains, target = seen / (precision * values + ridge), operator.adjoint(weighted_mean)
         x = gains * target if basis is None else basis @ (gains * (target.conj() @ basis).conj())
         yield lifted(x)
         field, fitted = operator.forward(x), inner(values, gains) / len(b)
         new_variance = 1 / max(1 / fitted - precision, 1 / task.level)
-        new_prior = (field - fitted * told) / max(1 - fitted * precision, 1e-6)
+        new_prior = (field - fitted * weighted_mean) / max(1 - fitted * precision, 1e-6)
         prior = damping * prior + (1 - damping) * new_prior
         variance = damping * variance + (1 - damping) * new_variance

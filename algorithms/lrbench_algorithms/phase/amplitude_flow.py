@@ -90,10 +90,10 @@ def reweighted_af(
     flows, and on real signals the most iterations.
     """
     published = (6.0, 5.0) if task.dtype.kind == "c" else (2.0, 10.0)
-    length, doubt = published[0] if step is None else step, published[1] if beta is None else beta
+    length, weight = published[0] if step is None else step, published[1] if beta is None else beta
     yield from flow(
         task,
         initial_signal(task, rng, start),
-        lambda field: weights.reweighted(field, task.amplitudes, float(doubt)),
+        lambda field: weights.reweighted(field, task.amplitudes, float(weight)),
         StepSize(length, "fixed"),
     )

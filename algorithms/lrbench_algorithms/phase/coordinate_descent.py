@@ -32,9 +32,9 @@ def best_step(c1: float, c2: float, c3: float, c4: float) -> float:
         s = 0.0
     # The deeper of two minima lies on the side opposite to q.
     t = (-s if q > 0 else s) - shift
-    bend = 2 * c2 + t * (6 * c3 + 12 * c4 * t)
-    if bend > 0:  # one Newton step restores the digits that the shift cancelled
-        t -= (c1 + t * (2 * c2 + t * (3 * c3 + 4 * c4 * t))) / bend
+    curvature = 2 * c2 + t * (6 * c3 + 12 * c4 * t)
+    if curvature > 0:  # one Newton step restores the digits that the shift cancelled
+        t -= (c1 + t * (2 * c2 + t * (3 * c3 + 4 * c4 * t))) / curvature
     return float(t)
 
 

@@ -47,7 +47,7 @@ def truncation_rule(task: PhaseRetrieval, bound: float, *, median: bool) -> Weig
 def truncated_wf(
     task: PhaseRetrieval, rng: Rng, *, step: float = 0.2, bound: float = 5.0, start: Start = "auto"
 ) -> Iterator[Factors]:
-    """Truncated Wirtinger flow: descent on the Poisson loss, without its wildest terms.
+    """Truncated Wirtinger flow: descent on the Poisson loss, without its outlying terms.
 
     x ← x − step/m·Aᴴ[2(1 − y/|z|²)·z] with z = Ax, over the terms for which ρ = |z|/rms(z) lies
     in [0.3, 5] and the misfit ||z|² − y| is at most bound·ρ times the mean misfit.

@@ -8,10 +8,10 @@ import numpy as np
 import lrbench
 from lrbench import Factors
 from lrbench.errors import require
+from lrbench.linalg.lbfgs import Memory
 from lrbench.support.arrays import Array, Rng, inner, norm
 from lrbench.tasks.sdp import Sdp
 from lrbench_algorithms.low_rank.steps import minimise_quartic
-from lrbench_algorithms.sdp.quasi_newton import Memory
 
 _STEPS = 20  # of L-BFGS between yields
 _PATIENCE = 1000  # steps, after which the multipliers move whatever the gradient
@@ -40,9 +40,13 @@ class _Lagrangian:
     def step(self, factor: Array, residual: Array, direction: Array, slope: float) -> float:
         """Move `factor` and its `residual` to the minimum along `direction`; return the length."""
         first = 2 * self.measure(factor, direction)[1]
-        bend, second = self.measure(direction, direction)
+        cost_curvature, second = self.measure(direction, direction)
         sigma = self.penalty
-        square = bend + (self.multipliers + sigma * residual) @ second + (sigma * first) @ first / 2
+        square = (
+            cost_curvature
+            + (self.multipliers + sigma * residual) @ second
+            + (sigma * first) @ first / 2
+        )
         quartic = [slope, square, sigma * first @ second, sigma * second @ second / 2]
         length = minimise_quartic(np.array(quartic))
         factor += length * direction

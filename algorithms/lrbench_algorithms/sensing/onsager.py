@@ -18,7 +18,8 @@ from lrbench_algorithms.low_rank.factored.scaling import precondition
 from lrbench_algorithms.low_rank.starts import has_own_start, initial_point
 
 _ROUGH = 1e-6  # the share of the data that must be left for single precision to resolve it
-_PACE, _SLACK = 0.35, 1.5  # the least power of b that a step must gain, and its leeway
+_PACE = 0.35  # the least power of b that a step must gain
+_SLACK = 1.5  # the factor by which it may fall short of that
 
 
 def _load(task: Sensing) -> float:

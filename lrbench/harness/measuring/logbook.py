@@ -31,7 +31,7 @@ def _next_level(error: float) -> float:
 
 
 class Row(NamedTuple):
-    """One iterate's figures."""
+    """What is recorded of one iterate."""
 
     iteration: float
     seconds: float
@@ -62,7 +62,7 @@ def _add_costs(outcome: Outcome, rows: Array) -> None:
 
 
 class Logbook:
-    """The deadline, the latest iterate's figures, and a thinned trace.
+    """The deadline, the latest iterate's row, and a thinned trace.
 
     The trace keeps the first 100 iterates, then one in each 2% of the iteration count, the lowest
     error between those, and the first iterate to pass each tolerance of 1, 2 or 5 times a power of
@@ -85,7 +85,7 @@ class Logbook:
         self._dip: Row | None = None
 
     def allow(self, seconds: float = UNTIMED_LIMIT, *, spent: float = math.nan) -> None:
-        """Promise the next sign of life within `seconds`; give `spent` if the solver is running."""
+        """Set the deadline `seconds` from now; give `spent` if the solver is running."""
         now = time.monotonic()
         self._head[_DEADLINE], self._head[_ZERO] = now + seconds, now - spent
 

@@ -28,7 +28,7 @@ def objective_of(task: Task) -> Callable[[Any], float] | None:
 
 
 def progress_of(instance: Instance) -> tuple[Callable[[Any], float] | None, int]:
-    """A figure that held-out data cannot touch, and the sign under which lower is better."""
+    """A measure of progress that ignores held-out data, and the sign that makes lower better."""
     if instance.held_out or not instance.score:
         return objective_of(instance.task), 1
     return instance.score, -1 if instance.maximize else 1
@@ -104,13 +104,13 @@ class Referee:
     def _judge(self, iteration: int, estimate: Any) -> tuple[str, str] | None:
         finite, error = is_finite(estimate), math.nan
         if not finite:
-            figure = math.nan
+            value = math.nan
         elif self._instance.error:
-            figure = error = float(self._instance.error(estimate))
+            value = error = float(self._instance.error(estimate))
         else:
-            figure = self._sign * float(self._progress(estimate)) if self._progress else 0.0
+            value = self._sign * float(self._progress(estimate)) if self._progress else 0.0
         if iteration == 0:
-            self._first = figure
+            self._first = value
         row, within = self._row(iteration, error), error <= self.target
         if self.outside == self.iteration:  # it had not arrived
             self._cpu_seconds = self._watch.cpu_seconds
@@ -121,7 +121,7 @@ class Referee:
         elif not within:
             self._logbook.arrival, self.outside = None, iteration
             self._cpu_seconds = self._watch.cpu_seconds
-        verdict = self._verdict(row, figure, estimate)
+        verdict = self._verdict(row, value, estimate)
         keep = verdict is not None or self._logbook.wants(iteration, error)
         if keep and finite:
             row = row._replace(score=self._scored(estimate))
@@ -129,9 +129,9 @@ class Referee:
         self._latest, self.last = row, estimate if finite else None
         return verdict
 
-    def _verdict(self, row: Row, figure: float, estimate: Any) -> tuple[str, str] | None:
+    def _verdict(self, row: Row, value: float, estimate: Any) -> tuple[str, str] | None:
         limits, iteration, seconds = self._limits, int(row.iteration), row.seconds
-        if math.isnan(figure):
+        if math.isnan(value):
             return "diverged", f"iterate {iteration} or its error holds NaN or infinity"
         # A settled run outside the target is left to the stall detector, which waits far longer:
         # it may be on a plateau. So the error can prolong a noisy run, but cannot end it.
@@ -139,14 +139,14 @@ class Referee:
         arrived = self.outside < iteration
         if arrived and settled:
             return "solved", ""
-        if figure > max(abs(self._first), 1) * _BLOWN_UP ** (1 if self._instance.error else 2):
-            return "diverged", f"blew up to {abs(figure):.1e} at iteration {iteration}"
+        if value > max(abs(self._first), 1) * _BLOWN_UP ** (1 if self._instance.error else 2):
+            return "diverged", f"blew up to {abs(value):.1e} at iteration {iteration}"
         if seconds >= limits.timeout:
             return "budget", f"used up its {limits.timeout:g} s"
         if iteration >= limits.max_iter:
             return "budget", f"used up its {limits.max_iter} iterations"
         judged = self._instance.error or self._progress
-        if judged and self._stall.stalled(iteration, seconds, figure, estimate) and not arrived:
+        if judged and self._stall.stalled(iteration, seconds, value, estimate) and not arrived:
             return "stalled", "stopped improving"
         return None
 

@@ -17,7 +17,7 @@ _CHECK_EVERY = 20
 class StallDetector:
     """Says when a run has stalled. It errs on the side of waiting.
 
-    A run has stalled when its figure (error, or else objective) has been flat for as many
+    A run has stalled when its `value`, the error or else the objective, has been flat for as many
     iterations as it took to get there and for at least `PATIENCE`, or when nine tenths of a run
     of ten times `PATIENCE` have brought no new best. Neither holds while the iterate's steps keep
     growing, as they do, long before the error moves, on the way out of a saddle or a tiny start.
@@ -39,16 +39,16 @@ class StallDetector:
             len(self._steps) > 1
         )
 
-    def stalled(self, iteration: int, seconds: float, figure: float, estimate: object) -> bool:
-        slack = FLAT * abs(figure) + self._floor
-        if not abs(figure - self._level) <= slack:
-            self._level, self._flat_since = figure, (iteration, seconds)
-        if figure < self._best - slack:
-            self._best, self._best_at = figure, iteration
+    def stalled(self, iteration: int, seconds: float, value: float, estimate: object) -> bool:
+        slack = FLAT * abs(value) + self._floor
+        if not abs(value - self._level) <= slack:
+            self._level, self._flat_since = value, (iteration, seconds)
+        if value < self._best - slack:
+            self._best, self._best_at = value, iteration
         if iteration % _CHECK_EVERY or iteration - self._best_at < _CHECK_EVERY:
             return False
         since, began = self._flat_since
         patience = SLOW_PATIENCE if seconds - began >= self._timeout / 4 else PATIENCE
         flat = iteration - since >= max(patience, since)
-        aimless = iteration >= 10 * max(PATIENCE, self._best_at)
-        return not self._escaping(estimate) and (flat or aimless)
+        no_new_best = iteration >= 10 * max(PATIENCE, self._best_at)
+        return not self._escaping(estimate) and (flat or no_new_best)

@@ -78,8 +78,8 @@ class Block:
                 continue
             if key in _KINDS:
                 kinds, wanted = _KINDS[key]
-                sound = isinstance(value, kinds) and isinstance(value, bool) == (bool in kinds)
-                require(sound, f"{key} is {value!r}: give {wanted}.")
+                valid = isinstance(value, kinds) and isinstance(value, bool) == (bool in kinds)
+                require(valid, f"{key} is {value!r}: give {wanted}.")
                 changes[key] = (base or Path()) / value if key == "data" else value
             elif specs := list(value) if isinstance(value, list | tuple | set) else [value]:
                 changes[key] = [_anchored(spec, base) for spec in specs]

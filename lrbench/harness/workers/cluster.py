@@ -55,7 +55,9 @@ class ClusterExecutor:
         for worker in self._workers().values():
             threads[worker["host"]] += worker["nthreads"]
         self.jobs = threads.total()
-        self._terms = remote.Terms(uuid.uuid4().hex, remote.revisions(), memory_limit, threads)
+        self._terms = remote.SharedSettings(
+            uuid.uuid4().hex, remote.revisions(), memory_limit, threads
+        )
         limits = self._on_each_worker(remote.memory_limit, self._terms).values()
         self.memory_limit: float = max(limits)
 
@@ -105,7 +107,7 @@ class ClusterExecutor:
                 files = {p.relative_to(path).as_posix(): p.read_bytes() for p in files_under(path)}
                 # A task, not scattered data, so that it outlives the worker that holds it.
                 self._parcels[content] = self._client.submit(
-                    remote.Parcel, content, files, pure=False
+                    remote.ShippedFiles, content, files, pure=False
                 )
         return [self._parcels[content] for content in paths]
 

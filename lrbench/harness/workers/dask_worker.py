@@ -23,7 +23,7 @@ from lrbench.results.store.outcome import Outcome
 
 
 @dataclass(frozen=True)
-class Terms:
+class SharedSettings:
     """What one command's jobs share.
 
     Attributes:
@@ -39,7 +39,7 @@ class Terms:
 
 
 @dataclass(frozen=True)
-class Parcel:
+class ShippedFiles:
     """A file or folder, for workers that share no disk: relative path → content."""
 
     digest: str
@@ -69,7 +69,7 @@ def versions(_: Any, names: Collection[str]) -> dict[str, str]:
     return Versions().of(names)
 
 
-def memory_limit(worker: Any, terms: Terms) -> float:
+def memory_limit(worker: Any, terms: SharedSettings) -> float:
     """A run's share of the node, and of what Dask allows this worker, whichever is less."""
     if terms.memory_limit:
         return terms.memory_limit
@@ -79,7 +79,7 @@ def memory_limit(worker: Any, terms: Terms) -> float:
     return float(min(of_node, 0.9 * allowed / threads) if allowed else of_node)
 
 
-def complaint(_: Any, terms: Terms, sources: Sequence[Source]) -> str:
+def complaint(_: Any, terms: SharedSettings, sources: Sequence[Source]) -> str:
     """What keeps this machine from running these plug-ins as planned; or nothing."""
     if terms.revisions != revisions():
         return "has another version of lrbench"
@@ -94,7 +94,7 @@ def complaint(_: Any, terms: Terms, sources: Sequence[Source]) -> str:
     return ""
 
 
-def release(terms: Terms) -> None:
+def release(terms: SharedSettings) -> None:
     state = _states.pop(terms.key, _State())
     state.cancel.set()
     for supervisor in state.supervisors.values():
@@ -109,7 +109,7 @@ def _folder() -> Path:
 
 
 def _unpacked(
-    values: Mapping[str, Any], files: Mapping[str, str], parcels: Sequence[Parcel]
+    values: Mapping[str, Any], files: Mapping[str, str], parcels: Sequence[ShippedFiles]
 ) -> dict[str, Any]:
     """`values`, with each that names one of `files` pointing at this machine's copy."""
     local, by_digest = dict(values), {parcel.digest: parcel for parcel in parcels}
@@ -123,11 +123,13 @@ def _unpacked(
     return local
 
 
-def _local(case: Case, parcels: Sequence[Parcel]) -> Case:
+def _local(case: Case, parcels: Sequence[ShippedFiles]) -> Case:
     return replace(case, values=_unpacked(case.values, case.files, parcels))
 
 
-def carry_out(terms: Terms, work: Callable[[], Any], *parcels: Parcel) -> Probe | Outcome:
+def carry_out(
+    terms: SharedSettings, work: Callable[[], Any], *parcels: ShippedFiles
+) -> Probe | Outcome:
     """Run a job, or probe a case with a seed."""
     from distributed import get_worker
 

@@ -9,7 +9,7 @@ from lrbench.harness.measuring import memory
 from lrbench.harness.planning.environment import Versions, machine
 from lrbench.harness.planning.jobs import Case, Job, Probe
 from lrbench.harness.planning.sources import Source
-from lrbench.harness.workers.dealing import Dealer
+from lrbench.harness.workers.job_queue import JobQueue
 from lrbench.harness.workers.supervisor import Cancelled, Supervisor
 from lrbench.results.store.outcome import Outcome
 
@@ -128,7 +128,7 @@ class LocalExecutor(OnThisMachine):
                     before.result()
 
             waiting = iter(jobs)
-            deal = Dealer(waiting).take if self.jobs > 1 else lambda _: next(waiting, None)
+            deal = JobQueue(waiting).take if self.jobs > 1 else lambda _: next(waiting, None)
             self._distribute(deal, do)
         for last in saving.values():
             last.result()

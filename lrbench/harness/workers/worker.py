@@ -52,7 +52,7 @@ def serve_spawned(connection: Connection, buffer: Any, parent: int) -> None:
         kill_children()
 
 
-def _settle(directory: str, path: list[str], variables: Mapping[str, str]) -> None:
+def _adopt_environment(directory: str, path: list[str], variables: Mapping[str, str]) -> None:
     """Take on the harness's surroundings, which may have changed since the fork server began."""
     with suppress(OSError):
         os.chdir(directory)
@@ -71,7 +71,7 @@ def serve(connection: Connection, buffer: Any) -> None:
     os.dup2(2, 1)  # what a solver prints must not mix with the tables
     logbook = Logbook(buffer)
     with suppress(EOFError, ConnectionError):
-        _settle(*connection.recv())
+        _adopt_environment(*connection.recv())
         while True:
             function, arguments = connection.recv()
             logbook.clear()

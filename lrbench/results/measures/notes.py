@@ -7,7 +7,6 @@ from functools import cache
 
 from lrbench.results.runs.groups import Group
 from lrbench.results.runs.run import Run, attempted
-from lrbench.results.runs.tolerance import UPPER_BOUND
 from lrbench.results.statistics import median
 from lrbench.results.store.outcome import BROKEN
 from lrbench.results.table import WARNING, rank_note, scientific
@@ -19,8 +18,10 @@ def rank_note_on(runs: Sequence[Run]) -> list[str]:
 
 def _on_method(name: str, runs: Sequence[Run]) -> list[str]:
     notes = [f"{name}: {runs[0].chosen or 'declares nothing to tune'}"] if runs[0].tuned else []
-    if any(run.message == UPPER_BOUND for run in runs):
-        notes.append(f"{name}: {UPPER_BOUND}")
+    if any(run.coarse for run in runs):
+        notes.append(
+            f"{name}: its trace is coarse here, so its time at this tolerance is an upper bound"
+        )
     if trouble := [run for run in runs if run.status in BROKEN or run.status == "skipped"]:
         for status, number in Counter(run.status for run in trouble).items():
             message = next(run.message for run in trouble if run.status == status)

@@ -70,7 +70,7 @@ def _only(frame: pd.DataFrame, kept: pd.Series) -> pd.DataFrame:
 
 def _as_runs(frame: pd.DataFrame) -> Runs:
     near = frame.tol.where(frame.tol != _USUAL_TOL, _NEAR_BEST)
-    flags = dict.fromkeys(("from_floor", "published", "beside_published", "late"), False)
+    flags = dict.fromkeys(("from_floor", "coarse", "published", "beside_published", "late"), False)
     return Runs(frame.assign(near=near, **flags).reset_index(drop=True))
 
 

@@ -19,6 +19,7 @@ class Run(NamedTuple):
         store: Where its trace is; None if no store is known to hold this very run.
         near: With no truth, the share of the best score that counts as near it.
         from_floor: Whether it ran to a floor, and is being read at a tolerance.
+        coarse: Whether its trace has few rows near that tolerance, so that its time may be late.
         published: Whether it is a published run that was put beside the user's.
         beside_published: Whether any of the runs that it is read with is.
         left_out: The stored failures of its method on its case that the user has filtered out.
@@ -83,6 +84,7 @@ class Run(NamedTuple):
     store: Store | None
     near: float
     from_floor: bool
+    coarse: bool
     published: bool
     beside_published: bool
     left_out: int

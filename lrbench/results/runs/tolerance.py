@@ -6,7 +6,6 @@ from lrbench.errors import require
 from lrbench.results.runs.selection import SAME_ENTRY, Runs
 from lrbench.results.store.outcome import CHANGED_TASK
 
-UPPER_BOUND = "its trace is coarse here, so its time at this tolerance is an upper bound"
 _TRACED = ["iterations", "seconds", "error", "score", "applications"]
 
 
@@ -44,7 +43,7 @@ def at_tolerance(runs: Runs, tol: float) -> Runs:
         if changes:
             frame.loc[list(changes), _TRACED] = np.array(list(changes.values()))
             frame.loc[list(changes), ["status", "message"]] = verdict
-    frame.loc[coarse, "message"] = UPPER_BOUND
+    frame.loc[coarse, "coarse"] = True
     frame.loc[list(reached), "cpu_seconds"] = np.nan
     frame = frame.assign(tol=tol, target_error=tol, near=tol, from_floor=frame.to_floor)
     return Runs(frame.assign(to_floor=False))

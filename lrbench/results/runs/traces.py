@@ -7,6 +7,7 @@ import pandas as pd
 
 from lrbench.errors import InputError, require
 from lrbench.results.runs.loading import Results, open_runs
+from lrbench.results.runs.selection import Runs
 from lrbench.results.store.outcome import TRACE_COLUMNS
 from lrbench.support.atomic import replacing
 from lrbench.support.text import as_text
@@ -41,6 +42,8 @@ def traces(results: Results) -> pd.DataFrame:
     """
     runs = open_runs(results)
     runs.require_traces()
+    directories = pd.factorize(runs.frame.results_directory)[0]
+    runs = Runs(runs.frame.take(np.lexsort((runs.frame.run_id, directories))))  # as stored
     stored = [run.trace() for run in runs]
     names = [*_LABELS, "results_directory"] if len(runs.stores) > 1 else _LABELS
     labels = runs.frame[names].take(np.repeat(np.arange(len(stored)), list(map(len, stored))))

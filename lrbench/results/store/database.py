@@ -136,8 +136,8 @@ class Store(StoreFile):
         """Each run by the names of its columns, with JSON in place of each of its `LINKS`."""
         names, (runs, texts) = self.columns(), self.values()
         for row in (dict(zip(names, run, strict=True)) for run in runs):
-            sound = all(row[link] in texts for link in LINKS)
-            require(sound, f"{self.path} is damaged: restore it from a copy.")
+            valid = all(row[link] in texts for link in LINKS)
+            require(valid, f"{self.path} is damaged: restore it from a copy.")
             yield row | {link: texts[row[link]] for link in LINKS}
 
     def add_search(self, key: str, description: Mapping[str, Any]) -> None:

@@ -1,4 +1,4 @@
-"""What a table's columns say of themselves: their units, their bounds and their wild cells."""
+"""The units, the bounds and the outliers of a table's columns."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,8 +7,7 @@ import numpy as np
 
 from lrbench.support.arrays import Array
 
-_WILD_GAP = 6  # times the range of the rest of the column
-_MOST_LEVELS = 21
+_OUTLIER_GAP = 6  # times the range of the rest of the column
 
 
 class Units(NamedTuple):
@@ -46,48 +45,55 @@ def _by_column(cols: Array, columns: int) -> Iterator[Array]:
     return iter(np.split(np.argsort(narrow, kind="stable"), ends[:-1]))
 
 
-def _usual_range(values: Array) -> tuple[float, float]:
-    """The least and the greatest of the values that no wide gap parts from the middle ones."""
+def _fences(values: Array) -> tuple[float, float]:
+    """The values past which a wide gap would part a value from those that reach the middle ones."""
     levels, counts = np.unique(values, return_counts=True)
-    ends, steps = np.cumsum(counts), np.diff(levels)
+    ends = np.cumsum(counts)
     # A code for "missing" may be frequent, but it is one value.
     first = max(int(np.searchsorted(ends, 0.05 * len(values), "right")), 1)
     last = min(int(np.searchsorted(ends, 0.95 * len(values))), len(levels) - 2)
     if last - first < 1 or ends[last] - ends[first - 1] < max(8, 0.3 * len(values)):
         return -np.inf, np.inf
-    above = steps[last:] > _WILD_GAP * (levels[last:-1] - levels[first])
-    below = steps[:first] > _WILD_GAP * (levels[last] - levels[1 : first + 1])
-    low = levels[np.flatnonzero(below)[-1] + 1] if below.any() else -np.inf
-    return low, levels[last + above.argmax()] if above.any() else np.inf
+
+    def fence(outwards: Array, far_end: float) -> float:
+        reach = outwards + _OUTLIER_GAP * (outwards - far_end)
+        return float(reach[np.argmax(np.append(outwards[1:] > reach[:-1], True))])
+
+    return -fence(-levels[first::-1], -levels[last]), fence(levels[last:], levels[first])
 
 
-def alone_in_row(far: Array, rows: Array, values: Array) -> Array:
-    """The `far` entries, less those of rows that have several different ones."""
+def outlier_limits(cols: Array, values: Array, columns: int) -> Array:
+    """(low, high) for each column. Beyond them a value is far out, as -999 is among heights."""
+    limits = np.tile([[-np.inf], [np.inf]], columns)
+    for column, entries in enumerate(_by_column(cols, columns)):
+        if len(entries) >= 10:
+            limits[:, column] = _fences(values[entries])
+    return limits
+
+
+def outside(limits: Array, rows: Array, cols: Array, values: Array) -> Array:
+    """Whether each entry is beyond its column's `limits`.
+
+    A row that is far out in several columns, by different values, is taken to be truly large.
+    """
+    far = (values < limits[0, cols]) | (values > limits[1, cols])
     places = np.unique(np.column_stack([rows[far], values[far]]), axis=0)
     distinct = np.bincount(places[:, 0].astype(int), minlength=rows.max(initial=0) + 1)
     return np.asarray(far & (distinct[rows] < 2))
 
 
-def wild_entries(shape: tuple[int, int], rows: Array, cols: Array, values: Array) -> Array:
-    """Whether each entry lies far beyond the rest of its column, as -999 does among heights.
-
-    A row that is far out in several columns, by different values, is taken to be truly large.
-    """
-    wild = np.zeros(len(values), bool)
-    for entries in _by_column(cols, shape[1]):
-        if len(entries) >= 10:
-            low, high = _usual_range(own := values[entries])
-            wild[entries] = (own < low) | (own > high)
-    return alone_in_row(wild, rows, values)
+def outlying_entries(shape: tuple[int, int], rows: Array, cols: Array, values: Array) -> Array:
+    """Whether each entry is `outside` the limits that these entries themselves set."""
+    return outside(outlier_limits(cols, values, shape[1]), rows, cols, values)
 
 
-def on_one_scale(values: Array) -> bool:
+def on_one_scale(values: Array, most_levels: int = 21) -> bool:
     """Whether these are a few whole or half points, as ratings are."""
-    if len(np.unique(values[:1000])) > _MOST_LEVELS:
+    if len(np.unique(values[:1000])) > most_levels:
         return False
     levels = np.unique(values)
-    whole = (2 * levels % 1 == 0).all() and (abs(levels) <= 100).all()
-    return bool(whole and len(levels) <= _MOST_LEVELS)
+    whole = (abs(levels) <= 100).all() and (2 * levels % 1 == 0).all()
+    return bool(whole and len(levels) <= most_levels)
 
 
 def natural_bounds(cols: Array, values: Array, columns: int) -> tuple[Array, Array]:
@@ -99,3 +105,9 @@ def natural_bounds(cols: Array, values: Array, columns: int) -> tuple[Array, Arr
     if on_one_scale(values):
         low[:], high[:] = values.min(), values.max()
     return np.where(least == most, least, low), np.where(least == most, most, high)
+
+
+def within_bounds(values: Array, bounds: Array, scale: Array, *, exact: bool) -> Array:
+    """`values` clipped to natural `bounds`. An exact fit overrules them, but for rounding error."""
+    inside = values.clip(*bounds)
+    return np.where(abs(inside - values) > 1e-6 * scale, values, inside) if exact else inside

@@ -9,6 +9,8 @@ from lrbench.support.arrays import Array
 
 COVERAGE = 0.9
 _PRIOR_CELLS = 20  # the weight of all the columns' errors in the estimate of one column's
+_FEWEST = 10  # held-out cells that a verdict on a column takes
+_NO_BETTER, _SMALL_GAIN = 0.98, 0.93  # of the means' error
 _STRETCHES = 5  # of rows, within which a column's errors may depend on one another
 
 
@@ -20,6 +22,29 @@ class HeldOut(NamedTuple):
     values: Array
     predicted: Array
     spread: Array
+
+    def column_errors(self, columns: int) -> Array:
+        """Each column's RMSE; NaN where none of its cells was held out."""
+        squares = np.bincount(self.cols, abs(self.values - self.predicted) ** 2, columns)
+        counts = np.bincount(self.cols, minlength=columns)
+        return np.sqrt(squares / np.where(counts > 0, counts, np.nan))
+
+    def against(self, means: Array, columns: int) -> tuple[Array, Array]:
+        """The columns in which it is no better than these `means`, and those where it is worse.
+
+        A small gain counts only if it is twice its standard error.
+        """
+        places = self.rows.astype(np.int64) * columns + self.cols
+        cells, cell_of = np.unique(places, return_inverse=True)  # several folds may hide one cell
+        counts = np.bincount(cells % columns, minlength=columns)
+        own, other = (
+            each.column_errors(columns) for each in (self, self._replace(predicted=means))
+        )
+        gains = abs(means - self.values) ** 2 - abs(self.predicted - self.values) ** 2
+        noise = np.sqrt(np.bincount(cells % columns, np.bincount(cell_of, gains) ** 2, columns))
+        is_clear = np.bincount(self.cols, gains, columns) > 2 * noise
+        poor = (own >= np.where(is_clear, _NO_BETTER, _SMALL_GAIN) * other) & (counts >= _FEWEST)
+        return poor, poor & (own > other) & (counts >= 3 * _FEWEST)
 
     def interval_factors(self, columns: int, *, by_column: bool) -> Array:
         """For each column, the multiple of `spread` that covers `COVERAGE` of the errors.

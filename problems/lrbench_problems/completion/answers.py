@@ -13,8 +13,8 @@ from lrbench import Factors
 from lrbench.errors import InputError, require
 from lrbench.estimates import entries_at, in_full
 from lrbench.support.arrays import Array
-from lrbench.tasks.tabular.columns import Units, natural_bounds
-from lrbench_problems.completion.posing import Posed
+from lrbench.tasks.tabular.columns import Units, natural_bounds, within_bounds
+from lrbench_problems.completion.formulation import Formulation
 from lrbench_problems.completion.sample import Sample
 from lrbench_problems.formats.matrix.entries import Matrix
 from lrbench_problems.formats.matrix.output import write_filled
@@ -55,7 +55,7 @@ def with_newcomers(matrix: Factors, sample: Sample) -> Factors:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """What estimates for the task of `posed` say about `matrix`.
+    """What estimates for the task of `formulation` say about `matrix`.
 
     Attributes:
         bounds: The user's, if any.
@@ -64,7 +64,7 @@ class Answer:
 
     matrix: Matrix
     observed: Sample
-    posed: Posed
+    formulation: Formulation
     bounds: tuple[float, float] | None
     use_means: Array | None = None
 
@@ -76,14 +76,14 @@ class Answer:
     @cached_property
     def units(self) -> Units:
         """Of the training entries; an empty column has the mean of them all."""
-        training = self.posed.training
+        training = self.formulation.training
         units = Units.of(training.cols, training.values, training.shape[1])
         return units._replace(mean=np.where(training.counts[1], units.mean, training.values.mean()))
 
     @cached_property
     def _natural(self) -> Array:
-        training, count = self.posed.training, self.matrix.shape[1]
-        if self.posed.kind == "ratings":
+        training, count = self.formulation.training, self.matrix.shape[1]
+        if self.formulation.kind == "ratings":
             ends = natural_bounds(np.zeros_like(training.cols), training.values, 1)
             if self.matrix.ratings:
                 ends = training.values.min(keepdims=True), training.values.max(keepdims=True)
@@ -98,24 +98,21 @@ class Answer:
         """`values` of the estimate in these columns, within their bounds."""
         if self.bounds is not None:
             return values.clip(*self.bounds)
-        if not self.posed.free:
+        if not self.formulation.free:
             return values
-        low, high = np.column_stack([self._natural, self._widest])[:, cols]
-        inside = values.clip(low, high)
-        if self.posed.exact or getattr(estimate, "exact", False):
-            # The data prove what lies beyond the bounds, unless it is rounding.
-            room = 1e-6 * np.append(self.posed.scale, 1)[cols]
-            return np.where(abs(inside - values) > room, values, inside)
-        return inside
+        bounds = np.column_stack([self._natural, self._widest])[:, cols]
+        exact = self.formulation.exact or getattr(estimate, "exact", False)
+        scale = np.append(self.formulation.scale, 1)[cols]
+        return within_bounds(values, bounds, scale, exact=exact)
 
     @property
     def _widest(self) -> tuple[float, float]:
-        seen = self._natural[:, self.posed.training.counts[1] > 0]
+        seen = self._natural[:, self.formulation.training.counts[1] > 0]
         return seen[0].min(), seen[1].max()
 
     def whole(self, estimate: Factors) -> Factors:
         """The factors in the file's own units."""
-        left, right = self.posed.restored(estimate)
+        left, right = self.formulation.restored(estimate)
         if self.use_means is None or not self.use_means.any():
             return Factors(left, right)
         right = np.column_stack(
@@ -127,7 +124,7 @@ class Answer:
         """The predictions for these cells. An index of −1 is a row or column never seen."""
         whole = self.whole(estimate)
         if rows.min(initial=0) < 0 or cols.min(initial=0) < 0:
-            whole = with_newcomers(whole, self.posed.training)
+            whole = with_newcomers(whole, self.formulation.training)
         return self.clipped(estimate, entries_at(whole, rows, cols), cols)
 
     def blocks(self, estimate: Factors) -> Iterator[tuple[int, Array]]:
@@ -139,8 +136,8 @@ class Answer:
 
     def npz(self, estimate: Factors, path: Path) -> None:
         whole, (n1, n2) = self.whole(estimate), self.matrix.shape
-        bounded = self.bounds is not None or (self.posed.free and not self.posed.exact)
-        if bounded and (self.posed.kind == "table" or n1 * n2 <= _MOST_CLIPPED):
+        bounded = self.bounds is not None or (self.formulation.free and not self.formulation.exact)
+        if bounded and (self.formulation.kind == "table" or n1 * n2 <= _MOST_CLIPPED):
             dense = whole.dense()
             inside = self.clipped(estimate, dense, np.arange(n2))
             if whole.left.shape[1] > min(n1, n2) or not np.array_equal(inside, dense):

@@ -1,4 +1,4 @@
-"""Warnings on wild entries, and on what the observed ones cannot determine."""
+"""Warnings on outliers, and on what the observed entries cannot determine."""
 
 import numpy as np
 from scipy import sparse
@@ -53,18 +53,22 @@ def underdetermined(matrix: Matrix, training: Sample, rank: int) -> list[str]:
     ]
 
 
-def wild_cells(matrix: Matrix, wild: Sample, *, left_out: bool) -> list[str]:
+def outlying_cells(matrix: Matrix, outliers: Sample, *, left_out: bool) -> list[str]:
     """The cells that lie far beyond the rest of their columns."""
-    if not len(wild):
+    if not len(outliers):
         return []
-    rows, cols, shown = matrix.labels(0), matrix.labels(1), wild[np.arange(min(len(wild), 5))]
+    rows, cols, shown = (
+        matrix.labels(0),
+        matrix.labels(1),
+        outliers[np.arange(min(len(outliers), 5))],
+    )
     cells = "; ".join(
         f"{value:g} in row {some([rows[i]])}, column {some([cols[j]])}"
         for i, j, value in zip(shown.rows, shown.cols, shown.values, strict=True)
     )
-    levels, counts = np.unique(wild.values, return_counts=True)
+    levels, counts = np.unique(outliers.values, return_counts=True)
     fate = "Kept in the answer, but not fitted" if left_out else "Fitted like any other"
     return [
-        f"{counted(len(wild), 'cell')} far beyond the rest of the column ({cells}). {fate}; if "
+        f"{counted(len(outliers), 'cell')} far beyond the rest of the column ({cells}). {fate}; if "
         f"that value marks a gap, give missing={levels[counts.argmax()]:g}."
     ]

@@ -14,18 +14,17 @@ from lrbench.estimates import compact_svd
 from lrbench.instance import Filling
 from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Completion
-from lrbench.tasks.tabular.columns import Units, wild_entries
+from lrbench.tasks.tabular.columns import Units, outlying_entries
 from lrbench_problems import planting
 from lrbench_problems.completion import coverage
 from lrbench_problems.completion.answers import Answer, check_size, parse_bounds
-from lrbench_problems.completion.posing import Posed, is_table, pose
+from lrbench_problems.completion.formulation import Formulation, formulate, is_table
 from lrbench_problems.completion.sample import Biases, Sample, rms, without
 from lrbench_problems.completion.self_check import checked
 from lrbench_problems.formats.matrix.pairs import Pairs, read_pairs
 from lrbench_problems.formats.matrix.reading import Matrix, Reading, read_matrix
-from lrbench_problems.formats.sheet.cells import Decimal
-from lrbench_problems.formats.sheet.options import Duplicates, Layout
 from lrbench_problems.formats.sheet.text import MAX_ENTRIES, cached_by_file
+from lrbench_problems.parameters import with_groups
 
 _SMALLEST, _LARGEST = 1e-60, 1e60  # solvers form up to fourth powers of the values
 _MOST_KEPT = 10**7  # entries of the splits that are remembered
@@ -39,7 +38,7 @@ class _Source:
     matrix: Matrix
     observed: Sample
     warnings: list[str]
-    models: dict[object, Posed] = field(default_factory=dict)
+    models: dict[object, Formulation] = field(default_factory=dict)
 
 
 @cached_by_file
@@ -77,21 +76,23 @@ def _tested(test: Path, matrix: Matrix, reading: Reading) -> Sample:
     return scored
 
 
-def _score_units(source: _Source, posed: Posed, units: str | None) -> Array | None:
+def _score_units(source: _Source, formulation: Formulation, units: str | None) -> Array | None:
     """Each column's standard deviation, if errors are to be divided by it."""
     observed, count = source.observed, source.matrix.shape[1]
     if units == "same" or observed.values.dtype.kind == "c":
         return None
     if units is None and not is_table(source.matrix):
         return None
-    # All the entries set the unit, so that every trial has the same; wild ones set none.
-    usual = observed[~wild_entries(observed.shape, observed.rows, observed.cols, observed.values)]
+    # All the entries set the unit, so that every trial has the same; outliers set none.
+    usual = observed[
+        ~outlying_entries(observed.shape, observed.rows, observed.cols, observed.values)
+    ]
     found = Units.of(usual.cols, usual.values, count)
     varying = found.deviation[(found.deviation > 0) & (usual.counts[1] >= 5)]
     if units is None and not (len(varying) and varying.max() > _MIXED * varying.min()):
         return None
     return np.append(
-        np.where(found.deviation > 0, found.deviation, posed.scale), usual.values.std()
+        np.where(found.deviation > 0, found.deviation, formulation.scale), usual.values.std()
     )
 
 
@@ -103,19 +104,20 @@ def _of_rank(estimate: Factors, rank: int) -> Factors:
     return Factors(left[:, :rank] * values[:rank], right[:, :rank])
 
 
-def _described(posed: Posed, *, rank_chosen: bool, ridge_chosen: bool) -> str:
-    model, chosen = posed.model, " (chosen on held-out training entries)"
+def _described(formulation: Formulation, *, rank_chosen: bool, ridge_chosen: bool) -> str:
+    model, chosen = formulation.model, " (chosen on held-out training entries)"
     rank = f"rank {model.rank}{chosen if rank_chosen else ''}"
     ridge = (
         f"ridge {model.ridge:.3g}{chosen if ridge_chosen else ''}" if model.ridge else "no ridge"
     )
-    if posed.free and not posed.exact:
-        given = "standardised columns" if posed.kind == "table" else "biases"
+    if formulation.free and not formulation.exact:
+        given = "standardised columns" if formulation.kind == "table" else "biases"
         return f"methods that need them get rank {model.rank}, ridge {model.ridge:.3g} and {given}"
     return f"{rank}, {'no biases' if model.biases is None else 'biases'}, {ridge}"
 
 
 @lrbench.problem(makes=Completion, family="completion")
+@with_groups
 def completion_file(
     rng: Rng,
     *,
@@ -128,17 +130,7 @@ def completion_file(
     test: Path | None = None,
     bounds: str | None = None,
     units: Literal["same", "mixed"] | None = None,
-    layout: Layout | None = None,
-    header: bool | None = None,
-    labels: int | None = None,
-    columns: str | None = None,
-    duplicates: Duplicates = "refuse",
-    missing: float | str | None = None,
-    decimal: Decimal | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    variable: str | None = None,
-    mask: str | None = None,
+    reading: Reading,
 ) -> Instance:
     """Complete the matrix in a file: a table with gaps, or a list of row, column and value.
 
@@ -178,19 +170,6 @@ def completion_file(
         "and no test=.",
     )
     limits = None if bounds is None else parse_bounds(bounds)
-    reading = Reading(
-        layout,
-        header,
-        labels,
-        columns,
-        duplicates,
-        missing,
-        decimal,
-        encoding,
-        sheet,
-        variable,
-        mask,
-    )
     source = _source(path, reading)
     matrix, observed, shape = source.matrix, source.observed, source.matrix.shape
     if rank is not None:
@@ -210,16 +189,20 @@ def completion_file(
     if (key := (holdout, seed, rank, ridge, biases)) not in source.models:
         if len(source.models) * len(observed) > _MOST_KEPT:
             source.models.clear()
-        source.models[key] = pose(matrix, training, rank, ridge, biases)
-    posed, held_out = source.models[key], bool(holdout or test)
-    model, task, answer = posed.model, posed.task(), Answer(matrix, observed, posed, limits)
-    unit = _score_units(source, posed, units)
+        source.models[key] = formulate(matrix, training, rank, ridge, biases)
+    formulation, held_out = source.models[key], bool(holdout or test)
+    model, task, answer = (
+        formulation.model,
+        formulation.task(),
+        Answer(matrix, observed, formulation, limits),
+    )
+    unit = _score_units(source, formulation, units)
     scale = unit[scored.cols] if unit is not None and held_out else 1.0
 
     def score(estimate: Factors) -> float:
-        if not (held_out or posed.free):
+        if not (held_out or formulation.free):
             estimate = _of_rank(estimate, model.rank)
-        if not (held_out or posed.free or limits):
+        if not (held_out or formulation.free or limits):
             return float((2 * task.loss(estimate) / len(task.values)) ** 0.5)
         return rms((answer.at(estimate, scored.rows, scored.cols) - scored.values) / scale)
 
@@ -242,10 +225,14 @@ def completion_file(
     if held_out and unit is not None:
         name += " in standard deviations"
         notes.append("mixed units, so errors are in each column's standard deviations")
-    notes.append(_described(posed, rank_chosen=rank is None, ridge_chosen=ridge in (None, "auto")))
-    warnings = source.warnings + coverage.wild_cells(matrix, posed.wild, left_out=posed.free)
-    if not model.ridge and (posed.exact or not posed.free):
-        warnings += coverage.underdetermined(matrix, posed.training, model.rank)
+    notes.append(
+        _described(formulation, rank_chosen=rank is None, ridge_chosen=ridge in (None, "auto"))
+    )
+    warnings = source.warnings + coverage.outlying_cells(
+        matrix, formulation.outliers, left_out=formulation.free
+    )
+    if not model.ridge and (formulation.exact or not formulation.free):
+        warnings += coverage.underdetermined(matrix, formulation.training, model.rank)
     return Filling(
         task,
         error=None if reference is None else error,

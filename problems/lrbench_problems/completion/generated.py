@@ -5,25 +5,12 @@ import numpy as np
 import lrbench
 from lrbench import Factors, Instance
 from lrbench.errors import require
+from lrbench.estimates import entries_of
 from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Completion
 from lrbench_problems import floors, planting
 from lrbench_problems.completion.patterns import Grid, Pattern, observed
 from lrbench_problems.planting import Field, dtype_of
-
-_CHUNK = 1 << 14
-
-
-def entries_of(matrix: Factors, rows: Array, cols: Array) -> Array:
-    """matrix[rows, cols], a chunk at a time so that nothing of size m × rank is made."""
-    right = matrix.right.conj()
-    out = np.empty(len(rows), np.result_type(*matrix))
-    for first in range(0, len(rows), _CHUNK):
-        part = slice(first, first + _CHUNK)
-        out[part] = np.einsum(
-            "ij,ij->i", matrix.left.take(rows[part], 0), right.take(cols[part], 0)
-        )
-    return out
 
 
 def _sparseness(task: Completion) -> Array:

@@ -14,7 +14,7 @@ from lrbench.estimates import entries_at
 from lrbench.support.arrays import Array
 from lrbench.tasks.tabular.prediction import COVERAGE, HeldOut
 from lrbench_problems.completion.answers import Answer, check_size
-from lrbench_problems.completion.posing import is_table
+from lrbench_problems.completion.formulation import is_table
 from lrbench_problems.formats.matrix.output import write_rows
 from lrbench_problems.formats.matrix.pairs import Pairs
 
@@ -22,13 +22,13 @@ _NAMES = ("prediction", "low", "high")
 
 
 def spreads(answer: Answer, estimate: Factors, rows: Array, cols: Array) -> Array:
-    """The estimate's own measure of doubt in these cells; or else their columns' deviation."""
+    """The estimate's own spread in these cells; or else their columns' deviation."""
     usual = answer.units.deviation[cols]
     if not is_table(answer.matrix):
-        usual = np.full(len(cols), answer.posed.training.values.std())
+        usual = np.full(len(cols), answer.formulation.training.values.std())
     if (spread := getattr(estimate, "spread", None)) is None:
         return usual
-    own = entries_at(spread, rows, cols) * answer.posed.scale[cols]
+    own = entries_at(spread, rows, cols) * answer.formulation.scale[cols]
     return own if answer.use_means is None else np.where(answer.use_means[cols], usual, own)
 
 
@@ -50,12 +50,12 @@ class CheckedAnswer:
     def _factors(self) -> Array:
         matrix = self.answer.matrix
         factors = self.held.interval_factors(matrix.shape[1], by_column=is_table(matrix))
-        lone = is_table(matrix) & (self.answer.posed.training.counts[1] < 2)
+        lone = is_table(matrix) & (self.answer.formulation.training.counts[1] < 2)
         return np.where(lone, np.nan, factors)  # one entry says nothing of a column's spread
 
     def _unknown_widths(self, cols: Array) -> Array:
         """Half widths in a row or a column without entries, from the values' own spread."""
-        training, mean = self.answer.posed.training, self.answer.units.mean
+        training, mean = self.answer.formulation.training, self.answer.units.mean
         overall = np.quantile(abs(training.values - training.values.mean()), COVERAGE)
         if not is_table(self.answer.matrix):
             return np.full(len(cols), overall)
@@ -64,10 +64,10 @@ class CheckedAnswer:
 
     def _bounded(self, rows: Array, cols: Array, middle: Array) -> list[list[float]]:
         """The columns prediction, low and high."""
-        answer, counts = self.answer, self.answer.posed.training.counts
+        answer, counts = self.answer, self.answer.formulation.training.counts
         half = self._factors[cols] * spreads(answer, self.estimate, rows, cols)
         unknown = (rows < 0) | (cols < 0)
-        if answer.posed.kind != "ratings":
+        if answer.formulation.kind != "ratings":
             unknown |= (counts[0][rows] == 0) | (counts[1][cols] == 0)
         if unknown.any():
             half[unknown] = self._unknown_widths(cols[unknown])

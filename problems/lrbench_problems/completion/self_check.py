@@ -15,18 +15,16 @@ from lrbench.tasks import Task
 from lrbench.tasks.tabular.gaps import HIDDEN_SHARE, validation_gaps
 from lrbench.tasks.tabular.prediction import HeldOut, Prediction
 from lrbench_problems.completion.answers import Answer
+from lrbench_problems.completion.formulation import Formulation, is_table
 from lrbench_problems.completion.intervals import CheckedAnswer, spreads
-from lrbench_problems.completion.posing import Posed, is_table
 from lrbench_problems.completion.sample import Sample, rms, without
 
 _WANTED_CELLS, _MOST_FOLDS = 1500, 5
-_NAMED_FROM, _REPLACED_FROM = 10, 30  # held-out cells in a column
-_NO_BETTER, _SMALL_GAIN = 0.98, 0.93  # of the means' error
 
 
-def _hidden_entries(posed: Posed) -> Iterator[Array]:
-    training, rng = posed.training, np.random.default_rng(0)
-    if posed.kind == "table":
+def _hidden_entries(formulation: Formulation) -> Iterator[Array]:
+    training, rng = formulation.training, np.random.default_rng(0)
+    if formulation.kind == "table":
         observed = np.zeros(training.shape, bool)
         observed[training.rows, training.cols] = True
         yield from (mask[training.rows, training.cols] for mask in validation_gaps(observed, rng))
@@ -36,15 +34,21 @@ def _hidden_entries(posed: Posed) -> Iterator[Array]:
 
 def _by_refitting(answer: Answer, refit: Callable[[Task], Factors]) -> HeldOut:
     """The algorithm's predictions after runs that each lack a tenth of the entries."""
-    posed, parts = answer.posed, [HeldOut(*np.zeros((2, 0), int), *np.zeros((3, 0)))]
-    folds = min(_MOST_FOLDS, int(_WANTED_CELLS / (HIDDEN_SHARE * len(posed.training))) + 1)
-    for hidden in islice(_hidden_entries(posed), folds):
-        kept, held = posed.training[~hidden], posed.training[hidden]
+    formulation, parts = answer.formulation, [HeldOut(*np.zeros((2, 0), int), *np.zeros((3, 0)))]
+    folds = min(_MOST_FOLDS, int(_WANTED_CELLS / (HIDDEN_SHARE * len(formulation.training))) + 1)
+    for hidden in islice(_hidden_entries(formulation), folds):
+        kept, held = formulation.training[~hidden], formulation.training[hidden]
         # What is left must reach a cell, and fix it if the answer claims to be exact.
-        least = posed.model.rank if posed.exact else 0 if posed.kind == "ratings" else 1
+        least = (
+            formulation.model.rank
+            if formulation.exact
+            else 0
+            if formulation.kind == "ratings"
+            else 1
+        )
         held = held[np.minimum(kept.counts[0][held.rows], kept.counts[1][held.cols]) >= least]
         if len(kept) and len(held):
-            fold = posed.on(kept)
+            fold = formulation.on(kept)
             estimate = refit(fold.task())
             predicted = entries_at(fold.restored(estimate), held.rows, held.cols)
             spread = spreads(answer, estimate, held.rows, held.cols)
@@ -56,16 +60,16 @@ def _held_out(answer: Answer, estimate: Factors, refit: Callable[[Task], Factors
     """In the file's units: the algorithm's own validation, or else one by running it again."""
     if not isinstance(estimate, Prediction) or (held := estimate.held_out) is None:
         return _by_refitting(answer, refit)
-    posed, scale = answer.posed, answer.posed.scale[held.cols]
-    zeros = Sample(posed.training.shape, held.rows, held.cols, np.zeros(len(scale)))
-    offset = -without(posed.model.biases, zeros)
+    formulation, scale = answer.formulation, answer.formulation.scale[held.cols]
+    zeros = Sample(formulation.training.shape, held.rows, held.cols, np.zeros(len(scale)))
+    offset = -without(formulation.model.biases, zeros)
     values, predicted = (offset + scale * each for each in (held.values, held.predicted))
     return HeldOut(held.rows, held.cols, values, predicted, scale * held.spread)
 
 
 def _means_without(answer: Answer, held: HeldOut) -> Array:
     """For each held-out entry, the mean of the others in its column, or else of all."""
-    training, mean = answer.posed.training, answer.units.mean[held.cols]
+    training, mean = answer.formulation.training, answer.units.mean[held.cols]
     others = training.counts[1][held.cols] - 1
     without_own = mean + (mean - held.values) / np.maximum(others, 1)
     return np.asarray(np.where(others, without_own, training.values.mean()))
@@ -78,38 +82,35 @@ def checked(
 
     Errors are divided by their columns' `unit`, if there is one.
     """
-    held, posed, columns = _held_out(answer, estimate, refit), answer.posed, answer.matrix.shape[1]
+    held, formulation, columns = (
+        _held_out(answer, estimate, refit),
+        answer.formulation,
+        answer.matrix.shape[1],
+    )
     if not len(held.rows):
         return CheckedAnswer(answer, estimate, held, "too few entries to hold any out", [])
     held = held._replace(predicted=answer.clipped(estimate, held.predicted, held.cols))
     means = answer.clipped(estimate, _means_without(answer, held), held.cols)
     scale = 1.0 if unit is None else unit[held.cols]
     ours, theirs = (abs(each - held.values) / scale for each in (held.predicted, means))
-    places = held.rows.astype(np.int64) * columns + held.cols
-    cells, cell_of = np.unique(places, return_inverse=True)  # several folds may hide one cell
+    cells = np.unique(held.rows.astype(np.int64) * columns + held.cols)
     report = (
         f"held-out RMSE {rms(ours):.4g}, against {rms(theirs):.4g} for column means "
         f"({counted(len(cells), 'entry')}{'' if unit is None else ', in standard deviations'})"
     )
-    counts = np.bincount(cells % columns, minlength=columns)
-    own, other = (np.sqrt(np.bincount(held.cols, each**2, columns)) for each in (ours, theirs))
-    exact = posed.exact or getattr(estimate, "exact", False)
-    warnings, replaceable = [], posed.free and not exact
+    exact = formulation.exact or getattr(estimate, "exact", False)
+    warnings, replaceable = [], formulation.free and not exact
     use_means = np.zeros(columns, bool)
     if is_table(answer.matrix):
-        # A small gain counts only if it is twice its standard error.
-        gains = np.bincount(cell_of, theirs**2 - ours**2)
-        doubt = 2 * np.sqrt(np.bincount(cells % columns, gains**2, columns))
-        poor = own >= np.where(other**2 - own**2 > doubt, _NO_BETTER, _SMALL_GAIN) * other
-        poor &= (counts >= _NAMED_FROM) & (answer.units.deviation > 0)
-        use_means = poor & (own > other) & (counts >= _REPLACED_FROM) & replaceable
+        poor, worse = (each & (answer.units.deviation > 0) for each in held.against(means, columns))
+        use_means = worse & replaceable
         if poor.any():
             names = some(answer.matrix.labels(1)[poor])
             warnings.append(
                 f"no better than the column's mean in {counted(poor.sum(), 'column')} ({names})."
             )
     # It must do as well both as printed, and with every column counting alike.
-    units: list[Any] = [1.0, posed.scale[held.cols] / scale] if replaceable else [1.0]
+    units: list[Any] = [1.0, formulation.scale[held.cols] / scale] if replaceable else [1.0]
     slack = 1e-12 * abs(held.values) / scale
     if not all(rms(ours / each) <= rms((theirs + slack) / each) for each in units):
         use_means[:] = replaceable

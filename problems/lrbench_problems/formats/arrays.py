@@ -14,7 +14,7 @@ from scipy.io import matlab
 from lrbench.errors import require, suggestion
 from lrbench.support.arrays import Array
 from lrbench_problems.formats.sheet.text import MAX_ENTRIES, MAX_SIDE, check_file, check_memory
-from lrbench_problems.formats.sheet.workbooks import extra, sound
+from lrbench_problems.formats.sheet.workbooks import extra, refusing_damage
 
 ARRAY_SUFFIXES = (".mat", ".npy", ".npz")
 
@@ -161,7 +161,7 @@ def read_arrays(path: Path) -> dict[str, Any]:
     check_file(path)
     with path.open("rb") as file:
         head = file.read(128)
-    with sound(path.name, "NumPy or MATLAB"):
+    with refusing_damage(path.name, "NumPy or MATLAB"):
         if head.startswith(b"\x93NUMPY"):
             found = dict(_numpy_file(path))
         elif head.startswith(b"PK"):

@@ -78,7 +78,7 @@ def _images(paths: Iterable[Path]) -> _Named:
                     plain = page.mode[0] in "IF" or page.mode == "L"
                     yield path.name, np.array(page if plain else page.convert("RGB"))
         except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
-            raise InputError(f"{path.name} is not a sound image ({describe(error)}).") from error
+            raise InputError(f"{path.name} is not a readable image ({describe(error)}).") from error
 
 
 def _folder(path: Path, notes: list[str]) -> _Named:

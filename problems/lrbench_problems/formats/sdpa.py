@@ -69,9 +69,9 @@ def _located(entries: Array, blocks: tuple[int, ...], m: int, lines: NumberLines
     """(matrix, row, column) of each entry, after checking that the header has room for it."""
     matrix, block, row, col, _ = entries.T
 
-    def check(sound: Array, fault: str) -> None:
-        if not sound.all():
-            raise InputError(f"{lines.name}, line {lines.line_of(int(np.argmin(sound)))}: {fault}.")
+    def check(valid: Array, fault: str) -> None:
+        if not valid.all():
+            raise InputError(f"{lines.name}, line {lines.line_of(int(np.argmin(valid)))}: {fault}.")
 
     check((entries == np.floor(entries))[:, :4].all(axis=1), "an index is not a whole number")
     check((matrix >= 0) & (matrix <= m), f"the matrix number is outside 0 to {m}")

@@ -53,7 +53,7 @@ def agreement(images: Ptychography, estimate: Factors, seen: Array) -> Agreement
     predicted = np.abs(operator.forward(seen * images.signal(estimate))).reshape(count, -1)
     good = np.ones(operator.shape[0], bool)
     good[operator.bad] = False
-    figures = []
+    by_image = []
     for guess, measured, kept in zip(
         predicted, images.amplitudes.reshape(count, -1), good.reshape(count, -1), strict=True
     ):
@@ -62,8 +62,8 @@ def agreement(images: Ptychography, estimate: Factors, seen: Array) -> Agreement
             fitted = guess * (inner(guess, measured) / (inner(guess, guess) or 1.0))
             a, b = guess - guess.mean(), measured - measured.mean()
             correlation = inner(a, b) / (norm(a) * norm(b) or 1.0)
-            figures.append((norm(fitted - measured) / norm(measured), correlation))
-    return Agreement(*np.mean(figures or [(1.0, 0.0)], axis=0).tolist())
+            by_image.append((norm(fitted - measured) / norm(measured), correlation))
+    return Agreement(*np.mean(by_image or [(1.0, 0.0)], axis=0).tolist())
 
 
 def pilot_correlation(task: Ptychography, estimate: Factors) -> float:

@@ -14,8 +14,7 @@ from lrbench.support.text import some
 from lrbench.tasks.robust_pca import MOST_ENTRIES, RobustPca
 from lrbench_problems.formats.frames import read_clip
 from lrbench_problems.formats.matrix.reading import Matrix, Reading, read_matrix
-from lrbench_problems.formats.sheet.cells import Decimal
-from lrbench_problems.formats.sheet.options import Duplicates, Layout
+from lrbench_problems.parameters import with_groups
 from lrbench_problems.rpca.parts import ClipParts, TableParts
 from lrbench_problems.rpca.rank import chosen_rank
 from lrbench_problems.rpca.scoring import clipped_error, held_out
@@ -79,6 +78,7 @@ def _of_matrix(
 
 
 @lrbench.problem(makes=RobustPca, family="robust-pca", reference="Candès, Li, Ma and Wright 2011")
+@with_groups
 def robust_pca_file(
     rng: Rng,
     *,
@@ -88,17 +88,7 @@ def robust_pca_file(
     holdout: float = 0.05,
     frames: int | None = None,
     shrink: int = 1,
-    layout: Layout | None = None,
-    header: bool | None = None,
-    labels: int | None = None,
-    columns: str | None = None,
-    duplicates: Duplicates = "refuse",
-    missing: float | str | None = None,
-    decimal: Decimal | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
-    variable: str | None = None,
-    mask: str | None = None,
+    reading: Reading,
 ) -> Instance:
     """Split a matrix, a video or a folder of frames into a low-rank part and a sparse part.
 
@@ -113,27 +103,14 @@ def robust_pca_file(
     A matrix is read as `completion-file` reads it, with the same options, from `layout` on.
     """
     require(0 <= holdout < 1, f"holdout={holdout:g} is a share: give 0 or more, and under 1.")
-    reading = Reading(
-        layout,
-        header,
-        labels,
-        columns,
-        duplicates,
-        missing,
-        decimal,
-        encoding,
-        sheet,
-        variable,
-        mask,
-    )
-    if (clip := read_clip(path, variable, frames, shrink)) is None:
+    if (clip := read_clip(path, reading.variable, frames, shrink)) is None:
         require(
             frames is None and shrink == 1,
             f"{path.name} holds a matrix: frames= and shrink= are for videos.",
         )
         return _of_matrix(rng, read_matrix(path, reading), rank, outliers, holdout)
     require(
-        reading == Reading(variable=variable),
+        reading == Reading(variable=reading.variable),
         f"{path.name} holds frames: leave out the options for tables.",
     )
     data = np.ascontiguousarray(clip.frames.reshape(len(clip.frames), -1).T, float)

@@ -13,15 +13,15 @@ from lrbench_problems import floors, planting
 
 def _oracle_fit(task: RobustPca, truth: Factors, corrupt: Array) -> Factors:
     """The fit on the tangent space to the entries that are observed and not `corrupt`."""
-    sound = task.observed.copy()
-    sound.ravel()[corrupt] = False
+    inliers = task.observed.copy()
+    inliers.ravel()[corrupt] = False
 
     def masked(matrix: Array) -> Implicit:
-        matrix *= sound
+        matrix *= inliers
         return Implicit.of(matrix)
 
     gradient = masked(truth.dense() - task.matrix)
-    return floors.tangent_fit(truth, gradient, lambda step: masked(step.dense()), 2 * sound.size)
+    return floors.tangent_fit(truth, gradient, lambda step: masked(step.dense()), 2 * inliers.size)
 
 
 @lrbench.problem(

@@ -6,8 +6,8 @@ import numpy as np
 
 from lrbench import Factors
 from lrbench.errors import require
+from lrbench.estimates import entries_of
 from lrbench.support.arrays import Array, Rng
-from lrbench_problems.completion.generated import entries_of
 
 _CLIP = 3.0  # median absolute deviations
 

@@ -1,20 +1,15 @@
 """Public data files, from a local folder or downloaded once, and always checked by hash."""
 
-import hashlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
 
 from lrbench.errors import Skip, describe
+from lrbench.support.atomic import sha256_of
 from lrbench_problems.suites.origins import Origin
 
 ADDRESS = "https://raw.githubusercontent.com"
 _PATIENCE = 20  # seconds without a byte
-
-
-def _matches(path: Path, origin: Origin) -> bool:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest() == origin.sha256
 
 
 class DataFolder:
@@ -32,13 +27,13 @@ class DataFolder:
         self.offline = ""
 
     def fetch(self, name: str) -> Path:
-        """The path of a sound copy, or `Skip` with the reason that there is none."""
+        """The path of a valid copy, or `Skip` with the reason that there is none."""
         return self._local(name) if self.folder else self._downloaded(name)
 
     def _local(self, name: str) -> Path:
         path = Path(self.folder).expanduser().absolute() / name
         try:
-            if _matches(path, self.origins[name]):
+            if sha256_of(path) == self.origins[name].sha256:
                 return path
         except OSError as error:
             raise Skip(
@@ -60,7 +55,7 @@ class DataFolder:
         cache = Path(os.environ.get("LRBENCH_DATA_CACHE") or pooch.os_cache("lrbench"))
         path = cache.expanduser().absolute() / name
         try:
-            if path.is_file() and _matches(path, origin):
+            if path.is_file() and sha256_of(path) == origin.sha256:
                 return path
             if not self.offline:  # one failure to connect answers for the other files too
                 pooch.retrieve(

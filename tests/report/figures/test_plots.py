@@ -171,7 +171,7 @@ def test_against_an_option_counts_failures_and_keeps_rivals(tmp_path, store_trac
     store_traces(tmp_path, traces, options={f"gd:step={k}": {"step": k} for k in (1, 2)})
     drawn = points(plots.against(tmp_path, "step", "seconds"))
     assert drawn["als"] == [[1, 2], [2, 2]]
-    assert drawn["gd (failed at 1 of 2)"] == [[1], [2]]
+    assert drawn["gd (failed at 1 of 2)"] == [[1, 2]]
     assert points(plots.against(tmp_path, "step", "solved"))["gd"] == [[1, 1], [2, 1 / 3]]
 
 

@@ -10,7 +10,7 @@ from lrbench.support.arrays import Array, Rng, norm
 from lrbench.tasks.tabular.gaps import validation_gaps
 from lrbench.tasks.tabular.prediction import HeldOut
 from lrbench_algorithms.completion.tables import factor_analysis
-from lrbench_algorithms.completion.tables.effort import Effort
+from lrbench_algorithms.completion.tables.budget import Budget
 from lrbench_algorithms.completion.tables.members import (
     FACTORS,
     Fold,
@@ -135,16 +135,16 @@ class _Validation:
 
 
 def _exact(
-    table: Array, folds: list[Fold], found: list[Member], effort: Effort, rng: Rng
+    table: Array, folds: list[Fold], found: list[Member], budget: Budget, rng: Rng
 ) -> Member | None:
     """Factors that fit the table without error, if there are any."""
     fitted = next((member.models for member in found if member.name == FACTORS), None)
 
     def descend(table: Array, fold: int) -> factor_analysis.FactorModel:
         start = fitted[fold] if fitted else None
-        if effort.factor_steps > 15 or not isinstance(start, factor_analysis.FactorModel):
-            start = factor_analysis.start(table, effort.rank, rng)
-        return factor_analysis.without_noise(table, start, 60 if effort.large else 400)
+        if budget.factor_steps > 15 or not isinstance(start, factor_analysis.FactorModel):
+            start = factor_analysis.start(table, budget.rank, rng)
+        return factor_analysis.without_noise(table, start, 60 if budget.large else 400)
 
     if not factor_analysis.is_exact(table, model := descend(table, 0)):
         return None
@@ -156,23 +156,23 @@ def fit_blend(
     table: Array, rng: Rng, *, use_order: bool
 ) -> Generator[float, None, tuple[Blend, HeldOut]]:
     """Fit a blend to standardised columns, yielding the share of the work that is done."""
-    effort = Effort.of(~np.isnan(table))
-    sample, columns = table[effort.rows], table.shape[1]
-    validation = _Validation(sample, effort.folds, rng)
-    rows = np.arange(len(table))[effort.rows][validation.rows]
+    budget = Budget.of(~np.isnan(table))
+    sample, columns = table[budget.rows], table.shape[1]
+    validation = _Validation(sample, budget.folds, rng)
+    rows = np.arange(len(table))[budget.rows][validation.rows]
     if not len(rows):
         plain = Blend([Means.of(table)], np.ones((1, columns)), (-np.inf, np.inf), "column means")
         return plain, HeldOut(rows, rows, *np.zeros((3, 0)))
 
     found, results, may_be_exact = [], [], columns > 1
     relations, certain = None, np.full((2, len(rows)), np.inf)
-    for member in members(sample, validation.folds, effort, rng, use_order=use_order):
+    for member in members(sample, validation.folds, budget, rng, use_order=use_order):
         found.append(member)
         results.append(validation.predicted(member))
         close = np.median(abs(results[-1][0] - validation.values)) < 0.01
         if may_be_exact and len(found) > 1 and (close or sample.size < 1000):
             may_be_exact = False
-            if exact := _exact(sample, validation.folds, found, effort, rng):
+            if exact := _exact(sample, validation.folds, found, budget, rng):
                 relations, certain = exact.refit(sample), validation.predicted(exact)
                 # One column that is the sum of others leaves most cells to the other models.
                 if np.mean(certain[1] < _DETERMINED) > 0.75:

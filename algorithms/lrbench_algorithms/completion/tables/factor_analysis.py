@@ -93,8 +93,10 @@ class FactorModel:
             squares += np.einsum("ij,ij->i", np.einsum("ijk,ik->ij", sums, loadings), loadings)
             squares -= np.einsum("ij,ij->j", fitted, fitted)
         else:  # that difference saves a product, but would lose the digits of an exact fit
-            doubt = _summed(observed.T, spread)
-            squares += np.einsum("ij,ijk,ik->i", loadings[:, :-1], doubt, loadings[:, :-1])
+            score_covariance = _summed(observed.T, spread)
+            squares += np.einsum(
+                "ij,ijk,ik->i", loadings[:, :-1], score_covariance, loadings[:, :-1]
+            )
         fitted -= values
         squares = np.maximum(squares, 0) + np.einsum("ij,ij->j", fitted, fitted)
         noise = np.full(n2, squares.sum() / counts.sum())

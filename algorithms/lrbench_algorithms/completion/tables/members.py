@@ -9,7 +9,7 @@ import numpy as np
 
 from lrbench.support.arrays import Array, Rng
 from lrbench_algorithms.completion.tables import factor_analysis, order
-from lrbench_algorithms.completion.tables.effort import Effort
+from lrbench_algorithms.completion.tables.budget import Budget
 from lrbench_algorithms.completion.tables.gaussian import Gaussian, fit_mixture
 from lrbench_algorithms.completion.tables.normal_scores import NormalScores
 
@@ -93,8 +93,8 @@ class Average:
         return first, np.maximum(second - first**2, 0)
 
 
-def _factors(folds: list[Fold], effort: Effort, rng: Rng) -> Member:
-    rank, steps = effort.rank, effort.factor_steps
+def _factors(folds: list[Fold], budget: Budget, rng: Rng) -> Member:
+    rank, steps = budget.rank, budget.factor_steps
     table = folds[0].table
     first = factor_analysis.start(table, min(rank, _FIRST_RANK), rng).refitted(table, steps)
     if rank > _FIRST_RANK and first.clear_factors(table) > _FIRST_RANK - 3:
@@ -130,10 +130,10 @@ def _mixtures(table: Array, whole: Gaussian, sizes: Sequence[int], rng: Rng) -> 
     return Average([fit_mixture(table, whole, size, rng) for size in sizes])
 
 
-def _of_rows(folds: list[Fold], effort: Effort, rng: Rng) -> Iterator[Member]:
-    if effort.factors:
-        yield _factors(folds, effort, rng)
-    if not effort.gaussian:
+def _of_rows(folds: list[Fold], budget: Budget, rng: Rng) -> Iterator[Member]:
+    if budget.factors:
+        yield _factors(folds, budget, rng)
+    if not budget.gaussian:
         return
     gaussians, refit = _gaussian(folds)
     final: list[Gaussian] = []
@@ -144,13 +144,13 @@ def _of_rows(folds: list[Fold], effort: Effort, rng: Rng) -> Iterator[Member]:
         return final[0]
 
     yield Member("Gaussian", gaussians, whole)
-    if sizes := effort.mixtures:
+    if sizes := budget.mixtures:
         pairs = zip(folds, gaussians, strict=True)
         quick = [_mixtures(fold.table, each, sizes[:2], rng) for fold, each in pairs]
         yield Member("mixtures", quick, lambda table: _mixtures(table, whole(table), sizes, rng))
 
 
-def _of_normal_scores(folds: list[Fold], effort: Effort, rng: Rng) -> Iterator[Member]:
+def _of_normal_scores(folds: list[Fold], budget: Budget, rng: Rng) -> Iterator[Member]:
     maps, scored = [NormalScores.of(fold.table) for fold in folds], []
     for scores, fold in zip(maps, folds, strict=True):
         table = fold.table.copy()
@@ -162,7 +162,7 @@ def _of_normal_scores(folds: list[Fold], effort: Effort, rng: Rng) -> Iterator[M
         scores = NormalScores.of(table)
         return Copula(scores, member.refit(scores.forward(table)))
 
-    for member in _of_rows(scored, effort, rng):
+    for member in _of_rows(scored, budget, rng):
         models = [Copula(*pair) for pair in zip(maps, member.models, strict=True)]
         yield Member(f"{member.name} of normal scores", models, partial(refit, member))
 
@@ -172,17 +172,17 @@ def _by_order(axis: int, folds: int, model: Formula) -> Member:
 
 
 def members(
-    table: Array, folds: list[Fold], effort: Effort, rng: Rng, *, use_order: bool
+    table: Array, folds: list[Fold], budget: Budget, rng: Rng, *, use_order: bool
 ) -> Iterator[Member]:
     """Every member that suits the table. Each is fitted when it is asked for."""
     ordered = [use_order and order.is_ordered(each) for each in (table, table.T)]
     yield Member("column means", [Means.of(fold.table) for fold in folds], Means.of)
-    yield from _of_rows(folds, effort, rng)
-    # Where each fit is dear, a second one is for tables that are far from Gaussian.
-    if not effort.large or np.nanmean(table**4) > 4:
-        yield from _of_normal_scores(folds, effort, rng)
+    yield from _of_rows(folds, budget, rng)
+    # Where each fit is costly, a second one is for tables that are far from Gaussian.
+    if not budget.large or np.nanmean(table**4) > 4:
+        yield from _of_normal_scores(folds, budget, rng)
     for axis in np.flatnonzero(ordered).tolist():
-        between = partial(order.between_neighbours, axis=axis, with_gaussian=effort.gaussian)
+        between = partial(order.between_neighbours, axis=axis, with_gaussian=budget.gaussian)
         yield _by_order(axis, len(folds), Formula(between))
-    if ordered[0] and effort.gaussian:
+    if ordered[0] and budget.gaussian:
         yield _by_order(0, len(folds), Formula(order.by_steps))

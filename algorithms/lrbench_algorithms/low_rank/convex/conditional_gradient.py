@@ -40,8 +40,11 @@ def _triangle_minimum(gradient: Array, hessian: Array, size: float, radius: floa
     candidates = [here]
     for first, second in ((0, 1), (0, 2), (1, 2)):
         edge = corners[second] - corners[first]
-        fall, bend = -(gradient + hessian @ (corners[first] - here)) @ edge, edge @ hessian @ edge
-        share = 0.0 if fall <= 0 else 1.0 if fall >= bend else fall / bend
+        fall, curvature = (
+            -(gradient + hessian @ (corners[first] - here)) @ edge,
+            edge @ hessian @ edge,
+        )
+        share = 0.0 if fall <= 0 else 1.0 if fall >= curvature else fall / curvature
         candidates.append(corners[first] + share * edge)
     if hessian[0, 1] ** 2 < (1 - 1e-12) * hessian[0, 0] * hessian[1, 1]:
         inside = here - np.linalg.solve(hessian, gradient)

@@ -169,16 +169,16 @@ class ResidualState(PlainState):
         task, x, d, r, trial = self.task, self.x, self.direction, self.residual, self.trial
         assert r is not None
         d_left, d_right = task.factors(d)
-        bend = math.sqrt(task.smoothness * abs(inner(gram(d_left), gram(d_right))))  # about ‖b‖
+        b_norm = math.sqrt(task.smoothness * abs(inner(gram(d_left), gram(d_right))))  # about ‖b‖
         square = 0.5 * (task.point_ridge + extra) * inner(d, d)
         reached = task.residual(task.factors(x + trial * d))
         a = (reached - r) / trial
         curvature = inner(a, a)
         # At a residual that is not small, ⟨r, b⟩ may count as much as ‖a‖² however short the step.
-        if trial * bend < 0.1 * curvature**0.5 and bend * norm(r) < 0.3 * curvature:
+        if trial * b_norm < 0.1 * curvature**0.5 and b_norm * norm(r) < 0.3 * curvature:
             length = -slope / (curvature + 2 * square)
             self.residual = r + length * a
-            self.drift = abs(1 - length / trial) * (self.drift + abs(length * trial) * bend)
+            self.drift = abs(1 - length / trial) * (self.drift + abs(length * trial) * b_norm)
         else:
             b = task.operator.forward(d_left, d_right)
             a -= trial * b

@@ -54,9 +54,9 @@ def fgd(
 
     def adaptive(x: Array, slope: Implicit) -> Array:
         basis = orthonormal(x)
-        bent = lifted(task, slope) @ basis
-        direction: Array = bent @ (basis.conj().T @ x)
-        return direction / curvature(x, squared_spectral_norm(bent) ** 0.5)
+        projected = lifted(task, slope) @ basis
+        direction: Array = projected @ (basis.conj().T @ x)
+        return direction / curvature(x, squared_spectral_norm(projected) ** 0.5)
 
     if rule == "adaptive":
         yield from descend_along(task, with_loss_gradient(task), adaptive, x, size)

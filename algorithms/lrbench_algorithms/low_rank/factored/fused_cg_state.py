@@ -67,7 +67,7 @@ class FusedState:
         self.grams = [_zeros((len(sides), rank, width), np.float64) for _ in self.threads]
         self.frames = _zeros((len(sides), 2 * rank + 2, width))
         self.frames[:, -2] = 1  # so that the padding divides by something
-        self.leeway = 0.0  # how much further x may move before the Gram matrices are out of date
+        self.valid_for = 0.0  # how much further x may move before the Gram matrices are out of date
         self.pending: tuple[float, float] | None = None  # the step that the residual has to take
         self.drift, self.misfit = 0.0, math.inf  # norms of the residual's error, and of itself
 
@@ -80,7 +80,7 @@ class FusedState:
         task, blank = self.task, len(self.single) - 1
         left, right = slice(task.shape[0]), slice(task.shape[0], blank)
 
-        whitening = np.zeros((len(self.width), len(self.width)))  # blocks beta their padding
+        whitening = np.zeros((len(self.width), len(self.width)))  # blocks keep their padding
 
         def product(block: Array, source: slice, target: slice) -> Array:
             tally()
@@ -135,7 +135,7 @@ class FusedState:
                 self.single,
                 self.weights,
                 self.grams[k],
-                self.leeway <= 0,
+                self.valid_for <= 0,
                 self.x,
                 self.width,
             )
@@ -170,13 +170,13 @@ class FusedState:
         """Diagonalise the preconditioners: each factor's is the other's Gram matrix."""
         task, rank, frames = self.task, self.task.rank, self.frames
         spectra, axes = np.linalg.eigh(reduce(np.add, self.grams)[::-1, :, :rank])
-        self.leeway = _STALE * math.sqrt(max(spectra.min(), 0.0) + ridge / task.smoothness)
+        self.valid_for = _STALE * math.sqrt(max(spectra.min(), 0.0) + ridge / task.smoothness)
         spectra = np.abs(spectra) + 1e-13 * spectra[:, -1:]
         frames[:, :rank, :rank], frames[:, rank:-2, :rank] = axes, axes.mT
         frames[:, -2, :rank] = spectra * (self.twice * task.smoothness / self.root**2) + 1e-30
 
     def precondition(self, ridge: float) -> GradientProducts:
-        if self.leeway <= 0:
+        if self.valid_for <= 0:
             self._frame(ridge)
         ridge *= self.twice
         self.frames[:, -1] = ridge / self.root**2
@@ -202,15 +202,15 @@ class FusedState:
             lambda b: group_kernels.line(b.rows, b.cols, x, d, b.r, b.a, b.b, width), self.bands
         )
         aa, rb, ab, bb = map(sum, zip(*sums, strict=True))
-        bend = stride / self.root  # b's unit over a's
-        c2 = 0.5 * aa + bend * rb + 0.5 * self.twice * ridge * squares / self.root**2
-        quartic = [slope / self.unit**2, c2, bend * ab, 0.5 * bend**2 * bb]
+        b_unit = stride / self.root  # b's unit over a's
+        c2 = 0.5 * aa + b_unit * rb + 0.5 * self.twice * ridge * squares / self.root**2
+        quartic = [slope / self.unit**2, c2, b_unit * ab, 0.5 * b_unit**2 * bb]
         length = quartic_step(np.array(quartic))
         distance = abs(length) * stride * math.sqrt(squares)
         terms = distance * math.sqrt(self.task.smoothness * self.size / self.task.rank)
         self.drift = math.hypot(self.drift, _ROUNDING * self.misfit, _ROUNDING * terms)
-        self.pending = length, bend * length**2
-        self.leeway -= distance
+        self.pending = length, b_unit * length**2
+        self.valid_for -= distance
         self._move(length * stride)
         return length, distance
 

@@ -1,7 +1,6 @@
 """L-BFGS with the factors' Gram matrices as its first Hessian, for losses that are no quartic."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TypeAlias
@@ -9,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from lrbench import Factors
+from lrbench.linalg.lbfgs import Memory
 from lrbench.support.arrays import Array, gram, inner, norm
 from lrbench.tasks import LowRank
 from lrbench.tasks.softmax import Softmax
@@ -64,20 +64,14 @@ def quasi_newton_steps(task: LowRank, x: Array) -> Iterator[tuple[float, Factors
     """The objective and the iterate, from x on. Most steps take one gradient and no search."""
     yield math.inf, task.factors(x)
     value, gradient = task.value_and_gradient(x)
-    pairs: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)  # step, change, their product
+    history = Memory(_MEMORY)
     scaled_at = _by_features(task) if isinstance(task, Softmax) else partial(_by_factors, task)
     scale, scaled, drift = 1.0, scaled_at(x), 0.0
     while True:
-        direction, weights = -gradient, []
-        for step, change, product in reversed(pairs):
-            weights.append(inner(step, direction) / product)
-            direction -= weights[-1] * change
-        direction = scale * scaled(direction)
-        for (step, change, product), weight in zip(pairs, reversed(weights), strict=True):
-            direction += (weight - inner(change, direction) / product) * step
+        direction = history.direction(gradient, lambda each: scale * scaled(each))  # noqa: B023
         if not (slope := inner(gradient, direction)) < -1e-16 * abs(value):
             return
-        length = 1.0 if pairs else cauchy_length(task, x, direction, slope)
+        length = 1.0 if history.pairs else cauchy_length(task, x, direction, slope)
         for _ in range(_HALVINGS):
             moved = x + length * direction
             new_value, new_gradient = task.value_and_gradient(moved)
@@ -91,7 +85,7 @@ def quasi_newton_steps(task: LowRank, x: Array) -> Iterator[tuple[float, Factors
         if (drift := drift + moved_by) > _DRIFT:
             scaled, drift = scaled_at(moved), 0.0
         if (product := inner(step, change)) > 0:
-            pairs.append((step, change, product))
+            history.pairs.append((step, change, product))
             scale = product / inner(change, scaled(change))
         x, value, gradient = moved, new_value, new_gradient
         yield value, task.factors(x)

@@ -88,7 +88,7 @@ class ManifoldPoint(Point):
         floored: Array = np.maximum(self.values, 1e-12 * self.values[0] or 1.0)
         return floored
 
-    def _ridge_bend(self, vector: Array) -> Array:
+    def _ridge_hessian(self, vector: Array) -> Array:
         """The product with the nuclear norm's Hessian: the change of PQᴴ."""
         (core, a, b), s = self._parts(vector), self._floored
         turn = (core - core.conj().T) / (s[:, None] + s)
@@ -104,14 +104,16 @@ class ManifoldPoint(Point):
             left = _beyond(p, slope.times(b / self._floored))
             right = left if task.psd else slope.adjoint_times(a / self._floored)
             image: Array = self.project(curvature(self.embed(vector))) + self._vector(left, right)
-            return image + task.ridge * self._ridge_bend(vector) if task.ridge else image
+            return image + task.ridge * self._ridge_hessian(vector) if task.ridge else image
 
         return product
 
     def straight_curvature(self, vector: Array) -> float:
         """The objective's curvature along `vector`, as if the manifold were flat."""
-        bend = self.task.ridge * inner(vector, self._ridge_bend(vector)) if self.task.ridge else 0.0
-        return curvature_along(self.task, self.factors, self.embed(vector)) + bend
+        of_ridge = (
+            self.task.ridge * inner(vector, self._ridge_hessian(vector)) if self.task.ridge else 0.0
+        )
+        return curvature_along(self.task, self.factors, self.embed(vector)) + of_ridge
 
     def moved(self, step: Array) -> Self:
         left, right = self.embed(step)

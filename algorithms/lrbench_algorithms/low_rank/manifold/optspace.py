@@ -75,10 +75,10 @@ def _penalty(task: LowRank, basis: Array, coherence: float | None) -> tuple[floa
     per_square = np.repeat(sides, sides)[:, None] / (3 * coherence * task.rank)
     over = np.maximum(per_square * (abs(basis) ** 2).sum(axis=1, keepdims=True) - 1, 0)
     # Past z = 4 it goes on along its tangent, so that a spiked start cannot overflow.
-    bent = np.minimum(over, 3)
-    slope = 2 * bent * np.exp(bent**2)
+    capped = np.minimum(over, 3)
+    slope = 2 * capped * np.exp(capped**2)
     shares = 1 / np.repeat(sides, sides)[:, None]
-    value = float((shares * (np.expm1(bent**2) + slope * (over - bent))).sum())
+    value = float((shares * (np.expm1(capped**2) + slope * (over - capped))).sum())
     return value, 2 * shares * slope * per_square * basis
 
 

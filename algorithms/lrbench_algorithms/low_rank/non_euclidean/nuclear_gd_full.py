@@ -64,10 +64,10 @@ def nuclear_gd_full(
     elif rule == "constant":
         top, least = extreme_values(x)
         rho = (least / top) ** 2 / 100 if top else 0.0
-        bend = ((1 + rho) / (1 - rho) * top) ** 2 + 4 * least**2 / (81 * (1 - rho))
+        size_term = ((1 + rho) / (1 - rho) * top) ** 2 + 4 * least**2 / (81 * (1 - rho))
         slope = lifted(task, task.loss_gradient(task.factors(x))[1])
         steepness = float(leading_values(slope, 1, rng)[0])
-        size = StepSize(step / (16 * (task.smoothness * bend + steepness) or 1.0), "fixed")
+        size = StepSize(step / (16 * (task.smoothness * size_term + steepness) or 1.0), "fixed")
     else:
         size = StepSize(2 * step * natural_step(task, x), rule)
     yield from descend_along(task, with_loss_gradient(task), direction, x, size)

@@ -92,8 +92,14 @@ def negative_curvature(
         )
         # Far from a critical point the lowest direction is a spike on a few measurements.
         near = slope <= _NEAR * units.gradient
-        bent = curvature < -math.sqrt(units.lipschitz * max(slope, 1e-16 * units.gradient)) / 2
-        if near and bent and (moved := _along_curvature(point, curvature, vector, units.lipschitz)):
+        is_concave = (
+            curvature < -math.sqrt(units.lipschitz * max(slope, 1e-16 * units.gradient)) / 2
+        )
+        if (
+            near
+            and is_concave
+            and (moved := _along_curvature(point, curvature, vector, units.lipschitz))
+        ):
             point = moved
             yield point.factors
             continue

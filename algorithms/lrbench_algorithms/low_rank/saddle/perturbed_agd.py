@@ -52,10 +52,10 @@ def perturbed_agd(
             value = objective.value(x)
         lead = momentum * velocity
         value_ahead, gradient = objective(ahead := x + lead)
-        bend = (1 - momentum) ** 2 / size.length
-        concave = value_ahead - inner(gradient, lead) - bend / 2 * inner(lead, lead)
+        gamma = (1 - momentum) ** 2 / size.length
+        concave = value_ahead - inner(gradient, lead) - gamma / 2 * inner(lead, lead)
         if lead.any() and value < concave - ROUNDING * abs(value):
-            if norm(velocity) < (reach := bend / (4 * units.lipschitz)):
+            if norm(velocity) < (reach := gamma / (4 * units.lipschitz)):
                 jump = velocity * (reach / norm(velocity))
                 sides = task.project(x + jump), task.project(x - jump)
                 value, x = min(((objective.value(z), z) for z in sides), key=lambda pair: pair[0])

@@ -81,7 +81,7 @@ class Reader:
 
     @property
     def mentions(self) -> Mentions:
-        return Mentions(*map(frozenset, (self._imports, self._names, self._strings)))
+        return Mentions(frozenset(self._imports), frozenset(self._names), frozenset(self._strings))
 
     def pickled(self, value: Any, *, file_names: bool = True) -> bytes:
         file = io.BytesIO()

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from lrbench.errors import InputError
-from lrbench.support.atomic import files_under
+from lrbench.support.atomic import files_under, sha256_of
 
 
 def digest(*parts: object) -> str:
@@ -30,8 +30,7 @@ def content_digest(path: Path) -> str:
     if not path.is_file():
         raise InputError(f"{path} is not a regular file, and it is read more than once: save it.")
     try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return sha256_of(path)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}.") from error
 

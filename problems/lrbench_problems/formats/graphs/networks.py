@@ -8,7 +8,7 @@ import numpy as np
 
 from lrbench.support.arrays import Array
 from lrbench_problems.formats.sheet import text
-from lrbench_problems.formats.sheet.workbooks import extra, sound
+from lrbench_problems.formats.sheet.workbooks import extra, refusing_damage
 
 _FORMATS = {
     "GraphML": rb"<graphml\b",
@@ -24,7 +24,7 @@ def read_network(raw: bytes, name: str) -> tuple[str, list[str], Array, Array] |
     if kind is None:
         return None
     networkx = extra("networkx", name)
-    with sound(name, kind):
+    with refusing_damage(name, kind):
         if kind == "GML":  # real files list an edge twice without saying that they may
             content = text.decode(raw, name).data.decode()
             content = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", content, count=1)

@@ -55,7 +55,7 @@ def index_levels(body: Body) -> int:
     return 0
 
 
-class _Guess:
+class _ListCandidates:
     """The columns of a sheet that could be those of a list."""
 
     def __init__(self, body: Body) -> None:
@@ -116,8 +116,8 @@ class _Guess:
         body, outline, count = self.body, self.body.outline, self.body.height
         for axis in (first, second):
             if not axis.is_text:
-                sound = (axis.values >= 0) & (axis.values == np.floor(axis.values))
-                if sound.mean() < (1 if count < ENOUGH and not second.is_text else 0.9):
+                valid = (axis.values >= 0) & (axis.values == np.floor(axis.values))
+                if valid.mean() < (1 if count < ENOUGH and not second.is_text else 0.9):
                     return False
         if value.is_text:
             return False
@@ -197,7 +197,7 @@ def listed_columns(body: Body, reading: Reading, listed: bool = False) -> list[i
         return None
     if listed and not names:
         return [0, 1, 2]
-    guess = _Guess(body)
+    guess = _ListCandidates(body)
     columns = guess.columns()
     verdict = listed or (columns is not None and guess.verdict(*columns))
     if verdict is None or (not verdict and len(guess.kept) > 2 and guess.has_axes()):

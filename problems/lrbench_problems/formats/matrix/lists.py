@@ -9,6 +9,7 @@ import pandas as pd
 from lrbench.errors import InputError, require
 from lrbench.support.arrays import Array
 from lrbench.support.text import some
+from lrbench.tasks.tabular.columns import on_one_scale
 from lrbench_problems.formats.matrix.entries import Form, Matrix, distinct_entries
 from lrbench_problems.formats.sheet import clues
 from lrbench_problems.formats.sheet.columns import Body, Column
@@ -40,9 +41,8 @@ def _labelled(column: Column, side: str, warnings: list[str]) -> tuple[Array, li
 
 
 def on_a_scale(values: Array) -> bool:
-    """Whether these are a few whole or half points, as ratings are."""
-    levels = pd.unique(values[~np.isnan(values)])
-    return len(levels) <= _MOST_LEVELS and clues.whole(2 * levels) and all(abs(levels) <= 100)
+    """Whether the values that are not NaN could be ratings."""
+    return on_one_scale(values[~np.isnan(values)], _MOST_LEVELS)
 
 
 def read_list(body: Body, used: list[int], reading: Reading) -> Matrix:

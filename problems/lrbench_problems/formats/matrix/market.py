@@ -62,9 +62,9 @@ def read_market(raw: bytes, name: str, reading: Reading) -> Matrix:
         )
     if coordinate:
         places = table[:, :2]
-        sound = ((places >= 1) & (places <= shape) & (places == np.floor(places))).all(1)
-        if not sound.all():
-            k = int(np.argmin(sound))
+        valid = ((places >= 1) & (places <= shape) & (places == np.floor(places))).all(1)
+        if not valid.all():
+            k = int(np.argmin(valid))
             raise InputError(
                 f"{name}, line {line(k)}: ({places[k, 0]:g}, {places[k, 1]:g}) is not a place in "
                 f"a {n1} × {n2} matrix, counted from 1."

@@ -117,7 +117,7 @@ def _units(outline: Outline, positions: Iterable[int]) -> dict[int, str]:
     return units
 
 
-def _dressed(value: float, unit: str | None, form: Form) -> str:
+def _formatted(value: float, unit: str | None, form: Form) -> str:
     """A value as its column spells one."""
     text = "" if math.isnan(value) else repr(value)
     text = text.replace(".", ",") if form.decimal == "comma" else text
@@ -147,7 +147,7 @@ def _table(matrix: Matrix, lines: Iterable[Array], outline: Outline, typed: bool
         row: list[Any] = list(record.cells) if typed else _Ready(record.cells)
         changed = slice(None) if typed else new
         for k, value in zip(columns[changed].tolist(), line[changed].tolist(), strict=True):
-            row[k] = value if typed else _dressed(value, units.get(k), form)
+            row[k] = value if typed else _formatted(value, units.get(k), form)
         for k in () if typed else labels:
             row[k] = _spelled(row[k], ".")
         yield row
@@ -160,7 +160,7 @@ def _list(matrix: Matrix, lines: Iterable[Array], types: dict[str, Any] | None) 
     units = _units(form.outline, form.columns[2:]) if form.outline and types is None else {}
     unit = units.get(form.columns[2])
     for label, line in zip(rows, lines, strict=True):
-        values = [_dressed(v, unit, form) for v in line.tolist()] if unit else line.tolist()
+        values = [_formatted(v, unit, form) for v in line.tolist()] if unit else line.tolist()
         parts = repeat(label), cols, values
         yield from zip(*(parts[k] for k in np.argsort(form.columns)), strict=False)
 
@@ -174,7 +174,7 @@ def write_filled(path: Path, suffix: str, matrix: Matrix, lines: Iterable[Array]
         return
     sheet, types = outline.sheet, dict[str, Any]() if typed else None
     if typed and sheet.book:
-        with workbooks.sound(sheet.name, ".xlsx"):
+        with workbooks.refusing_damage(sheet.name, ".xlsx"):
             source = io.BytesIO(sheet.book.raw)
             book = workbooks.extra("openpyxl", sheet.name).load_workbook(source, data_only=True)
         page = book[sheet.book.title]

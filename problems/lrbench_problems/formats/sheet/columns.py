@@ -151,7 +151,7 @@ class Column:
 
 
 class Body(Sequence[Column]):
-    """The columns of a sheet's body. With `prose`, all are text, and quotes must be sound."""
+    """The columns of a sheet's body. With `prose`, all are text, and quotes must be balanced."""
 
     def __init__(self, outline: Outline, *, prose: bool = False) -> None:
         self.outline, self.prose, sheet = outline, prose, outline.sheet

@@ -14,7 +14,7 @@ from lrbench_problems.formats.sheet.sheets import Record
 _MOST_TITLES = 50
 
 
-class Top:
+class FirstRows:
     """The first rows of a sheet, among which the header is sought.
 
     Attributes:

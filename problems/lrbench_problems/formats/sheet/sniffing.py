@@ -12,7 +12,7 @@ import numpy as np
 from lrbench.errors import require
 from lrbench.support.arrays import Array
 from lrbench_problems.formats.sheet.cells import is_number, loose_number
-from lrbench_problems.formats.sheet.headers import Top
+from lrbench_problems.formats.sheet.headers import FirstRows
 from lrbench_problems.formats.sheet.outline import TAG, Outline, is_blank, is_marked, used
 from lrbench_problems.formats.sheet.sheets import Record, Sheet
 
@@ -105,7 +105,7 @@ def sniff(
     found.width = max((n for r in kept if (n := used(r.cells)) <= found.span), default=0)
     require(found.width, f"{sheet.name} holds nothing but comments.")
 
-    top, heads = Top(found, kept, header), list[int]()
+    top, heads = FirstRows(found, kept, header), list[int]()
     if sheet.header and header:
         heads = [0]
     elif header is not False:

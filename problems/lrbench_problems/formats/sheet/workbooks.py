@@ -36,7 +36,7 @@ def extra(module: str, name: str) -> Any:
 
 
 @contextmanager
-def sound(name: str, kind: str) -> Iterator[None]:
+def refusing_damage(name: str, kind: str) -> Iterator[None]:
     """Refuse the file on any of the many exceptions that a library has for a damaged one."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -50,7 +50,7 @@ def sound(name: str, kind: str) -> Iterator[None]:
 
 
 def parquet_as_csv(raw: bytes, name: str) -> bytes:
-    with sound(name, "Parquet"):
+    with refusing_damage(name, "Parquet"):
         file = extra("pyarrow.parquet", name).ParquetFile(io.BytesIO(raw))
         size = 8 * file.metadata.num_rows * file.metadata.num_columns
         text.check_unpacked(size, len(raw), name)
@@ -91,7 +91,7 @@ def sheet_as_csv(
     raw: bytes, name: str, title: str | None, decimal: Decimal | None
 ) -> tuple[Book, bytes, Decimal]:
     """One sheet of an `.xlsx` file, a line for each row. A formula gives its saved value."""
-    with sound(name, ".xlsx"):
+    with refusing_damage(name, ".xlsx"):
         members = zipfile.ZipFile(io.BytesIO(raw)).infolist()
         text.check_unpacked(sum(member.file_size for member in members), len(raw), name)
         sheets = _worksheets(raw, name, computed=False)

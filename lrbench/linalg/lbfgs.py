@@ -1,6 +1,7 @@
 """Limited-memory BFGS directions, for methods that bring their own line search."""
 
 from collections import deque
+from collections.abc import Callable
 
 from lrbench.support.arrays import Array, inner
 
@@ -17,13 +18,18 @@ class Memory:
         if curvature > 1e-10 * (inner(step, step) * inner(change, change)) ** 0.5:
             self.pairs.append((step, change, curvature))
 
-    def direction(self, gradient: Array) -> Array:
-        """Minus the estimated inverse Hessian times `gradient`, by the two-loop recursion."""
+    def direction(self, gradient: Array, first: Callable[[Array], Array] | None = None) -> Array:
+        """Minus the estimated inverse Hessian times `gradient`, by the two-loop recursion.
+
+        `first` applies the estimate that the pairs update; by default a multiple of the identity.
+        """
         direction, shares = -gradient, []
         for step, change, curvature in reversed(self.pairs):
             shares.append(inner(step, direction) / curvature)
             direction -= shares[-1] * change
-        if self.pairs:
+        if first is not None:
+            direction = first(direction)
+        elif self.pairs:
             _, change, curvature = self.pairs[-1]
             direction *= curvature / inner(change, change)
         for (step, change, curvature), share in zip(self.pairs, reversed(shares), strict=True):

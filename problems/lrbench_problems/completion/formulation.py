@@ -8,7 +8,7 @@ import numpy as np
 from lrbench import Factors
 from lrbench.support.arrays import Array
 from lrbench.tasks import Completion, Ratings, Table
-from lrbench.tasks.tabular.columns import Units, on_one_scale, wild_entries
+from lrbench.tasks.tabular.columns import Units, on_one_scale, outlying_entries
 from lrbench.tasks.tabular.prediction import Prediction
 from lrbench_problems.completion.sample import Biases, Sample, without
 from lrbench_problems.completion.selection import Model, Ridge, choose_for_table, choose_model
@@ -29,13 +29,13 @@ def is_table(matrix: Matrix) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Posed:
-    """A task in the making: it holds (value − biases)/scale for each entry of `training`.
+class Formulation:
+    """How a file is modelled. Its task holds (value − biases)/scale for each entry of `training`.
 
     Attributes:
         kind: Which class of task it is.
         scale: A number for each column.
-        wild: The entries that lie far beyond the rest of their columns.
+        outliers: The entries that lie far beyond the rest of their columns.
         free: Whether the user left the model open.
     """
 
@@ -43,7 +43,7 @@ class Posed:
     model: Model
     training: Sample
     scale: Array
-    wild: Sample
+    outliers: Sample
     free: bool
 
     @property
@@ -51,7 +51,7 @@ class Posed:
         """Whether the entries were found to have exactly low rank."""
         return self.free and self.kind == "plain"
 
-    def on(self, sample: Sample) -> "Posed":
+    def on(self, sample: Sample) -> "Formulation":
         """The same rank and ridge for some of the entries, with biases from those alone."""
         if self.kind == "table":
             means = Units.of(sample.cols, sample.values, sample.shape[1]).mean
@@ -84,37 +84,42 @@ class Posed:
         return scaled if self.model.biases is None else self.model.biases.added_to(scaled)
 
 
-def _as_table(training: Sample, wild: Array) -> Posed:
-    (n1, n2), usual = training.shape, training[~wild] if wild.any() else training
+def _as_table(training: Sample, outliers: Array) -> Formulation:
+    (n1, n2), usual = training.shape, training[~outliers] if outliers.any() else training
     units = Units.of(usual.cols, usual.values, n2)
     scale = np.where(units.deviation > 0, units.deviation, abs(units.mean) + (units.mean == 0))
     standardised = usual.with_values(units.standardised(usual.cols, usual.values))
     model = choose_for_table(standardised, usual.with_values(usual.values / scale[usual.cols]))
     thin = any(((counts > 0) & (counts < model.rank)).any() for counts in usual.counts)
-    if not model.ridge and not thin and not wild.any():
-        return Posed("plain", model, usual, scale, training[wild], True)
+    if not model.ridge and not thin and not outliers.any():
+        return Formulation("plain", model, usual, scale, training[outliers], True)
     means = Biases(0.0, np.zeros(n1), units.mean)
     rank = model.rank if model.ridge else min(model.rank + 1, n1, n2)  # the means take one more
     model = Model(rank, model.ridge, means)
-    return Posed("table", model, usual, scale, training[wild], True)
+    return Formulation("table", model, usual, scale, training[outliers], True)
 
 
-def pose(
+def formulate(
     matrix: Matrix, training: Sample, rank: int | None, ridge: Ridge | None, biases: bool | None
-) -> Posed:
+) -> Formulation:
     """Choose the kind of task, and whatever of its model is None or `auto`."""
     real, table = training.values.dtype.kind == "f", is_table(matrix)
     free = real and rank is None and ridge is None and biases is None
-    wild = np.zeros(len(training), bool)
+    outliers = np.zeros(len(training), bool)
     if real and table:
-        wild = wild_entries(training.shape, training.rows, training.cols, training.values)
+        outliers = outlying_entries(training.shape, training.rows, training.cols, training.values)
     elif real:  # all the values are on one scale, as those of one column are
         places = np.arange(len(training), dtype=np.int32)
-        wild = wild_entries((len(training), 1), places, np.zeros_like(places), training.values)
+        outliers = outlying_entries(
+            (len(training), 1), places, np.zeros_like(places), training.values
+        )
     if free and table:
-        return _as_table(training, wild)
-    usual, ratings = training[~wild] if free and wild.any() else training, matrix.ratings or free
+        return _as_table(training, outliers)
+    usual, ratings = (
+        training[~outliers] if free and outliers.any() else training,
+        matrix.ratings or free,
+    )
     model = choose_model(usual, rank, ridge, biases, ratings=ratings)
     exact = free and not model.ridge and model.biases_only is not None
     kind: Literal["plain", "ratings"] = "ratings" if ratings and not exact else "plain"
-    return Posed(kind, model, usual, np.ones(training.shape[1]), training[wild], free)
+    return Formulation(kind, model, usual, np.ones(training.shape[1]), training[outliers], free)

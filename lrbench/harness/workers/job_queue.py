@@ -9,7 +9,7 @@ _SHORT = 1.0  # seconds of budget; to start a worker and warm it up can take as 
 _WINDOW = 96  # short jobs that may be taken out of order
 
 
-class Dealer:
+class JobQueue:
     """Hands out jobs in order, except that a short one goes where its algorithm has a worker."""
 
     def __init__(self, jobs: Iterable[Job]) -> None:

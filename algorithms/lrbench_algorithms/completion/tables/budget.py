@@ -17,7 +17,7 @@ _BLOCKS = 20
 
 
 @dataclass(frozen=True)
-class Effort:
+class Budget:
     """What `table-blend` fits.
 
     Attributes:
@@ -26,7 +26,7 @@ class Effort:
         factors: Whether the table is wide enough to want factor analysis.
         rank: The rank from which that prunes.
         mixtures: The number of components in each mixture. Validation takes the first two.
-        large: Whether even the least effort is dear.
+        large: Whether even the cheapest fit is costly.
     """
 
     rows: Array | slice
@@ -39,7 +39,7 @@ class Effort:
     large: bool
 
     @classmethod
-    def of(cls, observed: Array) -> "Effort":
+    def of(cls, observed: Array) -> "Budget":
         n1, n2 = observed.shape
         gaps = n2 - (1 - HIDDEN_SHARE) * observed.sum(axis=1)
         row_work = float(np.mean(gaps**3)) / 3 + n2**2 / 2 + 1000
