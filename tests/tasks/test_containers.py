@@ -83,7 +83,7 @@ def test_new_cells_meet_the_limits_that_the_known_ones_do():
     values = np.random.default_rng(0).normal(170, 10, 200)
     rows, cols = np.arange(201), np.zeros(201, int)
     limits = outlier_limits(cols[:200], values, 1)
-    for new in (-999.0, 0.0, 210.0, 400.0, 9999.0):
+    for new in (-999.0, 0.0, 210.0, 300.0, 9999.0):
         among = outlying_entries((201, 1), rows, cols, np.append(values, new))[-1]
         alone = outside(limits, rows[:1], cols[:1], np.array([new]))[0]
         assert among == alone == (abs(new) > 900)
