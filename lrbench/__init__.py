@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from lrbench.plugins.decorators import Promise, algorithm, problem
     from lrbench.results.measures.board import leaderboard
     from lrbench.results.runs.traces import traces
+    from lrbench.solvers.floors import oracle_floor
     from lrbench.solving import solve
 
 _HOMES = {
@@ -32,6 +33,7 @@ _HOMES = {
     "leaderboard": "results.measures.board",
     "load": "api",
     "make_instance": "api",
+    "oracle_floor": "solvers.floors",
     "phase": "api",
     "problem": "plugins.decorators",
     "relative_error": "estimates",
@@ -53,6 +55,7 @@ __all__ = [
     "leaderboard",
     "load",
     "make_instance",
+    "oracle_floor",
     "phase",
     "problem",
     "relative_error",

@@ -1,4 +1,4 @@
-from lrbench.cli import main
+from lrbench.cli import program
 
 if __name__ == "__main__":
-    main()
+    program()

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, Unpack
 
@@ -38,6 +39,8 @@ class Settings(TypedDict, total=False):
     threads: int | None
     jobs: int | None
     tune: bool | None
+    paired: bool | None
+    over: str | None
     data: str | Path | None
     out: str | Path | None
     scheduler: Any
@@ -100,6 +103,8 @@ def run(
         threads: Threads for each run; 1 by default.
         jobs: Runs at once; 1 by default.
         tune: Whether to search each algorithm's declared options first.
+        paired: Whether cases that differ only in `fit_rank`, `noise`, `noise_model`, `outliers` or
+            `kappa` share their singular vectors and their sampling.
         data: The `path` of the problems that read a file.
         out: The results directory. Runs that it holds already are not made again.
         scheduler: A Dask client, or a scheduler's address.
@@ -128,6 +133,9 @@ def phase(
 
     `leaderboard(runs, "threshold")` gives the 50% and 90% points. Each search makes at most six
     runs for each of `trials`, which is 10 by default. The other arguments are those of `run`.
+
+    Keyword Args:
+        over: A numeric parameter to search along in place of the sample count, such as `kappa`.
 
     Returns:
         A row for each run that the searches made.
@@ -159,7 +167,12 @@ def load(directory: str | Path) -> pd.DataFrame:
 
 
 def make_instance(
-    problem: str | Plugin, trial: int = 0, seed: int = 0, data: str | Path | None = None
+    problem: str | Plugin,
+    trial: int = 0,
+    seed: int = 0,
+    data: str | Path | None = None,
+    *,
+    paired: bool = False,
 ) -> Instance:
     """The very instance that a run sees.
 
@@ -168,6 +181,7 @@ def make_instance(
         trial: The run's trial, counted from 0.
         seed: The base seed of the command.
         data: The `path` of a problem that reads a file.
+        paired: Whether the run was paired.
 
     Returns:
         The instance, with its `task`, its `error` function, and its `truth` where there is one.
@@ -177,7 +191,7 @@ def make_instance(
         >>> instance.task.shape, instance.error(instance.truth) < 1e-12
         ((40, 40), True)
     """
-    return _instance(only_case(problem, data), trial, seed)
+    return _instance(replace(only_case(problem, data), paired=bool(paired)), trial, seed)
 
 
 def only_case(problem: str | Plugin, data: str | Path | None, **defaults: Any) -> Case:
@@ -223,12 +237,12 @@ def _arrays(instance: Instance, first_index: int) -> dict[str, Any]:
 
 
 def write_instance(
-    problem: str, trial: int, seed: int, data: Path | None, out: Path
+    problem: str, trial: int, seed: int, data: Path | None, out: Path, paired: bool
 ) -> dict[str, Any]:
     """Write an instance as .npz, or as .mat with indices from 1; gives what was written."""
     suffix = out.suffix.lower()
     require(suffix in (".npz", ".mat"), f"cannot write {out.name}: give a .npz or a .mat file.")
-    case = only_case(problem, data)
+    case = replace(only_case(problem, data), paired=paired)
     check_writable(out, case.inputs)
     arrays = _arrays(_instance(case, trial, seed), int(suffix == ".mat"))
     with replacing(out) as temporary:

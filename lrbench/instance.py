@@ -88,11 +88,11 @@ class Filling(Instance):
     """An instance that can check an answer, and give intervals for it.
 
     Attributes:
-        check: Validates an estimate, given the function that runs its algorithm on another task.
+        check: Validates an estimate, given any function that runs its algorithm on another task.
         check_size: Refuses a matrix that is too large to write cell by cell.
         read_pairs: Reads a file of pairs for `Fill.write_predictions`.
     """
 
-    check: Callable[[Any, Callable[[Task], Any]], Fill]
+    check: Callable[[Any, Callable[[Task], Any] | None], Fill]
     check_size: Callable[[], None]
     read_pairs: Callable[[Path], Any]

@@ -27,6 +27,8 @@ from lrbench.tasks.tabular.prediction import Prediction
 _EXACT = 1e-24  # an objective this far below that of a zero estimate is an exact fit
 _WINDOW = 50  # iterations
 
+shared_logbook: Any = None  # memory in which a supervising process reads the deadline
+
 
 class Solution(NamedTuple):
     """An estimate, and how the solve ended."""
@@ -172,7 +174,7 @@ def solution(
         isinstance(task, method.source.find().solves),
         f"{name} does not solve a {type(task).__name__}. See `lrbench list algorithms`.",
     )
-    watch = Stopwatch(logbook := Logbook(), limits.timeout)
+    watch = Stopwatch(logbook := Logbook(shared_logbook), limits.timeout)
     stopper = _Stopper(task, limits, watch)
 
     def observe(iteration: int, estimate: Any) -> bool:

@@ -36,3 +36,13 @@ def main() -> None:
     except OSError as error:
         print(f"lrbench: {error}. Check the path, its permissions and the disk.", file=sys.stderr)
         sys.exit(2)
+
+
+def program() -> None:
+    """`main`, as a process of its own, which it is free to fork."""
+    solves = sys.argv[1:2] == ["solve"] and not {"-h", "--help"} & set(sys.argv)
+    if solves and sys.platform == "linux":
+        from lrbench.cli.supervision import continue_in_child
+
+        continue_in_child()
+    main()

@@ -37,6 +37,13 @@ Tune = Annotated[
     bool | None,
     Option("--tune/--no-tune", help="Search each algorithm's options first, on other seeds."),
 ]
+Paired = Annotated[
+    bool | None,
+    Option(
+        "--paired",
+        help="Keep the matrix and the sampling while fit_rank, noise, outliers or kappa change.",
+    ),
+]
 Data = Annotated[
     Path | None,
     Option(metavar="FILE", callback=refuse_empty, help="Short for the problem's path=FILE."),

@@ -11,6 +11,7 @@ import numpy as np
 from lrbench.api import only_case
 from lrbench.cli.console import Terminal, warn
 from lrbench.errors import InputError, Skip, describe, require
+from lrbench.harness.measuring.logbook import GRACE
 from lrbench.harness.measuring.measure import make_instance
 from lrbench.harness.planning.jobs import Limits, derived_seed
 from lrbench.instance import Fill, Filling, Instance
@@ -139,8 +140,13 @@ def solve_file(
     fill = None
     if filling:
         brief = replace(limits, timeout=min(limits.timeout, max(3 * found.seconds, _LEAST_CHECK)))
+
+        def refit(task: Task) -> Any:
+            return _solved(task, algorithm, brief, seed, "checking").estimate
+
+        # A method that had to be interrupted would hang in each refit too.
         fill = filling.check(
-            found.estimate, lambda task: _solved(task, algorithm, brief, seed, "checking").estimate
+            found.estimate, refit if found.seconds < limits.timeout + GRACE else None
         )
         _write(files, fill, found.estimate, pairs)
     else:

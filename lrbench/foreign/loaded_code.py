@@ -5,9 +5,11 @@ records them instead, and stands only while their code is unchanged.
 """
 
 import hashlib
+import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 CODE_SUFFIX = re.compile(r"\.(m|p|r|oct|mex\w*|so|dylib|c|cpp|f|f90)", re.IGNORECASE)
@@ -31,6 +33,10 @@ def _code_files(path: Path) -> Iterator[Path]:
             yield from _code_files(inner)
 
 
+def _holds_code(folder: Path) -> bool:
+    return any(CODE_SUFFIX.fullmatch(each.suffix) for each in islice(folder.rglob("*"), 10_000))
+
+
 def _without_comments(file: Path) -> bytes:
     code, comments = file.read_bytes(), _COMMENTS.get(file.suffix.lower())
     return re.sub(comments, rb"\1", b"\n" + code) if comments else code
@@ -42,6 +48,9 @@ def digest_of(path: str) -> str:
     with suppress(OSError):
         for file in _code_files(Path(path)):
             digest.update(bytes(file.relative_to(path)) + b"\0" + _without_comments(file))
+        # `genpath` would put a new folder of code on the search path too.
+        for folder in sorted(filter(_holds_code, Path(path).glob("[!.]*/"))):
+            digest.update(os.fsencode(folder.name) + b"/")
     return digest.hexdigest()[:24]
 
 

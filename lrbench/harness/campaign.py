@@ -111,6 +111,10 @@ class Campaign:
     def _drafts(self) -> list[Draft]:
         require(self.memory is None or self.memory > 0, "memory must be gigabytes above 0.")
         require(self.jobs <= 1024, f"jobs is {self.jobs}: give at most 1024, or use a cluster.")
+        require(
+            all(block.search for block in self.blocks if block.over),
+            "over names the axis of a search: use `phase`, or give the block search = true.",
+        )
         if self.scheduler is None and not self.debug:
             processes.prepare(1)
         drafts = drafts_of(self.blocks, functools.cache(self.listener.warn))

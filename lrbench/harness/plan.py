@@ -46,7 +46,7 @@ def announce(case: Case, probe: Probe, say: Say, warn: Say) -> None:
 def _case(draft: Draft, point: Mapping[str, Any]) -> Case:
     source, plugin = draft.problem.source, draft.problem.plugin
     if not draft.block.skip:
-        return Case.of(source, plugin, point)
+        return Case.of(source, plugin, point, bool(draft.block.paired))
     # Its file, being absent, has no content to name it by.
     shown = {name: getattr(value, "name", spell(value)) for name, value in point.items()}
     values = {name: setting.default for name, setting in plugin.settings.items()}

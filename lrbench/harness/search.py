@@ -1,4 +1,4 @@
-"""The adaptive search for the sample count at which a method starts to succeed."""
+"""The adaptive search for the value of a parameter at which a method starts or stops succeeding."""
 
 import functools
 import math
@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from lrbench.errors import InputError, require
+from lrbench.errors import InputError, require, suggestion
 from lrbench.harness import plan
 from lrbench.harness.plan import Pair
-from lrbench.harness.planning.drafts import SAMPLE_AXES, Draft, Say
+from lrbench.harness.planning.drafts import Draft, Say
 from lrbench.harness.planning.fingerprint.identity import digest
 from lrbench.harness.planning.jobs import Case, Job, Probe
 from lrbench.harness.planning.specs import Choice
@@ -21,9 +21,12 @@ from lrbench.harness.planning.suite import RUNS_PER_TRIAL
 from lrbench.harness.session import Session
 from lrbench.harness.workers.executors import Executor
 from lrbench.harness.workers.supervisor import KEPT_WORKERS
-from lrbench.results.threshold import Threshold
+from lrbench.plugins.parameters import SAMPLE_AXES
+from lrbench.results.threshold import Belief
 
-_SPACING = 1.02  # between the sample counts that may be tried
+_SPACING = 1.02  # between the values that may be tried
+_MOST_LEVELS = 200  # along an axis other than the sample count
+_USUAL_RANGES = {"kappa": (1, 1e6), "outliers": (0.005, 0.9), "noise": (1e-3, 10)}
 
 
 class Search:
@@ -35,7 +38,7 @@ class Search:
         self.pair, self.axis, self.levels, self._case_at = pair, axis, list(levels), case_at
         self.budget = RUNS_PER_TRIAL * pair.trials
         self._tried: Counter[int] = Counter()
-        self._posterior: Threshold | None = None
+        self._posterior: Belief | None = None
 
     @property
     def description(self) -> dict[str, Any]:
@@ -54,12 +57,12 @@ class Search:
 
     def next_job(self) -> Job | None:
         """The run that should teach most, or None when the search is over."""
-        self._posterior = self._posterior or Threshold(self.levels[0], self.levels[-1])
-        if self._tried.total() >= self.budget or self._posterior.verdict():
+        self._posterior = self._posterior or Belief(self.axis, self.levels[0], self.levels[-1])
+        spent = self._tried.total() >= self.budget
+        if spent or (index := self._posterior.next_level(self.levels)) is None:
             self._posterior = None  # it is large, and the search is over
             self.budget = 0
             return None
-        index = self._posterior.most_informative(self.levels)
         self._tried[index] += 1
         job = self.pair.job(self._tried[index] - 1)
         probe = replace(job.probe, facts={})
@@ -73,15 +76,22 @@ class Search:
             self._posterior.update(job.case.values[self.axis], status == "solved")
 
 
-def _axis(choice: Choice) -> str:
-    axes = [name for name in SAMPLE_AXES if name in choice.plugin.settings]
-    require(axes, f"{choice.source.name} has no parameter m or oversampling to search over.")
+def _axis(draft: Draft) -> str:
+    choice, known = draft.problem, draft.problem.plugin.settings
+    numeric = [k for k, each in known.items() if not each.kinds or {int, float} & set(each.kinds)]
+    numeric = [name for name in numeric if known[name].kinds or not known[name].choices]
+    axes = [name for name in draft.block.axes if name in numeric]
+    require(
+        axes,
+        f"{choice.source.name} has no numeric parameter {' or '.join(draft.block.axes)} to search "
+        f"over. {suggestion(draft.block.axes[0], numeric) or 'Name one with --over.'}",
+    )
     asked = [name for name in axes if name in choice.sweeps]
     require(len(asked) < 2, "give m or oversampling, not both.")
     return (asked or axes)[0]
 
 
-def _levels(axis: str, asked: Sequence[float], usual: float | None) -> list[float]:
+def _sample_levels(axis: str, asked: Sequence[float], usual: float | None) -> list[float]:
     """The values that the search may try: the range asked for, or a wide one about the usual."""
     require(all(v and v > 0 for v in asked), f"{axis} must be above 0.")
     if len(asked) > 1:
@@ -95,6 +105,33 @@ def _levels(axis: str, asked: Sequence[float], usual: float | None) -> list[floa
         low, high = max(centre / 32, 1), 8 * centre
     values = np.geomspace(low, high, math.ceil(math.log(high / low, _SPACING)) + 1)
     return sorted({round(v) if axis == "m" else float(f"{v:.4g}") for v in values.tolist()})
+
+
+def _other_levels(
+    choice: Choice, axis: str, point: dict[str, Any], usual: float | None
+) -> list[float]:
+    """The same along another axis. A range from 0 starts at a hundredth of its end."""
+    settings, asked = choice.plugin.settings, choice.sweeps.get(axis, [])
+    fix = f"give the range to search, as {choice.source.name}:{axis}=LOW,HIGH"
+    require(
+        all(isinstance(value, int | float) and value >= 0 for value in asked),
+        f"{fix}, with numbers that are not negative.",
+    )
+    size = point.get("n", settings["n"].default if "n" in settings else None)
+    if asked:
+        low, high = min(asked), max(asked)
+    elif axis in _USUAL_RANGES:
+        low, high = _USUAL_RANGES[axis]
+    elif axis == "rank" and isinstance(size, int):
+        low, high = 1, size // 2
+    else:
+        low, high = (usual / 16, 16 * usual) if isinstance(usual, int | float) else (0, 0)
+    require(0 <= low < high, f"{fix}.")
+    low = low or high / 100
+    count = min(math.ceil(math.log(high / low, _SPACING)) + 1, _MOST_LEVELS)
+    whole = settings[axis].kinds[:1] == (int,) and all(value % 1 == 0 for value in asked)
+    values = np.geomspace(low, high, count).tolist()
+    return sorted({max(round(v), 1) if whole else float(f"{v:.4g}") for v in values})
 
 
 def _feasible(levels: list[float], probe_at: Callable[[float], Probe]) -> list[float]:
@@ -120,23 +157,28 @@ def _searches_at(
     draft: Draft, point: dict[str, Any], executor: Executor, say: Say, warn: Say
 ) -> list[Search]:
     choice, seed = draft.problem, draft.block.seed or 0
-    axis = _axis(choice)
+    axis = _axis(draft)
     asked = choice.sweeps.get(axis, [])
 
     @functools.cache
     def case_at(level: float) -> Case:
-        return Case.of(choice.source, choice.plugin, {**point, axis: level})
+        return Case.of(
+            choice.source, choice.plugin, {**point, axis: level}, bool(draft.block.paired)
+        )
 
     @functools.cache
     def probe_at(level: float) -> Probe:
         return executor.probe([case_at(level)], seed)[0]
 
     usual = choice.plugin.settings[axis].default
-    if usual is None and not asked:
+    if usual is None and not asked and axis not in _USUAL_RANGES:
         plain = Case.of(choice.source, choice.plugin, point)
         plan.announce(plain, probe := executor.probe([plain], seed)[0], say, warn)
         usual = probe.facts.get(axis)
-    wanted = _levels(axis, asked, usual)
+    if axis in SAMPLE_AXES:
+        wanted = _sample_levels(axis, asked, usual)
+    else:
+        wanted = _other_levels(choice, axis, point, usual)
     levels = _feasible(wanted, probe_at)
     # The case stands for the whole search; tuning, if asked for, is done on it.
     middle = (levels or wanted)[2 * len(levels or wanted) // 3]
@@ -157,7 +199,7 @@ def searches_of(drafts: Sequence[Draft], executor: Executor, say: Say, warn: Say
         if draft.block.skip:
             warn(f"the search on {choice.source.name} is skipped: {draft.block.skip}")
             continue
-        axis = _axis(choice)
+        axis = _axis(draft)
         others = {name: values for name, values in choice.sweeps.items() if name != axis}
         for point in replace(choice, sweeps=others).points():
             searches += _searches_at(draft, point, executor, say, warn)

@@ -71,6 +71,7 @@ def _identity(job: Job, context: dict[str, Any]) -> RunIdentity:
         setting={
             **vars(job.limits),
             "seed": job.seed,
+            "paired": case.paired,
             "measuring_revision": measuring_revision(),
             **context,
         },

@@ -12,6 +12,10 @@ from typing import Any
 
 from lrbench.errors import InputError, require, suggestion
 
+SAMPLE_AXES = ("oversampling", "m")
+# Paired cases that differ only in these share their singular vectors and their sampling.
+PAIRED_PARAMETERS = ("fit_rank", "noise", "noise_model", "outliers", "kappa")
+
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _WANTED = {bool: "true or false", int: "a whole number", float: "a finite number"}
 

@@ -11,6 +11,17 @@ Array: TypeAlias = NDArray[Any]
 Rng: TypeAlias = np.random.Generator
 
 
+class PairedRng(np.random.Generator):
+    """The generator of a paired instance, with streams apart for the noise and the outliers.
+
+    So the draws of the matrix and of the sampling are the same whether there is noise or not.
+    """
+
+    def __init__(self, seed: int) -> None:
+        super().__init__(np.random.PCG64(seed))
+        self.noise, self.outliers = (np.random.default_rng([seed, k]) for k in (1, 2))
+
+
 def inner(a: Array, b: Array) -> float:
     """The real inner product Re⟨a, b⟩, in which all gradients are taken."""
     return float(np.vdot(a, b).real)

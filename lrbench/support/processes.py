@@ -17,12 +17,12 @@ def adopt_orphans(adopt: bool = True) -> None:
         ctypes.CDLL(None).prctl(_SET_CHILD_SUBREAPER, int(adopt), 0, 0, 0)
 
 
-def dying_with_parent() -> Callable[[], object] | None:
-    """A `preexec_fn` after which Linux kills the child when its parent ends, by whatever means."""
+def dying_with_parent(number: int = 9) -> Callable[[], object] | None:
+    """A `preexec_fn` after which Linux sends the child a signal when its parent ends."""
     if sys.platform != "linux":
         return None
     prctl = ctypes.CDLL(None).prctl
-    return lambda: prctl(_SET_PDEATHSIG, int(signal.SIGKILL), 0, 0, 0)
+    return lambda: prctl(_SET_PDEATHSIG, int(number), 0, 0, 0)
 
 
 def kill_children(spared: Collection[int] = ()) -> None:

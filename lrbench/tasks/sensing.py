@@ -11,9 +11,10 @@ from lrbench.estimates import Factors
 from lrbench.operators.implicit import Implicit
 from lrbench.operators.measurements import Measurements
 from lrbench.operators.selected import Selected
-from lrbench.support.arrays import Array, frozen, inner
+from lrbench.operators.stored import Stored
+from lrbench.support.arrays import Array, as_numpy, frozen, inner
 from lrbench.tasks.low_rank import LowRank
-from lrbench.tasks.observed import observed_values
+from lrbench.tasks.observed import observed_values, without_gaps
 
 
 class Sensing(LowRank):
@@ -61,6 +62,43 @@ class Sensing(LowRank):
             operator, values = Selected(operator, seen), values[seen]
         self.operator, self.values = operator, frozen(values)
         require(np.isfinite(self.values).all(), "values holds NaN or infinity: leave those out.")
+
+    @classmethod
+    def from_matrices(cls, matrices: Any, values: Any, rank: int, psd: bool = False) -> Self:
+        """The task whose measurements are the inner products ⟨Aᵢ, X⟩ = Σ conj(Aᵢ)·X.
+
+        Args:
+            matrices: The Aᵢ, as an array of shape (m, n₁, n₂) or a list of matrices, at any scale.
+            values: The m measurements.
+            rank: The rank to fit.
+            psd: Whether X = UUᴴ.
+
+        Returns:
+            The task. X is complex if the matrices or the values are.
+
+        Examples:
+            >>> matrices = np.random.default_rng(0).normal(size=(20, 2, 2))
+            >>> values = np.tensordot(matrices, [[1, 2], [3, 6]])
+            >>> lrbench.solve(Sensing.from_matrices(matrices, values, rank=1)).dense().round(3)
+            array([[1., 2.],
+                   [3., 6.]])
+        """
+        listed = isinstance(matrices, list | tuple)
+        stack = without_gaps(
+            [*map(as_numpy, matrices)] if listed else as_numpy(matrices), "matrices"
+        )
+        require(
+            stack.ndim == 3 and stack.size,
+            f"matrices has shape {stack.shape}: give (m, n₁, n₂), one for each measurement.",
+        )
+        require(np.isfinite(stack).all(), "matrices holds infinity.")
+        require(stack.any(), "matrices is all zero, so it measures nothing.")
+        dtype = np.result_type(stack, observed_values(values)[0])
+        rows = frozen(stack.conj().reshape(len(stack), -1), dtype)
+        operator = Stored(stack.shape[1:], rows, inner(rows, rows) / rows.size)
+        if np.array_equal(stack, stack.conj().mT):  # X is then seen through its Hermitian part
+            operator.gain, operator.hermitian = 2 * operator.gain, dtype.kind == "f"
+        return cls(operator, values, rank, psd=psd)
 
     @property
     def smoothness(self) -> float:

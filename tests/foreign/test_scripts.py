@@ -223,4 +223,8 @@ def test_code_that_is_found_at_run_time_makes_new_runs(write, language, tmp_path
     assert not {*first.run_id} & {*edited.run_id} and (first.error < edited.error).all()
     if language == ".m":  # a compiled file would take the place of the function beside it
         (library / "other.mex").touch()
-        assert not {*run(2).run_id} & {*edited.run_id}
+        assert not {*(compiled := run(2)).run_id} & {*edited.run_id}
+        (library.parent / "notes").mkdir()
+        assert {*run(2).run_id} == {*compiled.run_id}
+        (library.parent / "notes" / "other.m").write_text("function other()\nend")
+        assert not {*run(2).run_id} & {*compiled.run_id}

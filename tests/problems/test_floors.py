@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import linalg, optimize, special
 
 from lrbench import Factors
-from lrbench_problems import floors
+from lrbench.solvers import floors
 from lrbench_problems.completion.generated import completion, completion_psd
 from lrbench_problems.phase.common import aligned
 from lrbench_problems.phase.diffraction import phase_cdp

@@ -1,12 +1,14 @@
 """Gauss–Newton steps on both factors at once."""
 
 import math
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
 import lrbench
 from lrbench import Factors
+from lrbench.estimates import distance, frobenius
 from lrbench.linalg.krylov import conjugate_gradients
 from lrbench.support.arrays import Array, Rng, gram, inner, norm
 from lrbench.tasks import Completion
@@ -82,15 +84,31 @@ def newton_steps(
             return
 
 
+def _undamped(
+    task: Completion, x: Array, patience: int, inner_steps: int
+) -> Generator[Factors, None, bool]:
+    """The paper's steps, solved to six digits. Returns whether they converged."""
+    values, previous = deque[float](maxlen=patience + 1), task.factors(x)
+    for estimate in newton_steps(task, x, inner_tol=1e-6, inner_steps=inner_steps):
+        yield estimate
+        values.append(task.objective(estimate))
+        slow = len(values) > patience and not values[-1] < 0.5 * values[0]
+        if slow and not distance(estimate, previous) < 1e-4 * frobenius(estimate):
+            return False
+        previous = estimate
+    return True
+
+
 @lrbench.algorithm(
     solves=Completion,
-    tune={"damping": [0.0, 0.3, 0.6], "decay": [0.95, 0.98], "inner_tol": [0.1, 0.01]},
+    tune={"patience": [0, 8], "decay": [0.85, 0.95, 0.98], "inner_tol": [0.1, 0.01]},
     reference="Zilber and Nadler 2022, GNMR",
 )
 def gauss_newton(
     task: Completion,
     rng: Rng,
     *,
+    patience: int = 8,
     damping: float = 0.3,
     decay: float = 0.95,
     inner_tol: float = 0.1,
@@ -99,14 +117,19 @@ def gauss_newton(
 ) -> Iterator[Factors]:
     """Gauss–Newton matrix recovery (GNMR).
 
-    (dU, dV) minimises the residual of UVᴴ + dU·Vᴴ + U·dVᴴ. Of the many solutions, the paper takes
-    the one that leaves the smallest factors. Here that is the limit of a ridge on the new factors
-    which falls as in `scaled-cg`, by at least `decay` an iteration. The step's length is exact.
+    (dU, dV) minimises the residual of UVᴴ + dU·Vᴴ + U·dVᴴ, as in the paper's updating variant.
+    We depart from it in two ways. The step's length is exact. And if `patience` steps have not
+    halved the objective while the iterate still moves, as happens at high condition numbers, it
+    starts again with a ridge that falls as in `scaled-cg`: from `damping`, by at least `decay` an
+    iteration. `patience=0` goes straight to that, and `damping=0` never does.
 
     An iteration costs O(mr² + nr³) for a block preconditioner, and up to `inner_steps` conjugate
-    gradient steps of O(mr + nr²), which cut the linear system's residual by `inner_tol`. It gains
-    on first-order methods where few samples make them crawl.
+    gradient steps of O(mr + nr²), which cut the linear system's residual by 1e-6 at first, and
+    by `inner_tol` with those two options or after a restart. It gains on first-order methods where
+    few samples make them crawl.
     """
     x = initial_point(task, rng, start)
     yield task.factors(x)
+    if patience > 0 and damping and (yield from _undamped(task, x, patience, inner_steps)):
+        return
     yield from newton_steps(task, x, damping, decay, inner_tol, inner_steps)

@@ -13,10 +13,11 @@ _RUN = """Run algorithms on problems, and print the leaderboard.
 
 Runs that the results directory already holds are not made again.
 """
-_PHASE = """Find the sample count at which each algorithm succeeds.
+_PHASE = """Find the sample count that each algorithm needs, or with --over another of its limits.
 
-Give the range as oversampling=LOW,HIGH or m=LOW,HIGH, or leave it out. Sweep another parameter for
-a phase diagram. Each search makes at most six runs for each of --trials, which is 10 by default.
+Give the range as oversampling=LOW,HIGH, m=LOW,HIGH or NAME=LOW,HIGH, or leave it out. Sweep another
+parameter for a phase diagram. Each search makes at most six runs for each of --trials, which is 10
+by default.
 """
 
 
@@ -40,6 +41,10 @@ def _run_or_phase(
     jobs: options.Jobs = None,
     threads: options.Threads = None,
     tune: options.Tune = None,
+    paired: options.Paired = None,
+    over: Annotated[
+        str | None, Option(metavar="NAME", help="For phase: search along this parameter.")
+    ] = None,
     data: options.Data = None,
     scheduler: options.Scheduler = None,
     memory: options.Memory = None,
@@ -63,9 +68,10 @@ def instance(
     trial: Annotated[int, Option(help="Which instance, counted from 0.")] = 0,
     seed: options.Seed = None,
     data: options.Data = None,
+    paired: options.Paired = None,
 ) -> None:
     """Write the very instance that a run sees, with its truth."""
     from lrbench.api import write_instance
 
-    written = write_instance(problem, trial, seed or 0, data, out)
+    written = write_instance(problem, trial, seed or 0, data, out, bool(paired))
     print(f"Wrote {out}: {', '.join(written)}")

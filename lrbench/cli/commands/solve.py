@@ -24,7 +24,9 @@ def solve(
     ] = None,
     algorithm: Annotated[str, Option("--algorithm", "-a", metavar="SPEC")] = "auto",
     tol: Annotated[float, Option(help="The objective's relative change that is none.")] = 1e-9,
-    timeout: Annotated[float, Option(help="Seconds of solver time.")] = 300.0,
+    timeout: Annotated[
+        float, Option(help="Seconds of solver time for the fit, and for each refit that checks it.")
+    ] = 300.0,
     max_iter: int = 100_000,
     seed: int = 0,
 ) -> None:

@@ -22,14 +22,15 @@ from lrbench.harness.planning.fingerprint.identity import digest
 from lrbench.harness.planning.jobs import Case, Job, Limits, Probe, class_names, derived_seed
 from lrbench.instance import Instance
 from lrbench.results.store.outcome import CHANGED_TASK, Outcome, pack_pictures
-from lrbench.support.arrays import arrays_in
+from lrbench.support.arrays import PairedRng, arrays_in
 
 _warm: set[tuple[str, str]] = set()
 
 
 def make_instance(case: Case, seed: int) -> Instance:
     """The instance of this seed, with its task's arrays made read-only."""
-    instance = case.source.load()(np.random.default_rng(seed), **case.values)
+    rng = PairedRng(seed) if case.paired else np.random.default_rng(seed)
+    instance = case.source.load()(rng, **case.values)
     if not isinstance(instance, Instance):
         raise TypeError(f"a problem returns lrbench.Instance, not {type(instance).__name__}")
     for array in arrays_in(instance.task):

@@ -13,7 +13,6 @@ from lrbench.harness.planning.suite import RUNS_PER_TRIAL, Block
 from lrbench.plugins import registry
 
 MOST_RUNS = 5_000_000  # in one command
-SAMPLE_AXES = ("oversampling", "m")
 _FIRST_FAMILY = "completion"  # the one that most users come for
 
 Say = Callable[[str], None]
@@ -151,7 +150,7 @@ def _run_count(block: Block, problem: Choice, algorithms: Sequence[Choice]) -> i
     methods = sum(choice.size for choice in fitting) or max((c.size for c in algorithms), default=1)
     if not block.search:
         return problem.size * methods * block.trial_count
-    others = {k: values for k, values in problem.sweeps.items() if k not in SAMPLE_AXES}
+    others = {k: values for k, values in problem.sweeps.items() if k not in block.axes}
     return replace(problem, sweeps=others).size * methods * block.trial_count * RUNS_PER_TRIAL
 
 

@@ -12,7 +12,7 @@ from lrbench.harness.planning.fingerprint.identity import content_digest, digest
 from lrbench.harness.planning.fingerprint.revision import core_revision, measuring_revision
 from lrbench.harness.planning.sources import Source
 from lrbench.plugins.decorators import Plugin
-from lrbench.plugins.parameters import spell
+from lrbench.plugins.parameters import PAIRED_PARAMETERS, spell
 
 
 def _in_force(source: Source, plugin: Plugin, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -58,6 +58,7 @@ class Case:
         changed: Those that differ from their defaults, a file standing as its content's digest.
             Seeds derive from these, so a parameter added later changes no instance.
         files: Parameter → digest, for those that name a file.
+        paired: Whether its seeds ignore `PAIRED_PARAMETERS`. Like the seed, it is no part of `key`.
     """
 
     source: Source
@@ -65,9 +66,12 @@ class Case:
     changed: Mapping[str, str]
     files: Mapping[str, str]
     label: str
+    paired: bool = False
 
     @staticmethod
-    def of(source: Source, plugin: Plugin, given: Mapping[str, Any]) -> "Case":
+    def of(
+        source: Source, plugin: Plugin, given: Mapping[str, Any], paired: bool = False
+    ) -> "Case":
         values = _in_force(source, plugin, given)
         changed = _changed(plugin, values)
         files = _with_files(plugin, values)
@@ -76,7 +80,7 @@ class Case:
             for name, value in values.items()
             if name in changed or (name in ("n", "rank") and value is not None)
         }
-        return Case(source, values, changed | files, files, label_of(source.name, shown))
+        return Case(source, values, changed | files, files, label_of(source.name, shown), paired)
 
     @property
     def paths(self) -> dict[str, Path]:
@@ -217,8 +221,10 @@ class Job:
 
     @cached_property
     def key(self) -> str:
-        rest = self.seed, self.trial, self.tuning, self.search, measuring_revision()
-        return digest(self.case.key, self.method.key, vars(self.limits), *rest)
+        rest = self.seed, self.trial, self.tuning, self.search, self.case.paired
+        return digest(
+            self.case.key, self.method.key, vars(self.limits), *rest, measuring_revision()
+        )
 
     @property
     def files(self) -> dict[str, str]:
@@ -233,4 +239,6 @@ class Job:
 
 def derived_seed(user: str, case: Case, seed: int, trial: int, tuning: bool = False) -> int:
     """The seed of the `problem` or of the `algorithm`; nothing about the method enters it."""
-    return seed_from(user, seed, case.source.name, case.changed, trial, tuning)
+    ignored = PAIRED_PARAMETERS if case.paired else ()
+    changed = {name: text for name, text in case.changed.items() if name not in ignored}
+    return seed_from(user, seed, case.source.name, changed, trial, tuning)

@@ -9,6 +9,7 @@ from typing import Any
 from lrbench.errors import InputError, describe, require, suggestion
 from lrbench.harness.planning.specs import beside, is_file
 from lrbench.plugins import registry
+from lrbench.plugins.parameters import SAMPLE_AXES
 
 RUNS_PER_TRIAL = 6  # of a search
 
@@ -22,6 +23,8 @@ _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "timeout": ((int, float), "a number of seconds"),
     "tune": ((bool,), "true or false"),
     "search": ((bool,), "true or false"),
+    "paired": ((bool,), "true or false"),
+    "over": ((str,), "a parameter's name"),
     "data": ((str, Path), "a path in quotes"),
     "note": ((str,), "text"),
     "skip": ((str,), "text"),
@@ -36,6 +39,8 @@ class Block:
         problems: Specs or decorated functions; `*` is every installed problem at its quick sizes.
         algorithms: Likewise; none means all that fit.
         search: Whether it searches for each algorithm's threshold, as `phase` does.
+        over: The parameter that it searches along; by default the sample count.
+        paired: Whether cases that differ only in `PAIRED_PARAMETERS` share their draws.
         data: The `path` of the problems that take one.
         note: Shown to the user before the block runs.
         skip: If given, the reason for which all its rows are `skipped`.
@@ -53,6 +58,8 @@ class Block:
     jobs: int | None = None
     tune: bool | None = None
     search: bool | None = None
+    over: str | None = None
+    paired: bool | None = None
     data: Path | None = None
     note: str | None = None
     skip: str | None = None
@@ -61,6 +68,11 @@ class Block:
     @property
     def trial_count(self) -> int:
         return self.trials or (10 if self.search else 5)
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The parameters that a search may go along, of which it takes one."""
+        return (self.over.replace("-", "_"),) if self.over else SAMPLE_AXES
 
     @property
     def tuning_budget(self) -> int:

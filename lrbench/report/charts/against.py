@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from lrbench.errors import require, suggestion
-from lrbench.plugins.parameters import spell
+from lrbench.plugins.parameters import SAMPLE_AXES, spell
 from lrbench.report.charts.elements import Axis, Chart, Guide, Line, Plot
 from lrbench.report.charts.labels import differences
-from lrbench.results.runs.groups import SAMPLE_AXES, Group
+from lrbench.results.runs.groups import Group
 from lrbench.results.runs.run import Run, attempted
 from lrbench.results.statistics import median, wilson_interval
 from lrbench.results.store.outcome import QUANTITIES

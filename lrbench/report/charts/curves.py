@@ -45,8 +45,8 @@ def searched(table: Ranking) -> Plot | None:
         heights = [1.05 + shift if run.solved else -0.05 - shift for run in own]
         tried = [run.parameters[search["axis"]] for run in own]
         lines.append(Line(name, np.array(tried, float), np.array(heights), form="dots"))
-        if math.isfinite(row["at_50"]):
-            ends = np.array([row["at_50_low"], min(row["at_50_high"], search["high"])])
+        if 0 < row["at_50"] < math.inf:
+            ends = np.clip([row["at_50_low"], row["at_50_high"]], search["low"], search["high"])
             lines.append(Line(name, ends, np.full(2, 0.5), form="span"))
     note = "Lines: the fitted chance of success. Marks above and below: single runs. "
     note += "Bars: 95% intervals of the 50% points."

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lrbench.plugins.parameters import spell
+from lrbench.plugins.parameters import SAMPLE_AXES, spell
 from lrbench.report.charts.against import swept_parameters
 from lrbench.report.charts.elements import Axis, Chart, Guide, HeatMaps, Line, Plot
 from lrbench.results.measures.measure import Ranking
-from lrbench.results.runs.groups import SAMPLE_AXES, Group, sample_axis, sweeps
+from lrbench.results.runs.groups import Group, sample_axis, sweeps
 from lrbench.results.runs.run import attempted, solved_count
 from lrbench.support.arrays import Array
 
@@ -89,18 +89,20 @@ def heat_maps(plane: Plane) -> Plot:
 
 def search_planes(searches: Sequence[Group]) -> Iterator[Plane]:
     """The threshold searches that differ in one other parameter."""
-    for axis, y in itertools.product(SAMPLE_AXES, _swept(searches)):
+    for axis in dict.fromkeys(group.first.search_range["axis"] for group in searches):
         along = [group for group in searches if group.first.search_range["axis"] == axis]
-        for sweep in sweeps(along, (y,), ignoring=SAMPLE_AXES):
-            yield Plane(sweep, axis, y)
+        free = along[0].first.search_axes
+        for y in (name for name in swept_parameters(along) if name not in free):
+            yield from (Plane(sweep, axis, y) for sweep in sweeps(along, (y,), ignoring=free))
 
 
 def frontiers(plane: Plane, thresholds: Sequence[Ranking]) -> Plot:
     """Each method's 50% point against a second parameter."""
     ys, points = _levels(plane.groups, plane.y), defaultdict(list)
+    thresholds = [table for table in thresholds if table.groups[0] in plane.groups]
     for table in thresholds:
         (group,) = table.groups
-        for row in table.rows if group in plane.groups else ():
+        for row in table.rows:
             point = row["at_50"], row["at_50_low"], row["at_50_high"]
             points[row["method"]].append((ys.index(group.value_of(plane.y)), *point))
     lines = [Line(name, *np.array(sorted(own), float).T) for name, own in points.items()]
@@ -108,9 +110,14 @@ def frontiers(plane: Plane, thresholds: Sequence[Ranking]) -> Plot:
         (ys.index(group.value_of(plane.y)), _dof(group, plane.x)) for group in plane.groups
     )
     places, heights = zip(*dof, strict=True)
-    guides = [Guide("degrees of freedom", heights, places)] if np.isfinite(heights).any() else []
+    known = plane.x in SAMPLE_AXES and np.isfinite(heights).any()
+    guides = [Guide("degrees of freedom", heights, places)] if known else []
     across = Axis(plane.y, limits=(-0.3, len(ys) - 0.7), ticks=list(map(spell, ys)))
     note = f"{plane.groups[0].subtitle}. The {plane.x} at which half of the runs succeed, with "
     note += "95% intervals; no point where a method never or always did."
-    chart = Chart(across, Axis(plane.x, "log"), lines, guides, bars=True)
+    sides = {row.get("succeeds") for table in thresholds for row in table.rows}
+    if plane.x not in SAMPLE_AXES and len(sides := sides & {"above", "below"}) == 1:
+        note += f" A method succeeds {sides.pop()} its line."
+    scale = "linear" if plane.x in ("outliers", "rank") else "log"
+    chart = Chart(across, Axis(plane.x, scale), lines, guides, bars=True)
     return Plot(f"{plane.label}: phase diagram", note, [chart])

@@ -82,11 +82,15 @@ class _Canvas:
 
     def _add_titles(self, figure: Figure, width: float, height: float) -> None:
         letters = 72 * width / mpl.rcParams["font.size"]
-        title = style.literal(self.plot.title, int(1.45 * letters))
-        note = style.literal(self.plot.note, int(2.1 * letters))
-        figure.set_figheight(height + _inches(title.count("\n") + note.count("\n") + 2.5))
-        figure.suptitle(title, x=0.01, ha="left", size="large")
-        figure.supxlabel(note, x=0.01, ha="left", size="small", alpha=0.75)
+        title = figure.suptitle("", x=0.01, ha="left", size="large")
+        note = figure.supxlabel("", x=0.01, ha="left", size="small", alpha=0.75)
+        for artist, text in (title, self.plot.title), (note, self.plot.note):
+            for share in 2.1 * 0.92 ** np.arange(12):  # the widest lines that the font lets fit
+                artist.set_text(style.literal(text, int(share * letters)))
+                if artist.get_window_extent().width < 0.98 * figure.bbox.width:
+                    break
+        breaks = sum(artist.get_text().count("\n") for artist in (title, note))
+        figure.set_figheight(height + _inches(breaks + 2.5))
 
 
 def _legend_below(axes: Axes, entries: Sequence[Artist]) -> None:
@@ -100,7 +104,9 @@ def _legend_below(axes: Axes, entries: Sequence[Artist]) -> None:
             break
     if figure.get_layout_engine() is None:  # nothing else will make room for it
         x, y, width, height = axes.get_position().bounds
-        taken = min(legend.get_window_extent().height / axes.bbox.height, 0.6) * height
+        needed = legend.get_window_extent().height + room * figure.dpi
+        margin = min(axes.bbox.y0, room * figure.dpi)
+        taken = min((needed - margin) / axes.bbox.height, 0.6) * height
         axes.set_position((x, y + taken, width, height - taken))
 
 

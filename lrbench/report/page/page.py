@@ -74,7 +74,7 @@ def first_tables(board: Board) -> dict[str, dict[str, Ranking]]:
     found: dict[str, dict[str, Ranking]] = {family: {} for family in families}
     for name in (name for name in MEASURES if measure_named(name).question):
         for table in sorted(board.usual([name]), key=size):
-            found[table.family][measure_named(name).question] = table
+            found[table.family][table.question or measure_named(name).question] = table
     return found
 
 

@@ -3,4 +3,7 @@
 Nothing else ranks methods. This file imports nothing, so that `--help` can list them.
 """
 
-MEASURES = ("time", "counts", "accuracy", "success", "threshold", "scaling", "cost", "overall")
+MEASURES = (
+    *("time", "counts", "accuracy", "success", "threshold", "paired", "scaling", "cost"),
+    "overall",
+)

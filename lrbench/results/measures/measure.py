@@ -31,12 +31,14 @@ class Ranking(Table):
         groups: The runs behind it.
         brief: The keys of the columns that say most, for where there is room for few; or all.
         compact: The same with one row for each method, if it has several.
+        question: What it answers on the report's first screen, if not its measure's question.
     """
 
     groups: Sequence[Group]
     brief: Sequence[str] = ()
     paper: PaperColumn | None = None
     compact: Table | None = None
+    question: str = ""
 
     @classmethod
     def of(cls, measure: str, groups: Sequence[Group], **fields: Any) -> "Ranking":

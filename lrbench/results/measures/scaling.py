@@ -4,10 +4,11 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from lrbench.plugins.parameters import SAMPLE_AXES
 from lrbench.results.measures.measure import Measure, Ranking
 from lrbench.results.measures.notes import rank_note_on, timing_warnings
 from lrbench.results.measures.rows import identity_of
-from lrbench.results.runs.groups import SAMPLE_AXES, Group, GroupedRuns, sweeps
+from lrbench.results.runs.groups import Group, GroupedRuns, sweeps
 from lrbench.results.runs.run import Run
 from lrbench.results.statistics import median, power_law
 from lrbench.results.table import METHOD, Column, Row, duration, interval_column
@@ -73,7 +74,7 @@ def _table(sweep: Sequence[Group], axis: str, label: str) -> Ranking:
 
 
 def _tables(runs: GroupedRuns) -> Iterator[Ranking]:
-    for names in (("n",), SAMPLE_AXES, ("rank",)):
+    for names in (("n",), SAMPLE_AXES[::-1], ("rank",)):
         for sweep in sweeps(runs.groups, names):
             known = (name for name in names if all(group.value_of(name) for group in sweep))
             if axis := next(known, None):

@@ -4,10 +4,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+from lrbench.plugins.parameters import SAMPLE_AXES
 from lrbench.results.measures.measure import Measure, Ranking
 from lrbench.results.measures.notes import count_warnings, rank_note_on
 from lrbench.results.measures.rows import identity_of, rate_columns
-from lrbench.results.runs.groups import SAMPLE_AXES, Group, sample_axis, sweeps
+from lrbench.results.runs.groups import Group, sample_axis, sweeps
 from lrbench.results.table import (
     METHOD,
     SOLVED,

@@ -1,8 +1,9 @@
-"""The sample counts at which each method starts to succeed, from a search."""
+"""The samples that each method needs, or its limit along another axis, from a search."""
 
 import math
 from collections.abc import Sequence
 
+from lrbench.plugins.parameters import SAMPLE_AXES
 from lrbench.results.measures.measure import Measure, PaperColumn, Ranking
 from lrbench.results.measures.notes import count_warnings, notes_on
 from lrbench.results.measures.rows import identity_of
@@ -16,20 +17,24 @@ from lrbench.results.table import (
     interval_column,
     number,
 )
-from lrbench.results.threshold import Threshold
+from lrbench.results.threshold import Belief, Threshold
 
 _LEGEND = (
     "The sample counts at which the chance of success reaches 50% and 90%, from a logistic curve "
     "fitted to the search's runs, with 95% credible intervals. ∞: it may never be reached."
 )
+_LIMIT_LEGEND = (
+    "The values at which the chance of success is 50% and 90%, from a logistic curve fitted to the "
+    "search's runs, with 95% credible intervals. 0 or ∞: that chance may never be reached."
+)
 
 
 def fitted(runs: Sequence[Run], search: Row) -> Threshold:
     """The posterior over success curves, given a search's runs."""
-    posterior = Threshold(search["low"], search["high"])
+    posterior = Belief(search["axis"], search["low"], search["high"])
     for run in runs:
         posterior.update(run.parameters[search["axis"]], run.solved)
-    return posterior
+    return posterior.likeliest
 
 
 def _row(name: str, every: Sequence[Run], search: Row) -> Row:
@@ -40,52 +45,68 @@ def _row(name: str, every: Sequence[Run], search: Row) -> Row:
     for rate in (50, 90):
         point = posterior.point(rate / 100) if 0 < solved < len(runs) else (math.nan,) * 3
         row |= dict(zip((f"at_{rate}", f"at_{rate}_low", f"at_{rate}_high"), point, strict=True))
+    low, high, is_count = search["low"], search["high"], axis in SAMPLE_AXES
+    span = f"from {axis} {min(tried, default=0):g} to {max(tried, default=0):g}"
     if runs and not solved:
-        remarks.append(f"never succeeded, up to {axis} {max(tried):g}")
+        remarks.append(f"never succeeded, {f'up to {axis} {max(tried):g}' if is_count else span}")
     elif runs and solved == len(runs):
-        remarks.append(f"always succeeded, down to {axis} {min(tried):g}")
-    elif runs and math.isinf(row["at_90"]):
-        rate = 50 if math.isinf(row["at_50"]) else 90
-        remarks.append(f"its success rate seems to level off below {rate}%")
-    elif runs and not search["low"] <= row["at_50"] <= row["at_90"] <= search["high"]:
         remarks.append(
-            f"extrapolated beyond the range searched, {search['low']:g} to {search['high']:g}"
+            f"always succeeded, {f'down to {axis} {min(tried):g}' if is_count else span}"
         )
-    # Failures far below the threshold say nothing about where it lies.
-    near = 0.8 * row["at_50"] if math.isfinite(row["at_50"]) else 0
-    failures = [r for r in runs if r.status != "solved" and r.parameters[axis] >= near]
+    elif runs and row["at_90"] in (0, math.inf):
+        rate = 50 if row["at_50"] in (0, math.inf) else 90
+        remarks.append(f"its success rate seems to level off below {rate}%")
+    elif runs and not all(low <= row[key] <= high for key in ("at_50", "at_90")):
+        remarks.append(f"extrapolated beyond the range searched, {low:g} to {high:g}")
+    # Failures far beyond the threshold say nothing about where it lies.
+    failures = [run for run in runs if not run.solved]
+    if 0 < row["at_50"] < math.inf:
+        ratios = ((run.parameters[axis] / row["at_50"]) ** posterior.sign for run in failures)
+        failures = [run for run, ratio in zip(failures, ratios, strict=True) if ratio >= 0.8]
     out_of_budget = sum(run.out_of_budget for run in failures)
     row["budget_decided"] = 2 * out_of_budget > len(failures)
     if row["budget_decided"]:
+        cause, effect = ("the sample count", "lower") if is_count else (axis, "move")
         remarks.append(
-            f"the time or iteration budget, not the sample count, ended {out_of_budget} "
-            f"of its {len(failures)} deciding failures; a larger budget may lower its threshold"
+            f"the time or iteration budget, not {cause}, ended {out_of_budget} "
+            f"of its {len(failures)} deciding failures; a larger budget may {effect} its threshold"
         )
+    if not is_count:
+        side = "above" if posterior.sign > 0 else "below"
+        row["succeeds"] = side if 0 < solved < len(runs) else "always" if solved else "never"
     return row | {"remark": "; ".join(remarks)}
 
 
+def _order(row: Row) -> tuple[bool, float]:
+    """Those that always succeed, then those that do over most of the range."""
+    sign = -1 if row.get("succeeds") == "below" else 1
+    return not row["solved"], -math.inf if math.isnan(row["at_50"]) else sign * row["at_50"]
+
+
 def _table(group: Group) -> Ranking:
-    search = group.first.search_range
-    rows = [_row(name, own, search) for name, own in group.entries.items()]
-    rows.sort(key=lambda r: (not r["solved"], 0 if math.isnan(r["at_50"]) else r["at_50"]))
-    columns = [METHOD]
+    axis = (search := group.first.search_range)["axis"]
+    rows = sorted((_row(name, own, search) for name, own in group.entries.items()), key=_order)
+    is_count = axis in SAMPLE_AXES
+    columns = [METHOD] if is_count else [METHOD, Column("succeeds", "succeeds", text=True)]
     for rate in (50, 90):
         columns += [
             Column(f"at_{rate}", f"{rate}% at", number),
             interval_column(f"at_{rate}", "interval"),
         ]
     remarks = [f"{row['method']}: {row['remark']}." for row in rows if row["remark"]]
+    caption = f"{'Samples' if is_count else f'The {axis}'} at which half the trials succeed"
     return Ranking.of(
         "threshold",
         [group],
-        title=f"{group.label}: {search['axis']} needed",
+        title=f"{group.label}: {f'{axis} needed' if is_count else f'limit of {axis}'}",
         context=group.context | {"problem_label": group.label},
         columns=[*columns, SOLVED],
         rows=rows,
         notes=remarks + notes_on(group) + count_warnings(group.runs),
-        legend=_LEGEND,
+        legend=_LEGEND if is_count else _LIMIT_LEGEND,
         brief=("at_50", "at_50_low"),
-        paper=PaperColumn("at_50", "Samples at which half the trials succeed", with_solved=False),
+        question="" if is_count else f"Limit of {axis}",
+        paper=PaperColumn("at_50", caption, with_solved=False),
     )
 
 

@@ -14,7 +14,6 @@ from lrbench.results.runs.run import Run, attempted
 from lrbench.results.runs.selection import Runs
 from lrbench.results.store.outcome import FLOOR_MARGIN
 
-SAMPLE_AXES = ("m", "oversampling")
 _DEFAULT_MAX_ITER = 100_000
 _LATE = 1.1  # an iterate that came after this multiple of the time budget does not count
 
@@ -53,8 +52,8 @@ class Group:
 
     @property
     def label(self) -> str:
-        """That of its case; for a search, without the sample count."""
-        return self.label_without(*(SAMPLE_AXES if self.first.phase_search else ()))
+        """That of its case; for a search, without the axis."""
+        return self.label_without(*self.first.search_axes)
 
     def label_without(self, *names: str) -> str:
         return label_without(self.first.problem_label, *names)
@@ -97,6 +96,7 @@ class Group:
             "max_iter": f"{run.max_iter} iterations" if run.max_iter != _DEFAULT_MAX_ITER else "",
             "threads": f"{run.threads} thread{'s' if run.threads > 1 else ''}",
             "seed": f"seed {run.seed}" if run.seed else "",
+            "paired": "paired" if run.paired else "",
             "tuned": "some tuned" if len(tuned) > 1 else "tuned" if True in tuned else "untuned",
         }
         return {name: words for name, words in stated.items() if words} | dict(self.marks)

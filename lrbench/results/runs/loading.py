@@ -25,7 +25,7 @@ _RESERVED = {*_PUBLIC, "memory", "extras"}
 # What the objects of earlier releases lack.
 _ADDED_LATER: dict[str, dict[str, Any]] = {
     "method_id": {"uses_rank": True},
-    "setting_id": {"to_floor": False, "measuring_revision": ""},
+    "setting_id": {"to_floor": False, "paired": False, "measuring_revision": ""},
 }
 _NEAR_BEST = 0.01  # with no truth, a score within this share of the best counts as reaching it
 _USUAL_TOL = 1e-6  # any other was somebody's choice, and takes the place of _NEAR_BEST
@@ -163,14 +163,16 @@ def _from_rows(given: pd.DataFrame, directory: str) -> Runs:
 
 
 def _from_table(table: pd.DataFrame) -> list[Runs]:
+    table = table.reset_index(drop=not any(table.index.names) or table.index.name in table)
     require(
         "run_id" in table and ("results_directory" in table or "directory" in table.attrs),
-        "give a results directory, or rows of a table from lrbench.run or lrbench.load.",
+        "give a results directory, or rows of a table from lrbench.run or lrbench.load, with "
+        "their columns run_id and results_directory.",
     )
     require(len(table), "that table has no rows. Check the filter that made it.")
     if "results_directory" not in table:
         table = table.assign(results_directory=table.attrs["directory"])
-    table = table.reset_index(drop=True).rename(columns=str)
+    table = table.rename(columns=str)
     by_directory = table.groupby("results_directory", sort=False)
     return [_from_rows(rows, directory) for directory, rows in by_directory]
 

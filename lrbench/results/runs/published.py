@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from lrbench.errors import require
-from lrbench.results.runs.groups import SAMPLE_AXES, label_without
+from lrbench.results.runs.groups import label_without
 from lrbench.results.runs.loading import open_runs
 from lrbench.results.runs.selection import Runs
 
@@ -30,11 +30,12 @@ def _cases(runs: Runs) -> pd.Series:
     """What makes each run's instances and target: labels and seeds, and no revision of code."""
     frame = runs.frame
     labels = [
-        (label_without(label, *SAMPLE_AXES), search["axis"]) if search else label
+        (label_without(label, search["axis"]), search["axis"]) if search else label
         for label, search in zip(frame.problem_label, frame.search_range, strict=True)
     ]
+    seeds = zip(frame.seed, frame.paired, strict=True)
     targets = frame.tol.mask(frame.to_floor | ~frame.has_error, -1)
-    return pd.Series(list(zip(labels, frame.data_digest, frame.seed, targets, strict=True)))
+    return pd.Series(list(zip(labels, frame.data_digest, seeds, targets, strict=True)))
 
 
 def among_published(own: Runs, published: Runs) -> tuple[Runs, list[str]]:

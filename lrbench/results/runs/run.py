@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lrbench.plugins.parameters import SAMPLE_AXES
 from lrbench.results.store.database import Store
 from lrbench.results.store.outcome import LOST, TRACE_COLUMNS
 from lrbench.support.arrays import Array
@@ -50,6 +51,7 @@ class Run(NamedTuple):
     timeout: float
     max_iter: int
     seed: int
+    paired: bool
     threads: int
     jobs: int
     tuned: bool
@@ -92,8 +94,15 @@ class Run(NamedTuple):
 
     @property
     def limits(self) -> tuple[object, ...]:
-        """The target, the budgets and the seed."""
-        return self.to_floor, self.tol, self.timeout, self.max_iter, self.threads, self.seed
+        """The target, the budgets and the seeding."""
+        budgets = self.timeout, self.max_iter, self.threads
+        return self.to_floor, self.tol, *budgets, self.seed, self.paired
+
+    @property
+    def search_axes(self) -> tuple[str, ...]:
+        """The parameters that vary within its search, if it belongs to one."""
+        axis = self.search_range.get("axis")
+        return SAMPLE_AXES if axis in SAMPLE_AXES else (axis,) if axis else ()
 
     @property
     def solved(self) -> bool:

@@ -20,7 +20,7 @@ from lrbench.support.arrays import Array
 # The columns that a method's trials on a case share, but for their target.
 SAME_ENTRY = [
     *("case_key", "algorithm_label", "algorithm_revision", "chosen", "tuned", "timeout"),
-    *("max_iter", "threads", "seed", "machine", "measuring_revision", "phase_search"),
+    *("max_iter", "threads", "seed", "paired", "machine", "measuring_revision", "phase_search"),
 ]
 _ANY = Setting("filter", None, False, (), ())
 

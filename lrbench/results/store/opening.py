@@ -111,7 +111,7 @@ class StoreFile:
                 self.directory.mkdir(parents=True, exist_ok=True)
             except OSError as error:
                 fault = f"cannot make the directory {self.directory}: {error.strerror}."
-                raise InputError(f"{fault} Pick another --out.") from error
+                raise InputError(f"{fault} Name another directory.") from error
         elif not self.path.is_file():
             what = "holds no results" if self.directory.is_dir() else "is not a directory"
             raise InputError(f"{self.directory} {what}. Make results with `lrbench run --out DIR`.")

@@ -19,11 +19,12 @@ from lrbench_problems import planting
 from lrbench_problems.completion import coverage
 from lrbench_problems.completion.answers import Answer, check_size, parse_bounds
 from lrbench_problems.completion.formulation import Formulation, formulate, is_table
-from lrbench_problems.completion.sample import Biases, Sample, rms, without
+from lrbench_problems.completion.sample import Biases, Sample, without
 from lrbench_problems.completion.self_check import checked
 from lrbench_problems.formats.matrix.pairs import Pairs, read_pairs
 from lrbench_problems.formats.matrix.reading import Matrix, Reading, read_matrix
 from lrbench_problems.formats.sheet.text import MAX_ENTRIES, cached_by_file
+from lrbench_problems.noise import rms
 from lrbench_problems.parameters import with_groups
 
 _SMALLEST, _LARGEST = 1e-60, 1e60  # solvers form up to fourth powers of the values

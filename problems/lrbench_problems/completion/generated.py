@@ -1,56 +1,43 @@
 """Completion of a planted matrix."""
 
-import numpy as np
-
 import lrbench
 from lrbench import Factors, Instance
 from lrbench.errors import require
 from lrbench.estimates import entries_of
-from lrbench.support.arrays import Array, Rng
+from lrbench.support.arrays import Rng
 from lrbench.tasks import Completion
-from lrbench_problems import floors, planting
+from lrbench_problems import planting
 from lrbench_problems.completion.patterns import Grid, Pattern, observed
-from lrbench_problems.planting import Field, dtype_of
-
-
-def _sparseness(task: Completion) -> Array:
-    """For each row of a point, the inverse of the share of its line that is observed."""
-    n1, n2 = task.shape
-    shares = [np.maximum(np.bincount(task.rows, minlength=n1), 1) / n2]
-    if not task.psd:
-        shares.append(np.maximum(np.bincount(task.cols, minlength=n2), 1) / n1)
-    return 1 / np.concatenate(shares)[:, None]
+from lrbench_problems.linear import planted_instance
+from lrbench_problems.noise import Noise
+from lrbench_problems.parameters import with_groups
+from lrbench_problems.planting import Field, Spectrum, dtype_of
 
 
 def _instance(
     rng: Rng,
     truth: Factors,
-    *,
-    psd: bool,
+    rank: int,
     fit_rank: int | None,
-    m: int | None,
-    oversampling: float | None,
-    noise: float,
+    samples: tuple[int | None, float | None],
+    noise: Noise,
     pattern: Pattern,
 ) -> Instance:
-    shape, rank = (len(truth.left), len(truth.right)), truth.left.shape[1]
+    shape, psd = (len(truth.left), len(truth.right)), truth.left is truth.right
     told = planting.fitted_rank(shape, rank, fit_rank)
-    grid, dof = Grid(shape, psd), planting.degrees_of_freedom(shape, rank, psd=psd)
-    count = planting.sample_count(dof, m, oversampling, default=6, most=grid.size)
+    grid = Grid(shape, psd, corner=pattern != "blocks")
+    dof = planting.degrees_of_freedom(shape, rank, psd=psd)
+    count = planting.sample_count(dof, *samples, default=6, most=grid.size)
     require(count <= 10**9, f"{count} samples are past the limit of 10⁹: give fewer.")
     rows, cols = observed(rng, grid, count, pattern, rank)
-    values = planting.with_noise(rng, entries_of(truth, rows, cols), noise)
+    clean, tail = entries_of(truth, rows, cols), planting.tail_share(truth, rank)
+    values, likelihood = noise.added_to(rng, clean, rows=rows, tail=tail)
     task = Completion(shape, told, rows, cols, values, psd=psd)
-    error = lrbench.relative_error(truth)
-    return Instance(
-        task,
-        error=error,
-        floor=floors.low_rank_floor(task, truth, error, noise, _sparseness(task) if noise else 1.0),
-        truth=truth,
-        score=lambda estimate: (2 * task.loss(estimate) / len(task.values)) ** 0.5,
-        score_name="fit RMS",
-        facts=planting.sample_facts(dof, count) | {"n2": shape[1], "fit_rank": told},
-    )
+    if psd and likelihood is not None:  # the task holds each entry at its mirror image too
+        mirrored = Completion(shape, told, rows, cols, likelihood.weights, psd=True)
+        likelihood = likelihood._replace(weights=mirrored.values)
+    facts = planting.sample_facts(dof, count) | {"n2": shape[1]}
+    return planted_instance(task, truth, rank, likelihood, facts)
 
 
 @lrbench.problem(
@@ -63,6 +50,7 @@ def _instance(
     ],
     reference="Chi, Lu and Chen 2019, section 4.3; Zheng 2017, chapter 4",
 )
+@with_groups
 def completion(
     rng: Rng,
     *,
@@ -72,8 +60,8 @@ def completion(
     fit_rank: int | None = None,
     m: int | None = None,
     oversampling: float | None = None,
-    kappa: float = 1.0,
-    noise: float = 0.0,
+    spectrum: Spectrum,
+    noise: Noise,
     pattern: Pattern = "uniform",
     field: Field = "real",
 ) -> Instance:
@@ -81,21 +69,13 @@ def completion(
 
     The entries are distinct; oversampling is 6 unless given. `pattern` is `uniform`; `covered`
     (uniform, then mended so that every row and column has `rank` entries); `power-law` (entry
-    (i, j) drawn with weight 1/√(ij)); or `band` (the entries nearest the diagonal).
+    (i, j) drawn with weight 1/√(ij)); `band` (the entries nearest the diagonal); or `blocks`
+    (uniform, but never in the quarter of the matrix at its bottom right).
     """
     shape = (n, n if n2 is None else n2)
     dtype = dtype_of(field)
-    truth = planting.planted_matrix(rng, shape, rank, kappa=kappa, dtype=dtype)
-    return _instance(
-        rng,
-        truth,
-        psd=False,
-        fit_rank=fit_rank,
-        m=m,
-        oversampling=oversampling,
-        noise=noise,
-        pattern=pattern,
-    )
+    truth = spectrum.planted(rng, shape, rank, dtype=dtype)
+    return _instance(rng, truth, rank, fit_rank, (m, oversampling), noise, pattern)
 
 
 @lrbench.problem(
@@ -105,6 +85,7 @@ def completion(
     quick=[{"n": 60, "rank": 2, "oversampling": 7}],
     reference="Chi, Lu and Chen 2019, section 4.3",
 )
+@with_groups
 def completion_psd(
     rng: Rng,
     *,
@@ -113,22 +94,13 @@ def completion_psd(
     fit_rank: int | None = None,
     m: int | None = None,
     oversampling: float | None = None,
-    kappa: float = 1.0,
-    noise: float = 0.0,
+    spectrum: Spectrum,
+    noise: Noise,
     pattern: Pattern = "uniform",
 ) -> Instance:
     """Recover an n × n PSD matrix of low rank from m entries of its upper triangle.
 
     The task holds each entry and its mirror image. The other parameters are those of `completion`.
     """
-    truth = planting.planted_matrix(rng, (n, n), rank, kappa=kappa, psd=True)
-    return _instance(
-        rng,
-        truth,
-        psd=True,
-        fit_rank=fit_rank,
-        m=m,
-        oversampling=oversampling,
-        noise=noise,
-        pattern=pattern,
-    )
+    truth = spectrum.planted(rng, (n, n), rank, psd=True)
+    return _instance(rng, truth, rank, fit_rank, (m, oversampling), noise, pattern)

@@ -8,7 +8,7 @@ import numpy as np
 from lrbench.errors import require
 from lrbench.support.arrays import Array, Rng
 
-Pattern: TypeAlias = Literal["uniform", "covered", "power-law", "band"]
+Pattern: TypeAlias = Literal["uniform", "covered", "power-law", "band", "blocks"]
 
 _NONE = np.empty(0, np.int64)
 
@@ -19,11 +19,25 @@ def _distinct(places: Array) -> Array:
 
 
 class Grid:
-    """The places row·n₂ + col of a matrix, or of the upper triangle of a symmetric one."""
+    """The places row·n₂ + col of a matrix, or of the upper triangle of a symmetric one.
 
-    def __init__(self, shape: tuple[int, int], symmetric: bool) -> None:
+    Without its `corner`, it lacks the places in both the last half of the rows and of the columns.
+    """
+
+    def __init__(self, shape: tuple[int, int], symmetric: bool, *, corner: bool = True) -> None:
         self.n1, self.n2, self.symmetric = *shape, symmetric
-        self.size = self.n1 * (self.n1 + 1) // 2 if symmetric else self.n1 * self.n2
+        height, width = self._hidden = (0, 0) if corner else (self.n1 // 2, self.n2 // 2)
+        self.size = self.n1 * self.n2 - height * width
+        if symmetric:
+            self.size = (self.size + self.n1 - height) // 2
+
+    def _within(self, places: Array) -> Array:
+        if self.symmetric:
+            places = places[places // self.n2 <= places % self.n2]
+        if all(self._hidden):
+            rows, cols = np.divmod(places, self.n2)
+            places = places[(rows < self.n1 - self._hidden[0]) | (cols < self.n2 - self._hidden[1])]
+        return places
 
     def place(self, rows: Array, cols: Array) -> Array:
         if self.symmetric:
@@ -33,12 +47,10 @@ class Grid:
 
     def draw(self, rng: Rng, count: int) -> Array:
         """Up to `count` uniform places, with repeats."""
-        places = rng.integers(self.n1 * self.n2, size=count)
-        return places[places // self.n2 <= places % self.n2] if self.symmetric else places
+        return self._within(rng.integers(self.n1 * self.n2, size=count))
 
     def all(self) -> Array:
-        places = np.arange(self.n1 * self.n2)
-        return places[places // self.n2 <= places % self.n2] if self.symmetric else places
+        return self._within(np.arange(self.n1 * self.n2))
 
 
 def _fill(taken: Array, count: int, draw: Callable[[int], Array]) -> Array:

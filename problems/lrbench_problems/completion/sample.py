@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from lrbench import Factors
-from lrbench.support.arrays import Array, frozen, norm
+from lrbench.support.arrays import Array, frozen
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +68,6 @@ class Biases(NamedTuple):
 def without(biases: Biases | None, sample: Sample) -> Array:
     """The sample's values, less any biases."""
     return sample.values if biases is None else sample.values - biases.at(sample)
-
-
-def rms(values: Array) -> float:
-    return float(norm(values) / len(values) ** 0.5)
 
 
 def fit_biases(sample: Sample, shrinkage: float, sweeps: int = 8) -> Biases:

@@ -7,7 +7,8 @@ import numpy as np
 
 from lrbench.support.arrays import Array
 from lrbench_problems.completion.pilot import Pilot
-from lrbench_problems.completion.sample import Biases, Sample, fit_biases, rms, without
+from lrbench_problems.completion.sample import Biases, Sample, fit_biases, without
+from lrbench_problems.noise import rms
 
 Ridge: TypeAlias = float | Literal["auto"]
 

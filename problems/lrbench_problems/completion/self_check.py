@@ -17,9 +17,11 @@ from lrbench.tasks.tabular.prediction import HeldOut, Prediction
 from lrbench_problems.completion.answers import Answer
 from lrbench_problems.completion.formulation import Formulation, is_table
 from lrbench_problems.completion.intervals import CheckedAnswer, spreads
-from lrbench_problems.completion.sample import Sample, rms, without
+from lrbench_problems.completion.sample import Sample, without
+from lrbench_problems.noise import rms
 
 _WANTED_CELLS, _MOST_FOLDS = 1500, 5
+_Refit = Callable[[Task], Factors] | None
 
 
 def _hidden_entries(formulation: Formulation) -> Iterator[Array]:
@@ -32,7 +34,7 @@ def _hidden_entries(formulation: Formulation) -> Iterator[Array]:
     yield from (tenths == k for k in range(_MOST_FOLDS))
 
 
-def _by_refitting(answer: Answer, refit: Callable[[Task], Factors]) -> HeldOut:
+def _by_refitting(answer: Answer, refit: _Refit) -> HeldOut:
     """The algorithm's predictions after runs that each lack a tenth of the entries."""
     formulation, parts = answer.formulation, [HeldOut(*np.zeros((2, 0), int), *np.zeros((3, 0)))]
     folds = min(_MOST_FOLDS, int(_WANTED_CELLS / (HIDDEN_SHARE * len(formulation.training))) + 1)
@@ -47,7 +49,7 @@ def _by_refitting(answer: Answer, refit: Callable[[Task], Factors]) -> HeldOut:
             else 1
         )
         held = held[np.minimum(kept.counts[0][held.rows], kept.counts[1][held.cols]) >= least]
-        if len(kept) and len(held):
+        if refit and len(kept) and len(held):
             fold = formulation.on(kept)
             estimate = refit(fold.task())
             predicted = entries_at(fold.restored(estimate), held.rows, held.cols)
@@ -56,7 +58,7 @@ def _by_refitting(answer: Answer, refit: Callable[[Task], Factors]) -> HeldOut:
     return HeldOut(*(np.concatenate(each) for each in zip(*parts, strict=True)))
 
 
-def _held_out(answer: Answer, estimate: Factors, refit: Callable[[Task], Factors]) -> HeldOut:
+def _held_out(answer: Answer, estimate: Factors, refit: _Refit) -> HeldOut:
     """In the file's units: the algorithm's own validation, or else one by running it again."""
     if not isinstance(estimate, Prediction) or (held := estimate.held_out) is None:
         return _by_refitting(answer, refit)
@@ -75,9 +77,7 @@ def _means_without(answer: Answer, held: HeldOut) -> Array:
     return np.asarray(np.where(others, without_own, training.values.mean()))
 
 
-def checked(
-    answer: Answer, unit: Array | None, estimate: Factors, refit: Callable[[Task], Factors]
-) -> CheckedAnswer:
+def checked(answer: Answer, unit: Array | None, estimate: Factors, refit: _Refit) -> CheckedAnswer:
     """Validate an estimate. Unless the user chose the model, means replace what they beat.
 
     Errors are divided by their columns' `unit`, if there is one.
@@ -88,7 +88,8 @@ def checked(
         answer.matrix.shape[1],
     )
     if not len(held.rows):
-        return CheckedAnswer(answer, estimate, held, "too few entries to hold any out", [])
+        why = "too few entries to hold any out" if refit else "not checked, as the fit overran"
+        return CheckedAnswer(answer, estimate, held, why, [])
     held = held._replace(predicted=answer.clipped(estimate, held.predicted, held.cols))
     means = answer.clipped(estimate, _means_without(answer, held), held.cols)
     scale = 1.0 if unit is None else unit[held.cols]

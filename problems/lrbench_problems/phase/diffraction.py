@@ -52,8 +52,8 @@ def phase_cdp(
     check_size(masks * pixels)
     truth = pictures.specimen(rng, shape, path).ravel()
     operator = CodedDiffraction(octanary_masks(rng, (masks, *shape)))
-    values, precisions = intensities(rng, operator.forward(truth), noise, noise_model, outliers)
+    values, likelihood = intensities(rng, operator.forward(truth), noise, noise_model, outliers)
     task = PhaseRetrieval(operator, values)
     return planted_instance(
-        task, truth, pixels, precisions=precisions, image=lambda x: x.reshape(shape)
+        task, truth, pixels, likelihood=likelihood, image=lambda x: x.reshape(shape)
     )

@@ -46,12 +46,12 @@ def phase_real(
     """Recover a real signal of length n, up to its sign, from m squares (aᵀx)² with Gaussian a.
 
     Oversampling is m/n, 8 unless given. `noise` is the root mean square of the noise over that of
-    the intensities, under either model. A share `outliers` of the intensities is replaced by
+    the intensities, under any model. A share `outliers` of the intensities is replaced by
     numbers drawn uniformly from 0 to 100 times their mean.
     """
     matrix, truth = _matrix(rng, n, n, m, oversampling, 8, float), gaussian(rng, n)
-    values, precisions = intensities(rng, matrix @ truth, noise, noise_model, outliers)
-    return planted_instance(PhaseRetrieval(matrix, values), truth, n, precisions=precisions)
+    values, likelihood = intensities(rng, matrix @ truth, noise, noise_model, outliers)
+    return planted_instance(PhaseRetrieval(matrix, values), truth, n, likelihood=likelihood)
 
 
 @lrbench.problem(
@@ -77,8 +77,8 @@ def phase_complex(
     parameters are those of `phase-real`.
     """
     matrix, truth = _matrix(rng, n, n, m, oversampling, 8, complex), gaussian(rng, n, complex)
-    values, precisions = intensities(rng, matrix @ truth, noise, noise_model, outliers)
-    return planted_instance(PhaseRetrieval(matrix, values), truth, n, precisions=precisions)
+    values, likelihood = intensities(rng, matrix @ truth, noise, noise_model, outliers)
+    return planted_instance(PhaseRetrieval(matrix, values), truth, n, likelihood=likelihood)
 
 
 @lrbench.problem(
@@ -110,6 +110,6 @@ def phase_sparse(
     matrix = _matrix(rng, n, sparsity, m, oversampling, 100, dtype)
     truth: Array = np.zeros(n, dtype)
     truth[rng.choice(n, sparsity, replace=False)] = gaussian(rng, sparsity, dtype)
-    values, precisions = intensities(rng, matrix @ truth, noise, noise_model, outliers)
+    values, likelihood = intensities(rng, matrix @ truth, noise, noise_model, outliers)
     task = PhaseRetrieval(matrix, values, sparsity=sparsity)
-    return planted_instance(task, truth, sparsity, precisions=precisions)
+    return planted_instance(task, truth, sparsity, likelihood=likelihood)

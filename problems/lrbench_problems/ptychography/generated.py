@@ -60,12 +60,12 @@ def ptychography(
     operator = ideal_microscope(n, leds, overlap)
     seen = operator.coverage(np.ones(leds**2)) > 0
     truth = seen * operator.spectrum(pictures.specimen(rng, (n, n), path))
-    values, precisions = intensities(rng, operator.forward(truth), noise, noise_model, 0.0)
+    values, likelihood = intensities(rng, operator.forward(truth), noise, noise_model, 0.0)
     return planted_instance(
         Ptychography(operator, values),
         truth,
         int(seen.sum()),
-        precisions=precisions,
+        likelihood=likelihood,
         knowable=lambda x: seen * x,
         image=operator.image,
     )

@@ -1,27 +1,27 @@
 """A planted low-rank matrix with gross errors."""
 
+from functools import partial
+
 import numpy as np
 
 import lrbench
 from lrbench import Factors, Instance
 from lrbench.errors import require
-from lrbench.support.arrays import Array, Rng
+from lrbench.solvers import floors
+from lrbench.solvers.floors import Likelihood
+from lrbench.support.arrays import Rng
 from lrbench.tasks import Implicit
 from lrbench.tasks.robust_pca import MOST_ENTRIES, RobustPca
-from lrbench_problems import floors, planting
+from lrbench_problems import planting
+from lrbench_problems.noise import NoiseModel, check_outliers, noisy
+from lrbench_problems.parameters import with_groups
+from lrbench_problems.planting import Spectrum
 
 
-def _oracle_fit(task: RobustPca, truth: Factors, corrupt: Array) -> Factors:
-    """The fit on the tangent space to the entries that are observed and not `corrupt`."""
-    inliers = task.observed.copy()
-    inliers.ravel()[corrupt] = False
-
-    def masked(matrix: Array) -> Implicit:
-        matrix *= inliers
-        return Implicit.of(matrix)
-
-    gradient = masked(truth.dense() - task.matrix)
-    return floors.tangent_fit(truth, gradient, lambda step: masked(step.dense()), 2 * inliers.size)
+def _oracle_fit(task: RobustPca, likelihood: Likelihood, at: Factors) -> Factors:
+    tangent, residual = floors.Tangent(at), at.dense() - task.matrix
+    step = tangent.likeliest(likelihood, residual, Factors.dense, Implicit.of, 2 * residual.size)
+    return tangent.after(step)
 
 
 @lrbench.problem(
@@ -34,6 +34,7 @@ def _oracle_fit(task: RobustPca, truth: Factors, corrupt: Array) -> Factors:
     ],
     reference="Chi, Lu and Chen 2019, section 4.5",
 )
+@with_groups
 def robust_pca(
     rng: Rng,
     *,
@@ -45,8 +46,9 @@ def robust_pca(
     magnitude: float = 10.0,
     m: int | None = None,
     oversampling: float | None = None,
-    kappa: float = 1.0,
+    spectrum: Spectrum,
     noise: float = 0.0,
+    noise_model: NoiseModel = "gaussian",
 ) -> Instance:
     """Recover an n × n2 matrix of low rank, when a share `outliers` of its entries are corrupt.
 
@@ -57,24 +59,28 @@ def robust_pca(
     shape = (n, n if n2 is None else n2)
     told, size = planting.fitted_rank(shape, rank, fit_rank), shape[0] * shape[1]
     require(size <= MOST_ENTRIES, f"{size:,} entries are past the limit of {MOST_ENTRIES:,}.")
-    require(0 <= outliers < 1, f"outliers={outliers:g} is a share: give at least 0, below 1.")
+    check_outliers(outliers)
     require(magnitude >= 0, f"magnitude={magnitude:g} is negative: give 0 or more.")
     dof = planting.degrees_of_freedom(shape, rank)
     count = planting.sample_count(dof, m, oversampling, default=size, most=size)
-    truth = planting.planted_matrix(rng, shape, rank, kappa=kappa)
-    data = planting.with_noise(rng, truth.dense(), noise)
+    truth = spectrum.planted(rng, shape, rank)
+    rows, tail = np.arange(n)[:, None], planting.tail_share(truth, rank)
+    data, likelihood = noisy(rng, truth.dense(), noise, noise_model, rows=rows, tail=tail)
     order, corrupt = rng.permutation(size), round(outliers * count)
     data.ravel()[order[:corrupt]] += rng.uniform(-magnitude, magnitude, corrupt)
     data.ravel()[order[count:]] = np.nan
     task = RobustPca(data, told, outliers=outliers)
-    error = lrbench.relative_error(truth)
-    fit = _oracle_fit(task, truth, order[:corrupt]) if noise else None
+    error = planting.error_against(truth, rank)
+    if likelihood is not None:
+        likelihood.weights.ravel()[order[:corrupt]] = likelihood.weights[~task.observed] = 0
+    fit_at = likelihood and partial(_oracle_fit, task, likelihood)
+    facts = {"n2": shape[1], "fit_rank": told, "coherence": planting.coherence(truth, rank)}
     return Instance(
         task,
         error=error,
-        floor=floors.floor_of(truth, fit, error, told),
+        floor=floors.floor_of(truth, rank, told, error, fit_at),
         truth=truth,
         score=task.objective,
         score_name="‖L‖* + λ‖S‖₁",
-        facts=planting.sample_facts(dof, count) | {"n2": shape[1], "fit_rank": told},
+        facts=planting.sample_facts(dof, count) | facts,
     )

@@ -12,7 +12,9 @@ from lrbench.operators.convolutions import Convolutions
 from lrbench.support.arrays import Rng, gaussian, norm
 from lrbench.tasks.deconvolution import Deconvolution
 from lrbench_problems import planting
-from lrbench_problems.sensing.common import check_memory, planted_instance
+from lrbench_problems.linear import check_memory, measure, planted_instance
+from lrbench_problems.noise import Noise
+from lrbench_problems.parameters import with_groups
 
 
 @lrbench.problem(
@@ -22,6 +24,7 @@ from lrbench_problems.sensing.common import check_memory, planted_instance
     quick=[{"n": 16, "oversampling": 8}],
     reference="Ahmed, Recht and Romberg 2014; Chi, Lu and Chen 2019, sections 4.4 and 8.2.4",
 )
+@with_groups
 def blind_deconvolution(
     rng: Rng,
     *,
@@ -32,7 +35,7 @@ def blind_deconvolution(
     m: int | None = None,
     oversampling: float | None = None,
     kappa: float = 1.0,
-    noise: float = 0.0,
+    noise: Noise,
 ) -> Instance:
     """Recover a filter h of n taps and a message x of length n2 from m samples of a convolution.
 
@@ -61,6 +64,8 @@ def blind_deconvolution(
         blocks = map(Factors, operator.split(estimate.left), operator.split(estimate.right))
         return math.hypot(*map(distance, blocks, pairs)) / size
 
-    task = Deconvolution(operator, planting.with_noise(rng, operator.forward(*truth), noise), told)
+    values, likelihood = measure(rng, operator, truth, 1, noise)
     facts = planting.sample_facts(dof, count) | {"n2": shape[1]}
-    return planted_instance(task, truth, noise, facts, error)
+    return planted_instance(
+        Deconvolution(operator, values, told), truth, 1, likelihood, facts, error
+    )

@@ -1,6 +1,5 @@
-"""Operators that act on the whole matrix: the identity, and stored measurement matrices."""
+"""The identity, entrywise weights, and sparse or symmetric measurement matrices."""
 
-from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -8,36 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from lrbench.operators.stored import Vectorised
 from lrbench.support.arrays import Array, norm
-from lrbench.tasks import Implicit, Measurements, tally
-
-
-class Vectorised(Measurements):
-    """An operator that needs X itself. It forms X and A*(w), one n₁ × n₂ array each."""
-
-    @abstractmethod
-    def _measure(self, matrix: Array) -> Array:
-        """A(matrix)."""
-
-    @abstractmethod
-    def _spread(self, weights: Array) -> Array:
-        """A*(weights)."""
-
-    def forward(self, left: Array, right: Array) -> Array:
-        # Without the copy numpy sees UUᵀ, and takes a symmetric route that is slower for thin U.
-        return self.forward_dense(left @ right.conj().T.copy())
-
-    def forward_dense(self, matrix: Array) -> Array:
-        if matrix.shape != self.shape:
-            raise ValueError(f"expected a matrix of shape {self.shape}, not {matrix.shape}")
-        tally()
-        return self._measure(matrix)
-
-    def adjoint(self, weights: Array) -> Implicit:
-        if weights.shape != (self.size,):
-            raise ValueError(f"expected {self.size} weights, not shape {weights.shape}")
-        tally()
-        return Implicit.of(self._spread(weights))
+from lrbench.tasks import Implicit, Measurements
 
 
 def _narrowed(block: Array) -> tuple[float, Array]:
@@ -99,22 +71,6 @@ class Weighted(Vectorised):
 
     def _spread(self, weights: Array) -> Array:
         return np.asarray(self.weights * weights.reshape(self.shape))
-
-
-class Stored(Vectorised):
-    """X ↦ rows·vec(X), for an (m, n₁n₂) array whose entries have variance 1."""
-
-    def __init__(self, shape: tuple[int, int], rows: Array) -> None:
-        self.shape, self.rows, self.size, self.dtype = shape, rows, len(rows), rows.dtype
-        self.gain = float(self.size)
-
-    def _measure(self, matrix: Array) -> Array:
-        measured: Array = self.rows @ matrix.ravel()
-        return measured
-
-    def _spread(self, weights: Array) -> Array:
-        spread: Array = (weights.conj() @ self.rows).conj().reshape(self.shape)
-        return spread
 
 
 class StoredSparse(Vectorised):

@@ -9,22 +9,27 @@ from scipy import sparse
 import lrbench
 from lrbench import Factors, Instance
 from lrbench.errors import require
+from lrbench.operators.stored import Stored
 from lrbench.support.arrays import Array, Rng, gaussian
 from lrbench.tasks import Measurements, Sensing
 from lrbench_problems import planting
-from lrbench_problems.planting import Field, dtype_of
-from lrbench_problems.sensing.common import check_memory, planted_instance
-from lrbench_problems.sensing.explicit import Stored, StoredSparse, StoredSymmetric
+from lrbench_problems.linear import check_memory, measure, planted_instance
+from lrbench_problems.noise import Noise
+from lrbench_problems.parameters import with_groups
+from lrbench_problems.planting import Field, Spectrum, dtype_of
+from lrbench_problems.sensing.explicit import StoredSparse, StoredSymmetric
 from lrbench_problems.sensing.noiselets import Noiselets, transform_length
 
 
 def _measured(
-    rng: Rng, operator: Measurements, truth: Factors, told: int, noise: float, *, psd: bool
+    rng: Rng, operator: Measurements, truth: Factors, rank: int, told: int, noise: Noise, psd: bool
 ) -> Instance:
-    values = planting.with_noise(rng, operator.forward(*truth), noise)
-    dof = planting.degrees_of_freedom(operator.shape, truth.left.shape[1], psd=psd)
+    values, likelihood = measure(rng, operator, truth, rank, noise)
+    dof = planting.degrees_of_freedom(operator.shape, rank, psd=psd)
     facts = planting.sample_facts(dof, operator.size) | {"n2": operator.shape[1]}
-    return planted_instance(Sensing(operator, values, told, psd=psd), truth, noise, facts)
+    return planted_instance(
+        Sensing(operator, values, told, psd=psd), truth, rank, likelihood, facts
+    )
 
 
 def _sparse(rng: Rng, shape: tuple[int, int], density: float, draw: Callable[[int], Array]) -> Any:
@@ -43,6 +48,7 @@ def _sparse(rng: Rng, shape: tuple[int, int], density: float, draw: Callable[[in
     quick=[{"n": 12, "rank": 2, "oversampling": 6}],
     reference="Chi, Lu and Chen 2019, section 4.1",
 )
+@with_groups
 def sensing(
     rng: Rng,
     *,
@@ -52,8 +58,8 @@ def sensing(
     fit_rank: int | None = None,
     m: int | None = None,
     oversampling: float | None = None,
-    kappa: float = 1.0,
-    noise: float = 0.0,
+    spectrum: Spectrum,
+    noise: Noise,
     field: Field = "real",
 ) -> Instance:
     """Recover an n × n2 matrix of low rank from m inner products with Gaussian matrices.
@@ -65,9 +71,9 @@ def sensing(
     dof = planting.degrees_of_freedom(shape, rank)
     count = planting.sample_count(dof, m, oversampling, default=5)
     check_memory(count * n * shape[1], "the operator", "give a smaller n or m", field)
-    truth = planting.planted_matrix(rng, shape, rank, kappa=kappa, dtype=dtype)
+    truth = spectrum.planted(rng, shape, rank, dtype=dtype)
     operator = Stored(shape, gaussian(rng, (count, n * shape[1]), dtype))
-    return _measured(rng, operator, truth, told, noise, psd=False)
+    return _measured(rng, operator, truth, rank, told, noise, psd=False)
 
 
 @lrbench.problem(
@@ -77,6 +83,7 @@ def sensing(
     quick=[{"n": 16, "rank": 2, "oversampling": 6, "noise": 0.05}],
     reference="Zheng 2017, chapter 3; Bhojanapalli, Kyrillidis and Sanghavi 2016, appendices E, H",
 )
+@with_groups
 def sensing_psd(
     rng: Rng,
     *,
@@ -85,8 +92,8 @@ def sensing_psd(
     fit_rank: int | None = None,
     m: int | None = None,
     oversampling: float | None = None,
-    kappa: float = 1.0,
-    noise: float = 0.0,
+    spectrum: Spectrum,
+    noise: Noise,
     density: float = 1.0,
     entries: Literal["gaussian", "bernoulli"] = "gaussian",
 ) -> Instance:
@@ -109,11 +116,11 @@ def sensing_psd(
     stored = shape[0] * shape[1] * (1 if density == 1 else 1.5 * density)
     fix = "give a smaller n, m or density, or use sensing-fast"
     check_memory(stored + 2 * n * n + shape[0], "the operator", fix)
-    truth = planting.planted_matrix(rng, (n, n), rank, kappa=kappa, psd=True)
+    truth = spectrum.planted(rng, (n, n), rank, psd=True)
     draw = np.ones if binary else rng.standard_normal
     rows = rng.standard_normal(shape) if density == 1 else _sparse(rng, shape, density, draw)
     operator = StoredSparse((n, n), rows, density) if binary else StoredSymmetric(n, rows, density)
-    return _measured(rng, operator, truth, told, noise, psd=True)
+    return _measured(rng, operator, truth, rank, told, noise, psd=True)
 
 
 @lrbench.problem(
@@ -123,6 +130,7 @@ def sensing_psd(
     quick=[{"n": 32, "rank": 2, "oversampling": 6}],
     reference="Bhojanapalli, Kyrillidis and Sanghavi 2016, appendix F",
 )
+@with_groups
 def sensing_fast(
     rng: Rng,
     *,
@@ -131,8 +139,8 @@ def sensing_fast(
     fit_rank: int | None = None,
     m: int | None = None,
     oversampling: float | None = None,
-    kappa: float = 1.0,
-    noise: float = 0.0,
+    spectrum: Spectrum,
+    noise: Noise,
     precision: Literal["double", "single"] = "double",
 ) -> Instance:
     """Recover an n × n PSD matrix from m noiselet coefficients of its permuted entries.
@@ -147,8 +155,8 @@ def sensing_fast(
     check_memory(4 * length, "the transform", "give a smaller n")
     dof = planting.degrees_of_freedom((n, n), rank, psd=True)
     count = planting.sample_count(dof, m, oversampling, default=6, most=length)
-    truth = planting.planted_matrix(rng, (n, n), rank, kappa=kappa, psd=True)
+    truth = spectrum.planted(rng, (n, n), rank, psd=True)
     places, kept = rng.permutation(length)[: n * n], rng.choice(length, count, replace=False)
     operator = Noiselets((n, n), places, np.sort(kept))
     used = operator.rough() if precision == "single" else operator
-    return _measured(rng, used, truth, told, noise, psd=True)
+    return _measured(rng, used, truth, rank, told, noise, psd=True)

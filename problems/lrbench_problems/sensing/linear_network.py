@@ -8,7 +8,10 @@ from lrbench.errors import require
 from lrbench.support.arrays import Array, Rng, gram, inner
 from lrbench.tasks import Implicit, Measurements, Sensing, tally
 from lrbench_problems import planting
-from lrbench_problems.sensing.common import check_memory, planted_instance
+from lrbench_problems.linear import check_memory, measure, planted_instance
+from lrbench_problems.noise import Noise
+from lrbench_problems.parameters import with_groups
+from lrbench_problems.planting import Spectrum
 
 
 class Outputs(Measurements):
@@ -59,6 +62,7 @@ class Outputs(Measurements):
     quick=[{"n": 16, "rank": 2, "oversampling": 5}],
     reference="Baldi and Hornik 1989; Chi, Lu and Chen 2019, section 9.1.1",
 )
+@with_groups
 def linear_network(
     rng: Rng,
     *,
@@ -68,9 +72,9 @@ def linear_network(
     fit_rank: int | None = None,
     m: int | None = None,
     oversampling: float | None = None,
-    kappa: float = 1.0,
+    spectrum: Spectrum,
     input_kappa: float = 1.0,
-    noise: float = 0.0,
+    noise: Noise,
 ) -> Instance:
     """Learn a linear network with n inputs, n2 outputs and `rank` hidden units from m examples.
 
@@ -83,9 +87,11 @@ def linear_network(
     require(input_kappa >= 1, f"input_kappa={input_kappa:g} is a condition number: give 1 or more.")
     count = planting.sample_count(n, m, oversampling, default=4)
     check_memory((count + rank) * sum(shape), "the examples", "give a smaller n, n2 or m")
-    truth = planting.planted_matrix(rng, shape, rank, kappa=kappa)
-    # The truth's singular vectors are uniformly random, so a diagonal covariance loses nothing.
+    truth = spectrum.planted(rng, shape, rank)
+    # With uniformly random singular vectors, a diagonal covariance loses nothing.
     inputs = rng.standard_normal((count, n)) * np.geomspace(1, input_kappa**-0.5, n)
     operator = Outputs(inputs, shape[1])
-    task = Sensing(operator, planting.with_noise(rng, operator.forward(*truth), noise), told)
-    return planted_instance(task, truth, noise, planting.sample_facts(n, count) | {"n2": shape[1]})
+    examples = np.repeat(np.arange(count), shape[1])
+    values, likelihood = measure(rng, operator, truth, rank, noise, examples)
+    facts = planting.sample_facts(n, count) | {"n2": shape[1]}
+    return planted_instance(Sensing(operator, values, told), truth, rank, likelihood, facts)

@@ -19,9 +19,10 @@ from scipy.linalg import hadamard
 
 from lrbench.kernels.jit import kernel
 from lrbench.operators.groups import aligned
+from lrbench.operators.stored import Vectorised
 from lrbench.support.arrays import Array, frozen
 from lrbench.tasks import Measurements
-from lrbench_problems.sensing.explicit import InSingle, Vectorised
+from lrbench_problems.sensing.explicit import InSingle
 
 # The four finest stages would not fill a vector register, and most of their outputs are unused:
 # each kept coefficient takes them as one signed sum of 16 neighbours.

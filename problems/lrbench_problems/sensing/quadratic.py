@@ -11,17 +11,19 @@ from lrbench.operators.quadratic_forms import QuadraticForms
 from lrbench.support.arrays import Rng, gaussian, inner
 from lrbench.tasks.quadratic_sensing import QuadraticSensing
 from lrbench_problems import planting
-from lrbench_problems.planting import Field, dtype_of
-from lrbench_problems.sensing.common import check_memory, planted_instance
+from lrbench_problems.linear import check_memory, measure, planted_instance
+from lrbench_problems.noise import Noise
+from lrbench_problems.parameters import with_groups
+from lrbench_problems.planting import Field, Spectrum, dtype_of
 
 
 def _measured(
-    rng: Rng, truth: Factors, told: int, dof: int, count: int, noise: float, field: Field
+    rng: Rng, truth: Factors, rank: int, told: int, dof: int, count: int, noise: Noise
 ) -> Instance:
-    operator = QuadraticForms(gaussian(rng, (count, len(truth.left)), dtype_of(field)))
-    values = planting.with_noise(rng, operator.forward(*truth), noise)
+    operator = QuadraticForms(gaussian(rng, (count, len(truth.left)), truth.left.dtype))
+    values, likelihood = measure(rng, operator, truth, rank, noise)
     task = QuadraticSensing(operator, values, told)
-    return planted_instance(task, truth, noise, planting.sample_facts(dof, count))
+    return planted_instance(task, truth, rank, likelihood, planting.sample_facts(dof, count))
 
 
 @lrbench.problem(
@@ -31,6 +33,7 @@ def _measured(
     quick=[{"n": 16, "rank": 2, "oversampling": 10}],
     reference="Chi, Lu and Chen 2019, sections 4.2 and 8.2.3",
 )
+@with_groups
 def quadratic_sensing(
     rng: Rng,
     *,
@@ -39,8 +42,8 @@ def quadratic_sensing(
     fit_rank: int | None = None,
     m: int | None = None,
     oversampling: float | None = None,
-    kappa: float = 1.0,
-    noise: float = 0.0,
+    spectrum: Spectrum,
+    noise: Noise,
     field: Field = "real",
 ) -> Instance:
     """Recover an n × n PSD matrix UUᴴ from m values ‖aᴴU‖², for Gaussian vectors a.
@@ -51,8 +54,8 @@ def quadratic_sensing(
     dof = planting.degrees_of_freedom((n, n), rank, psd=field == "real")
     count = planting.sample_count(dof, m, oversampling, default=8)
     check_memory((count + rank) * n, "the vectors", "give a smaller n or m", field)
-    truth = planting.planted_matrix(rng, (n, n), rank, kappa=kappa, psd=True, dtype=dtype_of(field))
-    return _measured(rng, truth, told, dof, count, noise, field)
+    truth = spectrum.planted(rng, (n, n), rank, psd=True, dtype=dtype_of(field))
+    return _measured(rng, truth, rank, told, dof, count, noise)
 
 
 @lrbench.problem(
@@ -62,6 +65,7 @@ def quadratic_sensing(
     quick=[{"n": 12, "rank": 2, "oversampling": 12}],
     reference="Chi, Lu and Chen 2019, section 9.1.4",
 )
+@with_groups
 def quadratic_network(
     rng: Rng,
     *,
@@ -70,8 +74,8 @@ def quadratic_network(
     fit_rank: int | None = None,
     m: int | None = None,
     oversampling: float | None = None,
-    kappa: float = 1.0,
-    noise: float = 0.0,
+    spectrum: Spectrum,
+    noise: Noise,
 ) -> Instance:
     """Learn a two-layer network x ↦ Σⱼ (wⱼᵀx)² from its outputs on m Gaussian inputs of size n.
 
@@ -83,7 +87,7 @@ def quadratic_network(
     dof = planting.degrees_of_freedom((n, n), rank, psd=True)
     count = planting.sample_count(dof, m, oversampling, default=8)
     check_memory((count + rank) * n, "the inputs", "give a smaller n or m")
-    truth = planting.planted_matrix(rng, (n, n), rank, kappa=kappa, psd=True)
+    truth = spectrum.planted(rng, (n, n), rank, psd=True)
     trace = inner(*truth)
     size = np.hypot(2**0.5 * frobenius(truth), trace)
 
@@ -92,5 +96,5 @@ def quadratic_network(
         symmetric = Factors(np.hstack(estimate) / 2, np.hstack(estimate[::-1]))
         return float(np.hypot(2**0.5 * distance(symmetric, truth), inner(*estimate) - trace) / size)
 
-    instance = _measured(rng, truth, told, dof, count, noise, "real")
+    instance = _measured(rng, truth, rank, told, dof, count, noise)
     return dataclasses.replace(instance, score=test_error, score_name="test error", held_out=True)

@@ -8,7 +8,10 @@ from lrbench.errors import require
 from lrbench.support.arrays import Rng, norm
 from lrbench.tasks.tomography import Tomography
 from lrbench_problems import planting
-from lrbench_problems.sensing.common import check_memory, planted_instance
+from lrbench_problems.linear import check_memory, measure, planted_instance
+from lrbench_problems.noise import Noise
+from lrbench_problems.parameters import with_groups
+from lrbench_problems.planting import Spectrum
 from lrbench_problems.sensing.paulis import Paulis
 
 _MOST_QUBITS = 14
@@ -21,6 +24,7 @@ _MOST_QUBITS = 14
     quick=[{"qubits": 4, "oversampling": 5}],
     reference="Bhojanapalli, Kyrillidis and Sanghavi 2016, appendix G",
 )
+@with_groups
 def tomography(
     rng: Rng,
     *,
@@ -29,8 +33,8 @@ def tomography(
     fit_rank: int | None = None,
     m: int | None = None,
     oversampling: float | None = None,
-    kappa: float = 1.0,
-    noise: float = 0.0,
+    spectrum: Spectrum,
+    noise: Noise,
 ) -> Instance:
     """Recover a density matrix of low rank from the expectation values of m Pauli products.
 
@@ -43,8 +47,9 @@ def tomography(
     told, dof = planting.fitted_rank((n, n), rank, fit_rank), rank * (2 * n - rank)
     count = planting.sample_count(dof, m, oversampling, default=5, most=n * n)
     check_memory(8 * count, "the measurements", "give a smaller m or rank")
-    factor = planting.planted_matrix(rng, (n, n), rank, kappa=kappa, psd=True, dtype=complex).left
+    factor = spectrum.planted(rng, (n, n), rank, psd=True, dtype=complex).left
     truth = Factors(factor / norm(factor), factor / norm(factor))
     operator = Paulis(qubits, np.sort(rng.choice(n * n, count, replace=False)))
-    task = Tomography(operator, planting.with_noise(rng, operator.forward(*truth), noise), told)
-    return planted_instance(task, truth, noise, planting.sample_facts(dof, count) | {"n": n})
+    values, likelihood = measure(rng, operator, truth, rank, noise)
+    facts = planting.sample_facts(dof, count) | {"n": n}
+    return planted_instance(Tomography(operator, values, told), truth, rank, likelihood, facts)

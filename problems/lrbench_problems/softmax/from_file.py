@@ -12,7 +12,7 @@ from lrbench.support.arrays import Rng
 from lrbench.tasks.softmax import TextSoftmax, word_shares
 from lrbench_problems.formats.labelled import read_labelled
 from lrbench_problems.formats.matrix.output import write_csv
-from lrbench_problems.sensing.common import check_memory
+from lrbench_problems.linear import check_memory
 from lrbench_problems.softmax import scoring
 
 

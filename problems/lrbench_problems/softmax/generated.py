@@ -1,5 +1,6 @@
 """Multinomial regression with a planted model."""
 
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -8,10 +9,12 @@ from scipy import linalg, sparse, special
 import lrbench
 from lrbench import Factors, Instance
 from lrbench.errors import require
+from lrbench.solvers import floors
 from lrbench.support.arrays import Array, Rng
 from lrbench.tasks.softmax import Softmax, word_shares
-from lrbench_problems import floors, planting
-from lrbench_problems.sensing.common import check_memory
+from lrbench_problems import planting
+from lrbench_problems.linear import check_memory
+from lrbench_problems.noise import noisy
 from lrbench_problems.softmax import scoring
 
 _HELD_OUT = 2000
@@ -41,6 +44,7 @@ def softmax(
     oversampling: float | None = None,
     words: int = 8,
     kappa: float = 1.0,
+    factors: planting.FactorLaw = "haar",
     noise: float = 0.0,
     labels: Literal["soft", "sampled"] = "soft",
 ) -> Instance:
@@ -70,19 +74,22 @@ def softmax(
     count = planting.sample_count(n, m, oversampling, default=10)
     numbers = 4 * (count + _HELD_OUT) * (classes + words) + n * max(rank, told) + classes**2
     check_memory(numbers, "the texts", "give a smaller m, n, classes or words")
-    left, right = planting.planted_matrix(rng, (n, classes - 1), rank, kappa=kappa)
+    left, right = planting.planted_matrix(rng, (n, classes - 1), rank, kappa=kappa, factors=factors)
     root = (words * classes / (classes - 1)) ** 0.25
     truth = Factors(root * left, root * linalg.helmert(classes).T @ right)
 
     def examples(size: int) -> tuple[Any, Array]:
         counts = _texts(rng, size, n, words)
-        logits = planting.with_noise(rng, scoring.logits(counts / words, truth), noise)
+        logits = noisy(rng, scoring.logits(counts / words, truth), noise).values
         return counts, special.softmax(logits, axis=1)
 
     counts, chances = examples(count)
     facts = planting.sample_facts(n, count) | {"fit_rank": told}
+    facts["coherence"] = planting.coherence(truth, rank)
     if labels == "soft":
         task, relative = Softmax(counts / words, chances, told), lrbench.relative_error(truth)
+
+        fit_at = partial(floors.tangent_fit, task) if noise else None
 
         def error(found: Factors) -> float:
             return relative(Factors(found.left, found.right - found.right.mean(axis=0)))
@@ -90,7 +97,7 @@ def softmax(
         return Instance(
             task,
             error=error,
-            floor=floors.low_rank_floor(task, truth, error, noise),
+            floor=floors.floor_of(truth, rank, told, error, fit_at),
             truth=truth,
             score=task.loss,
             score_name="KL divergence",

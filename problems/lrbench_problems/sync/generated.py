@@ -10,9 +10,10 @@ from scipy.sparse import csgraph
 import lrbench
 from lrbench import Instance
 from lrbench.errors import InputError, require
+from lrbench.solvers import floors
 from lrbench.support.arrays import Array, Rng, gaussian, norm
 from lrbench.tasks.sync import JointAlignment, PhaseSync, unit
-from lrbench_problems import floors, planting
+from lrbench_problems import planting
 
 _MOST_NUMBERS = 10**8
 _MOST_STEPS = 2000

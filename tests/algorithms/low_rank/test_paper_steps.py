@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from helpers import drive, errors
 from lrbench import Skip
+from lrbench.operators.stored import Stored
 from lrbench.support.arrays import gaussian, inner
 from lrbench.tasks import Completion, Sensing
 from lrbench_algorithms.low_rank.factored.fgd import fgd
@@ -15,7 +16,6 @@ from lrbench_algorithms.low_rank.non_euclidean.nuclear_gd_full import nuclear_gd
 from lrbench_algorithms.low_rank.non_euclidean.sharp import nuclear_sharp, spectral_sharp
 from lrbench_algorithms.low_rank.non_euclidean.spectral_gd import spectral_gd
 from lrbench_algorithms.low_rank.starts import initial_point
-from lrbench_problems.sensing.explicit import Stored
 from lrbench_problems.sensing.generated import sensing, sensing_psd
 from lrbench_problems.sensing.tomography import tomography
 

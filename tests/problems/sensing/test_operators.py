@@ -11,8 +11,9 @@ from scipy import linalg, sparse
 from lrbench.operators.convolutions import Convolutions
 from lrbench.operators.counter import applications
 from lrbench.operators.quadratic_forms import QuadraticForms
+from lrbench.operators.stored import Stored
 from lrbench.support.arrays import gaussian
-from lrbench_problems.sensing.explicit import Everything, Stored, StoredSymmetric
+from lrbench_problems.sensing.explicit import Everything, StoredSymmetric
 from lrbench_problems.sensing.linear_network import Outputs
 from lrbench_problems.sensing.noiselets import Noiselets, transform_length
 from lrbench_problems.sensing.paulis import Paulis

@@ -71,6 +71,17 @@ class ManifoldPoint(Point):
             times_q, times_q if self.task.psd else matrix.adjoint_times(self.spans.left)
         )
 
+    def transported(self, origin: Self, vector: Array) -> Array:
+        """A tangent vector at `origin`, with each of M, A and B carried into its own kind of part.
+
+        This is the transport of LRGeomCG's code. Its paper projects the vector whole, which solves
+        fewer instances with few samples.
+        """
+        (p, q), (core, a, b) = self.spans, origin._parts(vector)
+        left, right = origin.spans.left.conj().T @ p, origin.spans.right.conj().T @ q
+        top = p @ (left.conj().T @ core @ right) + _beyond(p, a @ right)
+        return self._vector(top, b @ left)
+
     def embed(self, vector: Array) -> Factors:
         """The matrix, of rank 2r, that a tangent vector stands for."""
         (p, q), (core, a, b) = self.spans, self._parts(vector)

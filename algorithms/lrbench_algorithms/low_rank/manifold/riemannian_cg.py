@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import lrbench
 from lrbench.support.arrays import Array, Rng, inner, norm
-from lrbench.tasks import Implicit, LowRank
+from lrbench.tasks import LowRank
 from lrbench_algorithms.low_rank.manifold.fixed_rank import ManifoldPoint, matrix_start
 from lrbench_algorithms.low_rank.starts import Start
 from lrbench_algorithms.low_rank.steps import ROUNDING, StepSize
@@ -33,8 +33,10 @@ def riemannian_cg(
     """Conjugate gradients on the manifold of rank-r matrices (LRGeomCG).
 
     X ← P_r(X + tD). D is minus the projection of ∇f onto the tangent space, plus the Polak–Ribière
-    multiple of the last direction, projected likewise. t minimises f along the tangent line, and is
-    halved until Armijo's condition holds.
+    multiple of the last direction. t minimises f along the tangent line, and is halved until
+    Armijo's condition holds. Where the author's code differs from his paper, we follow the code: it
+    transports a vector part by part, and restarts when successive gradients are not nearly
+    orthogonal. We halve a failed step where he interpolates.
 
     An iteration costs one gradient, one pass at rank 2r and O(nr²). Where a ridge may lower the
     rank, a step of `rsvp` follows. Without a ridge it is slow if the answer's rank is below r.
@@ -48,8 +50,9 @@ def riemannian_cg(
             return
         yield point.factors
         gradient = point.gradient
-        carried = point.project(Implicit.of(old.embed(old.gradient)))
-        beta = max(0.0, inner(gradient, gradient - carried) / inner(old.gradient, old.gradient))
-        direction = beta * point.project(Implicit.of(old.embed(direction))) - gradient
-        if moved is None or -inner(gradient, direction) <= 0.1 * norm(gradient) * norm(direction):
+        overlap = inner(gradient, point.transported(old, old.gradient))
+        square = inner(gradient, gradient)
+        beta = max(0.0, (square - overlap) / inner(old.gradient, old.gradient))
+        direction = beta * point.transported(old, direction) - gradient
+        if moved is None or abs(overlap) >= 0.1 * square or inner(gradient, direction) >= 0:
             direction = -gradient

@@ -1,12 +1,16 @@
 """What the problems with linear measurements share."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 
-import lrbench
 from lrbench import Factors, Instance
 from lrbench.errors import require
-from lrbench.tasks import Sensing
-from lrbench_problems import floors
+from lrbench.solvers import floors
+from lrbench.solvers.floors import Likelihood
+from lrbench.support.arrays import Array, Rng
+from lrbench.tasks import Measurements, Sensing
+from lrbench_problems import planting
+from lrbench_problems.noise import Measured, Noise
 from lrbench_problems.planting import Field
 
 MOST_BYTES = 8 * 2**30
@@ -24,18 +28,33 @@ def check_memory(numbers: float, what: str, fix: str, field: Field = "real") -> 
 def planted_instance(
     task: Sensing,
     truth: Factors,
-    noise: float,
+    rank: int,
+    likelihood: Likelihood | None,
     facts: Mapping[str, float | str],
     error: Callable[[Factors], float] | None = None,
 ) -> Instance:
     """An instance scored by its fit. The error is the relative one, unless another is given."""
-    error = error or lrbench.relative_error(truth)
+    error = error or planting.error_against(truth, rank)
+    fit_at = likelihood and partial(floors.tangent_fit, task, likelihood=likelihood)
     return Instance(
         task,
         error=error,
-        floor=floors.low_rank_floor(task, truth, error, noise),
+        floor=floors.floor_of(truth, rank, task.rank, error, fit_at),
         truth=truth,
         score=lambda estimate: (2 * task.loss(estimate) / len(task.values)) ** 0.5,
         score_name="fit RMS",
-        facts={**facts, "fit_rank": task.rank},
+        facts={**facts, "fit_rank": task.rank, "coherence": planting.coherence(truth, rank)},
     )
+
+
+def measure(
+    rng: Rng,
+    operator: Measurements,
+    truth: Factors,
+    rank: int,
+    noise: Noise,
+    rows: Array | None = None,
+) -> Measured:
+    """The spoilt measurements of a matrix that was planted with `rank`."""
+    tail = planting.tail_share(truth, rank)
+    return noise.added_to(rng, operator.forward(*truth), rows=rows, tail=tail)
