@@ -39,6 +39,7 @@ def projected_gd(
 
     The step of `gd`, after which each row is cut to a norm of at most √(2μr/min(n₁, n₂))·‖x₀‖₂.
     μ is `coherence`; by default it is estimated from the observed entries. Zheng's λ is 4·balance.
+    The papers take μ from the truth, and their step is `rule=fixed`.
 
     An iteration costs one gradient and O(nr). A `coherence` that is too low excludes the answer.
     """

@@ -34,6 +34,7 @@ def amplitude_flow(
     """Amplitude flow: generalised gradient descent on the squared error of the amplitudes.
 
     x ← x − η/m·Aᴴ[z − √y·z/|z|] with z = Ax. η starts at `step`, and `rule=fixed` keeps it there.
+    The paper's step is fixed, and its start is near to `start=truncated`.
 
     An iteration costs one forward and one adjoint product. It is not robust to outliers.
     """
@@ -58,6 +59,7 @@ def truncated_af(
 
     x ← x − step/m·Aᴴ[z − √y·z/|z|] with z = Ax, over the terms with |z| > √y/(1 + gamma). The step
     is 0.6 for a real signal and 1 for a complex one, unless given.
+    The paper's start is `start=subset`.
 
     An iteration costs one forward and one adjoint product. A term that starts far too small is
     never used, so it is slow to find the dark frames of ptychography.
@@ -85,6 +87,7 @@ def reweighted_af(
 
     x ← x − step/m·Aᴴ[w·(z − √y·z/|z|)] with z = Ax and w = |z|/(|z| + beta·√y). Unless given,
     (step, beta) is (2, 10) for a real signal and (6, 5) for a complex one.
+    The paper's start is `start=weighted`.
 
     An iteration costs one forward and one adjoint product. It needs the fewest samples of the
     flows, and on real signals the most iterations.

@@ -67,6 +67,7 @@ def coordinate_descent(
 
     Along the real or the imaginary part of one entry the loss is a quartic, whose minimum has a
     closed form. The entries are taken in a new random order each pass.
+    The paper's start is `start=spectral`.
 
     An iteration is one pass, in O(mn). It needs the columns of A, so it gains nothing from an FFT
     and skips large images.

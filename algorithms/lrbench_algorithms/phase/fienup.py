@@ -23,7 +23,8 @@ def fienup(
     """Fienup's hybrid input-output method, with the range of A as the support.
 
     With p = √y·u/|u| and the projector P = AA⁺: u ← Pp + (I − P)(relax·u − beta·p), and x = A⁺p.
-    The feedback outside the range carries it past the local minima of `gerchberg-saxton`.
+    The feedback outside the range carries it past the local minima of `gerchberg-saxton`. Fienup's
+    own form is `relax=1:start=random`.
 
     An iteration costs one forward and one adjoint product; a stored matrix is factorised once, in
     O(mn²). `relax=1` is Fienup's own rule, under which the feedback grows without end where no

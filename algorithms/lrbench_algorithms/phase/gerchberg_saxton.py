@@ -18,6 +18,7 @@ def gerchberg_saxton(task: PhaseRetrieval, rng: Rng, *, start: Start = "auto") -
     """Gerchberg–Saxton (error reduction): alternate between the phases and the signal.
 
     x ← A⁺[√y·z/|z|] with z = Ax. The amplitude loss never rises.
+    The original starts from random phases, and its analyses from `start=spectral`.
 
     An iteration costs one forward and one adjoint product; a stored matrix is factorised once, in
     O(mn²). With few samples it stops at local minima that `fienup` leaves.

@@ -65,6 +65,7 @@ def kaczmarz(
 
     x ← x + step·(√y·z/|z| − z)·a/‖a‖² with z = aᴴx, for the rows in a new random order each pass.
     An FFT operator is taken a frame at a time, by that block's pseudo-inverse.
+    The paper's start is `start=truncated`.
 
     An iteration is one pass, and costs as much as a forward and an adjoint product. With noise it
     keeps moving about the answer, the less so the smaller the step.

@@ -22,7 +22,8 @@ def phasemax(
     """PhaseMax: go as far towards the start as the measured amplitudes allow.
 
     Maximise Re⟨x₀, x⟩ subject to |Ax| ≤ √y, a convex problem without lifting, by ADMM:
-    x ← (AᴴA)⁺[Aᴴ(z − u) + step·m·x₀], z ← clip(Ax + u), u ← u + Ax − z.
+    x ← (AᴴA)⁺[Aᴴ(z − u) + step·m·x₀], z ← clip(Ax + u), u ← u + Ax − z. The papers leave the
+    solver and x₀ open; theirs is a spectral start such as `start=truncated`.
 
     An iteration costs one forward and one adjoint product; a stored matrix is factorised once, in
     O(mn²). The optimum is the signal only if x₀ is near enough, and one amplitude that noise has

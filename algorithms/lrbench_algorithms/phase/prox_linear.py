@@ -40,7 +40,8 @@ def prox_linear(
 
     x ← x + argmin_d ‖|z|² − y + 2Re(z̄·Ad)‖₁ + ‖A‖²‖d‖²/step with z = Ax; at step 1 the model lies
     above the loss. Each subproblem gets `inner` primal-dual steps, from the last one's multipliers
-    and with step sizes that follow the median misfit.
+    and with step sizes that follow the median misfit. The paper solves each subproblem fully, and
+    its start is near to `start=orthogonal`.
 
     An iteration costs `inner` forward and adjoint products.
     """

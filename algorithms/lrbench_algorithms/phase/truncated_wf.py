@@ -51,6 +51,7 @@ def truncated_wf(
 
     x ← x − step/m·Aᴴ[2(1 − y/|z|²)·z] with z = Ax, over the terms for which ρ = |z|/rms(z) lies
     in [0.3, 5] and the misfit ||z|² − y| is at most bound·ρ times the mean misfit.
+    The paper's start is `start=truncated`.
 
     An iteration costs one forward and one adjoint product. The bounds assume that all measurements
     have the same variance, so they drop the dark frames of ptychography.
@@ -71,6 +72,7 @@ def median_twf(
 
     The update of `truncated-wf`, with the median misfit in place of the mean. Past 4,096
     measurements it is the median of a fixed sample of that many.
+    The paper's start is `start=median`.
 
     An iteration costs one forward and one adjoint product, and one selection. The bounds assume
     that all measurements have the same variance.

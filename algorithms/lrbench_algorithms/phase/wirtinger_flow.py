@@ -34,7 +34,7 @@ def wirtinger_flow(
     """Wirtinger flow: gradient descent on the squared error of the intensities.
 
     x ← x − η/(m‖x₀‖²)·Aᴴ[(|z|² − y)·z] with z = Ax. η starts at `step`, and `rule=fixed` keeps it
-    there.
+    there. The paper raises η by a set schedule, and its start is `start=spectral`.
 
     An iteration costs one forward and one adjoint product. The loss has heavy tails: it needs more
     samples than the other flows, and one gross outlier spoils it.

@@ -36,7 +36,7 @@ def rpca_altproj(
     From k = 0: L ← the best rank-k fit to M − S; S ← the entries of M − L above β·(σₖ₊₁ +
     decayᵗ·σₖ), where t counts the stage's iterations and β is threshold/⁴√(n₁n₂). A stage ends when
     the second term falls below the first. With gaps, L is fitted to L + (M − L − S)/p for the
-    observed share p.
+    observed share p. The paper has no gaps, takes β from the truth's coherence, and has decay=0.5.
 
     An iteration costs O(n₁n₂r): one pass of subspace iteration from the last singular vectors. The
     stages cope with any condition number, but a row that falls behind the threshold is lost.

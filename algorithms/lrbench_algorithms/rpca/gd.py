@@ -47,6 +47,7 @@ def rpca_gd(
     `margin` standard deviations above the number of outliers that a line is expected to hold. Then
     (U, V) take a step of step/σ₁ on ‖UVᵀ + S − M‖²/2p + ‖UᵀU − VᵀV‖²/8, and their rows are clipped
     at three times the start's longest. The start is spectral, on M with its own S removed.
+    The paper's k is twice the expected number, and it clips by the truth's coherence.
 
     An iteration costs O(n₁n₂r) and two partial sorts. It must be told the share of outliers, and
     slows down as the condition number grows.

@@ -157,7 +157,8 @@ def altmin(
     With a `stage_length` it is stagewise (Jain, Netrapalli and Sanghavi 2013): that many iterations
     at rank 1, then at rank 2 and so on, each rank started by a step of `svp` in place of `start`.
     With `coherence=μ`, F includes the penalty of `regularized-gd` (Sun and Luo 2016), and L-BFGS
-    solves the subproblems in which that is active.
+    solves the subproblems in which that is active. Every step uses all the data, where the
+    paper's analysis takes fresh samples for each.
 
     For sampled entries each row is solved exactly, in O(mr² + nr³) an iteration. Otherwise
     preconditioned conjugate gradients cut each subproblem's residual by `inner_tol`.

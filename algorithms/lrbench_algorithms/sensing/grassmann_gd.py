@@ -30,7 +30,8 @@ def grassmann_gd(
     """Gradient descent on the column space alone.
 
     It minimises F(L) = min_R f(LRᴴ) over orthonormal L, moving along the geodesic that leaves in
-    the direction −(I − LLᴴ)·∇f·R. The step starts at step/(smoothness·‖R‖₂²).
+    the direction −(I − LLᴴ)·∇f·R. The step starts at step/(smoothness·‖R‖₂²). Except for
+    sampled entries, R is found by conjugate gradients, and not exactly as in the paper.
 
     An iteration costs a gradient and half an iteration of `altmin`, whose `inner_tol` this is.
     Their number grows as the condition number squared. It takes no ridge and no PSD task.

@@ -30,7 +30,7 @@ def nuclear_admm(
     ADMM on the dual, from X = 0: α ← (ridge·I + ηAA*)⁻¹(y + A(ηV − X)); X ← the singular values of
     W = X + ηA*α less η; ηV ← W − X. η is `penalty` times an estimate of ‖X‖₂. A PSD task keeps the
     positive eigenvalues only, unless `psd=false`. Conjugate gradients update ηA*α, by `inner_tol`
-    in the residual.
+    in the residual. The thesis uses a Cholesky factor of AA* there.
 
     An iteration costs a full SVD, and the matrix is stored. The task's rank is not used, so with
     noise give a ridge. It needs more samples than the factored methods.

@@ -87,6 +87,7 @@ def regularized_gd(
     limits c, for the smoothness L. With d = ‖U₀‖², each factor has c = 2d; for sampled entries each
     of its n rows has c = 2μd/n; for convolutions each of the filter's m Fourier coefficients has
     c = 8μ²d/m, source by source. μ is `coherence`; by default it is estimated from the data.
+    The papers take μ and the penalties' weights from the truth, and their step is `rule=fixed`.
 
     An iteration costs one gradient and O(nr), or an FFT. With many samples the penalty stays zero.
     """

@@ -76,7 +76,7 @@ def sgd(
     x ← x − η∇F_B(x) for each batch B in random order, where the F_B sum to the objective. Sampled
     entries are taken one at a time by a compiled loop, and η starts at step/mean(‖uᵢ‖² + ‖vⱼ‖²).
     The adaptive rule undoes a pass that raises the objective and halves η, which anneals it where
-    there is noise.
+    there is noise. The paper lowers η by a set schedule instead.
 
     For entries a pass costs O(mr). Other operators apply all their measurements at once, so each of
     their `batches` batches costs a full gradient: compare passes there, not seconds.

@@ -23,7 +23,8 @@ def projected_power(
     """The projected power method: multiply by the data, and round.
 
     x ← P(Lx + shift·x), where P gives each entry modulus 1, or picks each unknown's best label.
-    `shift` counts in typical entries of L: it breaks ties and damps oscillation.
+    `shift` counts in typical entries of L: it breaks ties and damps oscillation. For labels, this
+    is Chen and Candès's method with an infinite scaling, whose projection is a rounding.
 
     An iteration costs one product with L. It ends at a fixed point, or a cycle of two.
     """

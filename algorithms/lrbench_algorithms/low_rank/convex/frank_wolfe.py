@@ -28,7 +28,8 @@ def frank_wolfe(
     X ← a·X + b·uvᴴ from X = 0, where u, v are the leading singular vectors of −∇f(X), or its top
     eigenvector for a PSD task. `rule=fixed` takes a = 1 − γ and b = γ·radius with γ = 2/(k + 2);
     the adaptive rule minimises over all a, b ≥ 0 that stay in the ball. Without `radius`, the
-    task's constraint or ridge gives it, or it grows towards the least that fits the data.
+    task's constraint or ridge gives it, or it grows towards the least that fits the data. Hazan's
+    method is `rule=fixed` with a known radius.
 
     An iteration costs up to 30 Lanczos steps and adds a column; the task's rank is not used.
     Convergence is sublinear, so do not expect many digits.

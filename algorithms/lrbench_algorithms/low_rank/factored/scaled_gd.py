@@ -47,7 +47,8 @@ def scaled_gd(
 
     U ← U − η∇_U F·(L·VᴴV + ridge·I)⁻¹, and V likewise, for the task's smoothness L. η starts at
     `step`. No balancing term is needed, and near the answer the rate does not depend on the
-    condition number.
+    condition number. The paper's step is fixed, `rule=fixed`, and on completion it also clips
+    coherent rows, which we do not. By default a step that would raise the objective is halved.
 
     An iteration costs one gradient and O(nr²). With few samples, weak components fit the error in
     strong ones at first: `scaled-cg` damps them.

@@ -121,6 +121,7 @@ def optspace(
 
     `coherence=μ` adds the paper's regulariser, smoothness·‖S₀‖₂²/n·Σ G(n‖row‖²/(3μr)) over the n
     rows of L and those of R, where G(z) = exp((z − 1)²) − 1 above 1 and 0 below.
+    We depart from the paper in leaving it out by default, and in not solving for S exactly.
 
     An iteration costs about three gradients. Their number grows as the condition number squared.
     """

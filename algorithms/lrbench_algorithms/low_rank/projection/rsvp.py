@@ -54,7 +54,7 @@ def rsvp(
 
     X ← P_r(QQᴴM) for M = X − η∇f(X), as in `svp`, where Q spans (MMᴴ)^passes·M·Ω. Ω holds the
     current right factor and `extra` Gaussian columns, so the method comes to rest where `svp` does.
-    `start` and `psd` are as in `svp`.
+    `start` and `psd` are as in `svp`. The paper's sketch is wholly random, and its step fixed.
 
     An iteration costs 2·passes + 2 products of ∇f with r + extra columns.
     """

@@ -79,6 +79,7 @@ def svp(
     values shrink by η·ridge. From X = 0, a task with a spectral start of its own takes that as its
     first step. `psd=false` drops a sensing task's PSD constraint. `rule=fgd` holds η at the very
     step of `fgd`, step/(L‖X₀‖₂ + ‖∇f(X₀)‖₂), which suits only an answer of spectral norm near 1.
+    The paper's step is `rule=fixed`; by default one that would raise the objective is halved.
 
     An iteration costs one Lanczos decomposition of a low-rank matrix plus ∇f; neither is formed.
     """

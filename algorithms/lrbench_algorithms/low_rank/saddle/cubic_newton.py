@@ -64,7 +64,7 @@ def cubic_newton(
     x ← x + argmin ⟨∇F, s⟩ + ½⟨s, ∇²F·s⟩ + M‖s‖³/6, with F as in `gd`, over a Krylov space that cuts
     the residual by `inner_tol`. M starts at `weight` times an estimate of the Hessian's Lipschitz
     constant, and follows how well the model predicts. Critical points are left as in
-    `trust-region`.
+    `trust-region`. Nesterov and Polyak take M as known, and minimise over all s.
 
     An iteration costs one gradient and up to 200 Hessian products, whose vectors it stores.
     """

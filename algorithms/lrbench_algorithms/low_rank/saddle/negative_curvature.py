@@ -72,7 +72,7 @@ def negative_curvature(
     Lanczos estimates the Hessian's lowest pair (λ, v). If the gradient is small and
     λ < −√(ρ‖∇F‖)/2, for an estimate ρ of the Hessian's Lipschitz constant, x ← x ∓ 2|λ|v/ρ.
     Otherwise F + max(−λ, 0)·‖· − x‖² is locally convex, and Nesterov's method with restarts cuts
-    its gradient 100-fold.
+    its gradient 100-fold. The paper takes ρ as known, and looks for curvature at any gradient.
 
     An iteration is one step of either kind. Each estimate costs `lanczos_steps` Hessian products,
     and misses curvature that is weaker than about the largest over `lanczos_steps`².

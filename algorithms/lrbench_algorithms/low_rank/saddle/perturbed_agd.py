@@ -35,7 +35,8 @@ def perturbed_agd(
     y = x + momentum·v; x ← y − η∇F(y); v is the change in x. Perturbations are those of
     `perturbed-gd`. Where F bends down between x and y by more than γ = (1 − momentum)²/η, v is
     dropped instead; if it was shorter than s = γ/4ρ, x moves s along ±v, whichever is lower. ρ
-    estimates the Hessian's Lipschitz constant.
+    estimates the Hessian's Lipschitz constant. The paper takes ρ as known, and its step is
+    `rule=fixed`.
 
     An iteration costs one gradient and one value. Raise `momentum` with the condition number.
     """

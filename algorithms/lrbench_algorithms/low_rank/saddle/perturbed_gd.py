@@ -29,7 +29,8 @@ def perturbed_gd(
 
     x ← x + ζ if ‖∇F(x)‖ is small and the last 20 steps were unperturbed; then x ← x − η∇F(x), with
     F and η as in `gd`. ζ is uniform on a sphere. Its radius and the gradient's threshold start at
-    `radius` times their natural sizes and fall 1000-fold at each perturbation.
+    `radius` times their natural sizes and fall 1000-fold at each perturbation. The paper fixes both
+    for one accuracy, and its step is `rule=fixed`.
 
     An iteration costs one gradient. From a spectral start it gains nothing over `gd`.
     """
