@@ -102,6 +102,12 @@ class Tangent:
             return 2 * slope.times(self._left)
         return np.vstack([slope.times(self._right), slope.adjoint_times(self._left)])
 
+    def _is_rounding(self, slope: Array) -> bool:
+        """Whether part of it moves no matrix, which only rounding causes. That would derail CG."""
+        core = self._left.conj().T @ slope[: len(self._left)]
+        mirror = self._right.conj().T @ slope[-len(self._right) :]
+        return norm(core - mirror.conj().T) > 1e-7 * norm(slope)
+
     def minimum(
         self,
         gradient: Implicit,
@@ -110,7 +116,8 @@ class Tangent:
         scale: Array | float = 1.0,
     ) -> Array:
         """The step that minimises a quadratic. `cost` and `scale` are as in `solve_normal`."""
-        target = -self._pull_back(gradient)
+        if self._is_rounding(target := -self._pull_back(gradient)):
+            return np.zeros_like(target)  # as for a tail, when every entry is seen
         return solve_normal(lambda d: self._pull_back(hessian(self.matrix(d))), target, cost, scale)
 
     def likeliest(

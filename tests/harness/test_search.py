@@ -9,7 +9,7 @@ from scipy import special
 
 import lrbench
 from lrbench.results.threshold import Threshold
-from toys import scripted, toy
+from toys import Toy, scripted, toy
 
 LEVELS = np.geomspace(0.5, 16, 176).tolist()
 
@@ -93,3 +93,58 @@ def test_the_range_stops_where_the_problem_refuses():
 def test_a_method_that_mostly_fails_has_no_50_point():
     belief = searched(np.random.default_rng(0), lambda x: 0.3 * (x > 2), 90)
     assert belief.point(0.5).high == math.inf
+
+
+@lrbench.problem(makes=Toy)
+def hard(rng, *, kappa=1.0, rank=1, n=100):
+    return lrbench.Instance(Toy(kappa * rank, rng.random()), error=abs)
+
+
+def test_a_limit_is_found_on_whichever_side_a_method_succeeds():
+    def fragile(task, rng):
+        yield float(task.m > 300)
+
+    def contrary(task, rng):
+        yield float(task.m < 300)
+
+    def always(task, rng):
+        yield 0.0
+
+    methods = [scripted(f) for f in (fragile, contrary, always)]
+    runs = lrbench.phase(hard, methods, over="kappa", trials=5)
+    board = lrbench.leaderboard(runs, "threshold").set_index("method")
+    assert board.succeeds.to_dict() == {"always": "always", "fragile": "below", "contrary": "above"}
+    for row in board.drop("always").itertuples():
+        assert 200 < row.at_50_low <= 300 <= row.at_50_high < 450
+    assert board.at_90["fragile"] < board.at_50["fragile"]
+    assert board.at_90["contrary"] > board.at_50["contrary"]
+
+
+def test_limits_over_a_second_parameter_make_a_phase_diagram():
+    def fragile(task, rng):
+        yield float(task.m > 100)
+
+    runs = lrbench.phase(
+        hard.with_options(kappa=[3, 9, 27]), scripted(fragile), over="rank", trials=4
+    )
+    board = lrbench.leaderboard(runs, "threshold")
+    assert np.allclose(sorted(board.at_50), [3.5, 11.5, 33.5], rtol=0.15)
+    assert (runs["rank"] % 1 == 0).all()
+    axes = lrbench.plots.phase_diagram(runs).axes[0]
+    lines = [np.sort(line.get_xydata().T) for line in axes.lines]
+    assert any(
+        np.allclose(each, sorted(board.at_50)) for line in lines for each in line if len(each) == 3
+    )
+
+
+@pytest.mark.parametrize(
+    ("problem", "over", "message"),
+    [
+        ("completion", "kapa", "kappa"),
+        ("completion", "pattern", "no numeric parameter"),
+        ("completion:kappa=5", "kappa", "kappa=LOW,HIGH"),
+    ],
+)
+def test_a_bad_axis_is_refused(problem, over, message):
+    with pytest.raises(lrbench.InputError, match=message):
+        lrbench.phase(problem, "gd", over=over)

@@ -6,10 +6,12 @@ from scipy import linalg, optimize
 
 from helpers import drive
 from lrbench.support.arrays import gaussian
+from lrbench_algorithms.completion.lmafit import lmafit
 from lrbench_algorithms.completion.projected_gd import projected_gd
+from lrbench_algorithms.completion.scaled_asd import scaled_asd
 from lrbench_algorithms.low_rank.convex.frank_wolfe import frank_wolfe
 from lrbench_algorithms.low_rank.convex.sketchy_cgm import sketchy_cgm
-from lrbench_algorithms.low_rank.factored.scaled_gd import scaled_gd
+from lrbench_algorithms.low_rank.factored.scaled_gd import precgd, scaled_gd
 from lrbench_algorithms.low_rank.manifold.optspace import optspace
 from lrbench_algorithms.low_rank.manifold.riemannian_cg import riemannian_cg
 from lrbench_algorithms.low_rank.manifold.riemannian_trust_region import riemannian_trust_region
@@ -27,10 +29,11 @@ from lrbench_algorithms.sensing.admira import admira
 from lrbench_algorithms.sensing.nuclear_admm import nuclear_admm
 from lrbench_algorithms.sensing.regularized_gd import regularized_gd
 from lrbench_algorithms.sensing.sgd import sgd
+from lrbench_algorithms.sensing.subgradient import subgradient
 from lrbench_problems.completion.generated import completion, completion_psd
 from lrbench_problems.sensing.deconvolution import blind_deconvolution
 from lrbench_problems.sensing.factorization import factorization
-from lrbench_problems.sensing.generated import sensing
+from lrbench_problems.sensing.generated import sensing, sensing_psd
 
 N1, N2, R = 14, 12, 2
 
@@ -171,6 +174,71 @@ def test_scaled_gd(dense):
     same(moved, u @ h(v))
 
 
+def test_precgd_damps_by_the_root_of_the_loss():
+    task = sensing_psd(np.random.default_rng(1), n=6, rank=1, fit_rank=3, m=90).task
+    got, matrices = iterates(precgd, task, 3, rule="fixed", step=0.2), matrices_of(task)
+    x, gain = got[0].left, task.smoothness
+    for estimate in got[1:]:
+        residual = np.tensordot(matrices, x @ x.T) - task.values
+        gradient = np.tensordot(residual, matrices + matrices.mT, 1) @ x / (2 * gain)
+        damping = linalg.norm(residual) / gain**0.5
+        x = x - 0.2 * gradient @ linalg.inv(x.T @ x + damping * np.eye(3))
+        same(estimate, x @ x.T)
+
+
+def matrices_of(task):
+    """The Aᵢ of a real sensing task, by measuring each unit matrix."""
+    (n1, n2), forward = task.shape, task.operator.forward
+    units = [forward(np.eye(n1)[:, [i]], np.eye(n2)[:, [j]]) for i, j in np.ndindex(n1, n2)]
+    return np.transpose(units).reshape(-1, n1, n2)
+
+
+def test_subgradient_descends_the_l1_loss_with_falling_steps():
+    task = sensing(np.random.default_rng(1), n=5, n2=4, rank=R, m=90, outliers=0.1).task
+    x, matrices = np.random.default_rng(2).normal(size=(9, R)), matrices_of(task)
+
+    def loss(x):
+        u, v = x[:5], x[5:]
+        misfit = abs(np.tensordot(matrices, u @ v.T) - task.values).sum()
+        return misfit + 0.1 * 90 * linalg.norm(u.T @ u - v.T @ v)
+
+    eta = np.median(abs(task.values)) / (90 * linalg.norm(x, 2) ** 2)
+    for k, estimate in enumerate(iterates(subgradient, task, 4, decay=0.8, start=x.copy())[1:]):
+        x = x - eta * 0.8**k * derivative(loss, x, 1e-7)
+        same(estimate, x[:5] @ x[5:].T, 1e-5)
+
+
+def test_scaled_asd_is_tanner_and_weis_algorithm(dense):
+    got = iterates(scaled_asd, dense.task, 4)
+    x, y = got[0].left, h(got[0].right)
+    for estimate in got[1:]:
+        g = dense.gradient(x @ y) @ h(y)
+        d = -g @ linalg.inv(y @ h(y))
+        x = x - np.vdot(g, d).real / linalg.norm(dense.mask * (d @ y)) ** 2 * d
+        g = h(x) @ dense.gradient(x @ y)
+        d = -linalg.inv(h(x) @ x) @ g
+        y = y - np.vdot(g, d).real / linalg.norm(dense.mask * (x @ d)) ** 2 * d
+        same(estimate, x @ y)
+
+
+def test_lmafit_is_nonlinear_sor(dense):
+    x, y, omega, delta, undone = np.zeros((N1, R)), np.eye(R, N2), 1.0, 1.0, 0
+    for estimate in iterates(lmafit, dense.task, 25)[1:]:
+        z = omega * (x @ y - dense.gradient(x @ y)) + (1 - omega) * x @ y
+        new_x = z @ h(y)
+        new_y = linalg.pinv(h(new_x) @ new_x) @ h(new_x) @ z
+        ratio = (dense.loss(new_x @ new_y) / dense.loss(x @ y)) ** 0.5
+        if ratio >= 1:
+            omega, delta, undone = 1.0, 0.1 * max(omega - 1, delta), undone + 1
+        else:
+            x, y = new_x, new_y
+            if ratio > 0.7:
+                delta = max(delta, 0.25 * (omega - 1))
+                omega += delta
+        same(estimate, x @ y, 1e-7)
+    assert undone
+
+
 @pytest.mark.parametrize("kind", ["real", "complex", "psd"])
 def test_sgd_visits_each_entry_once(kind):
     psd = kind == "psd"
@@ -236,18 +304,33 @@ def tangent(at, matrix):
     return u @ h(u) @ matrix + matrix @ v @ h(v) - u @ h(u) @ matrix @ v @ h(v)
 
 
+def transported(old, new, vector):
+    """Each of a tangent vector's three parts, projected onto the same kind of part at `new`."""
+
+    def projectors(at):
+        u, _, v = svd(at)
+        p, q = u @ h(u), v @ h(v)
+        return [(p, q), (np.eye(N1) - p, q), (p, np.eye(N2) - q)]
+
+    pairs = zip(projectors(old), projectors(new), strict=True)
+    return sum(p @ a @ vector @ b @ q for (a, b), (p, q) in pairs)
+
+
 def test_riemannian_cg_is_lrgeomcg(dense):
-    got = iterates(riemannian_cg, dense.task, 3)
-    x, direction, before = got[0].dense(), 0, None
+    got = iterates(riemannian_cg, dense.task, 8)
+    x, old, direction, before, conjugate = got[0].dense(), None, 0, None, 0
     for estimate in got[1:]:
-        gradient = tangent(x, dense.gradient(x))
+        gradient, carried = tangent(x, dense.gradient(x)), 0
         if before is not None:
-            beta = np.vdot(gradient, gradient - tangent(x, before)).real / linalg.norm(before) ** 2
-            direction = max(beta, 0) * tangent(x, direction)
-        direction, before = direction - gradient, gradient
+            overlap = np.vdot(gradient, transported(old, x, before)).real
+            if abs(overlap) < 0.1 * linalg.norm(gradient) ** 2:
+                beta = (linalg.norm(gradient) ** 2 - overlap) / linalg.norm(before) ** 2
+                carried, conjugate = beta * transported(old, x, direction), conjugate + 1
+        old, direction, before = x, carried - gradient, gradient
         seen = dense.mask * direction
         x = best(x - np.vdot(seen, dense.gradient(x)).real / linalg.norm(seen) ** 2 * direction)
         same(estimate, x)
+    assert 0 < conjugate < 7
 
 
 def test_riemannian_trust_region_takes_the_newton_step():

@@ -36,9 +36,11 @@ import numpy as np
 import lrbench
 
 @lrbench.algorithm(solves=lrbench.tasks.Completion)
-def hang(task, rng, *, crash=False):
+def hang(task, rng, *, crash=False, compiled=False):
     yield np.ones(task.shape)
     os.system("(setsid sleep 300 >/dev/null 2>&1 & echo $! > pid)")
+    if compiled:
+        sum(range(10**15))
     while not crash:
         pass
     os.abort()
@@ -70,6 +72,8 @@ def has_ended(pid):
         *((method, SOLVE, "fork", None) for method in METHODS),
         ("hang.m", SOLVE, "fork", signal.SIGKILL),
         ("hang.py", SOLVE, "fork", signal.SIGTERM),
+        ("hang.py", SOLVE, "fork", signal.SIGKILL),
+        ("hang.py:compiled=true", SOLVE, "fork", None),
         ("hang.R", RUN, "spawn", signal.SIGKILL),
         ("hang.py", RUN, "spawn", signal.SIGKILL),
         ("hang.py", RUN, "fork", signal.SIGKILL),
@@ -96,10 +100,12 @@ def test_no_process_is_left(tmp_path, method, command, start, sent):
             wait_until(lambda: pid.exists() and pid.read_text().endswith("\n"))
             if sent:
                 process.send_signal(sent)
-            assert process.wait(120) == 0 or sent
+            assert process.wait(120) == (2 if "compiled" in method else 0) or sent
             wait_until(lambda: has_ended(int(pid.read_text())))
         finally:
             process.kill()
-        if command == SOLVE and not sent:
+        if "compiled" in method:
+            assert not (tmp_path / "o.csv").exists()
+        elif command == SOLVE and not sent:
             assert "Did not converge: it gave no iterate within 2 s" in process.stdout.read()
             assert np.isfinite(np.loadtxt(tmp_path / "o.csv", delimiter=",")).all()
