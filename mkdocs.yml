@@ -54,5 +54,6 @@ nav:
   - Reference:
       - rivals.md
       - papers.md
+      - defaults.md
       - catalogue.md
       - api.md

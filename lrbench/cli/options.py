@@ -41,7 +41,8 @@ Paired = Annotated[
     bool | None,
     Option(
         "--paired",
-        help="Keep the matrix and the sampling while fit_rank, noise, outliers or kappa change.",
+        help="Keep the matrix and the samples while fit_rank, noise, noise_model, outliers or "
+        "kappa change.",
     ),
 ]
 Data = Annotated[

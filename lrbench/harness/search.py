@@ -188,6 +188,10 @@ def _searches_at(
     require(len(levels) > 1, f"{case.label} takes only one {axis} in that range: widen it.")
     if len(asked) > 1 and levels != wanted:
         warn(f"{choice.source.name} takes only {axis} from {levels[0]:g} to {levels[-1]:g} here.")
+    if axis == "kappa" and case.values.get("rank") == 1:
+        warn("kappa has no effect at rank 1, so that search can find no limit.")
+    if axis == "rank" and case.values.get("m", 0) is None and not case.values.get("outliers"):
+        warn("the samples grow with the rank here. Give m, to hold them fixed.")
     return [Search(pair, axis, levels, case_at) for pair in plan.pairs_on(draft, case, probe)]
 
 

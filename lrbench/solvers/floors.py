@@ -246,6 +246,7 @@ def oracle_floor(
             weights.shape == (size,) and (np.isfinite(weights) & (weights >= 0)).all(),
             f"weights must be {size} numbers, one for each of task.values, and none negative.",
         )
+        require(weights.any(), "the weights are all 0: give the sound measurements more.")
     error = error or relative_error(truth)
     head = truncated(truth, min(int(np.sum(values > _ROUNDING * values[0])), task.rank))
     floor = error(tangent_fit(task, head, likelihood))

@@ -131,10 +131,25 @@ def test_limits_over_a_second_parameter_make_a_phase_diagram():
     assert np.allclose(sorted(board.at_50), [3.5, 11.5, 33.5], rtol=0.15)
     assert (runs["rank"] % 1 == 0).all()
     axes = lrbench.plots.phase_diagram(runs).axes[0]
-    lines = [np.sort(line.get_xydata().T) for line in axes.lines]
-    assert any(
-        np.allclose(each, sorted(board.at_50)) for line in lines for each in line if len(each) == 3
-    )
+    expected = np.column_stack([[3, 9, 27], sorted(board.at_50, reverse=True)])
+    assert any(np.array_equal(line.get_xydata(), expected) for line in axes.lines)
+
+
+def test_a_floor_above_the_tolerance_is_not_blamed_on_the_budget():
+    case = "completion:n=20:rank=1:oversampling=6"
+    runs = lrbench.phase(case, "altmin", over="noise", tol=0.05, trials=3, max_iter=30)
+    assert (runs.status == "budget").any()
+    assert not lrbench.leaderboard(runs, "threshold").budget_decided.any()
+
+
+@pytest.mark.parametrize(
+    ("over", "warning"), [("kappa", "no effect at rank 1"), ("rank", "Give m"), ("fit_rank", "")]
+)
+def test_a_search_warns_only_where_it_should(over, warning, cli, tmp_path):
+    case = {"kappa": "rank=1", "rank": "kappa=2", "fit_rank": "rank=3"}[over]
+    flags = "--trials", 1, "--max-iter", 30, "--no-report", "--out", tmp_path
+    done = cli("phase", "-p", f"completion:n=16:{case}", "-a", "altmin", "--over", over, *flags)
+    assert warning in done.err if warning else "lies above tol" not in done.out
 
 
 @pytest.mark.parametrize(

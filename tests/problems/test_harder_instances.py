@@ -138,7 +138,9 @@ def test_with_a_tail_the_floor_is_the_dense_fit_at_the_leading_part():
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("case", ["completion", "completion:field=complex", "completion-psd"])
+@pytest.mark.parametrize(
+    "case", ["completion", "completion:field=complex", "completion-psd", "factorization"]
+)
 def test_with_every_entry_seen_the_floor_is_the_tail(case, seed):
     floor = make(f"{case}:n=20:rank=2:tail=0.05", seed).floor
     assert floor == pytest.approx(0.05 / np.hypot(1, 0.05))
@@ -232,6 +234,7 @@ def test_the_building_blocks_refuse_bad_input():
     for call, message in [
         (lambda: lrbench.oracle_floor(task, np.ones((3, 4))), "does not fit"),
         (lambda: lrbench.oracle_floor(task, np.ones((4, 4)), weights=[1, 2]), "16 numbers"),
+        (lambda: lrbench.oracle_floor(task, np.ones((4, 4)), weights=np.zeros(16)), "all 0"),
         (lambda: Sensing.from_matrices(np.ones((5, 4)), np.ones(5), 1), "shape"),
         (lambda: Sensing.from_matrices(np.ones((5, 2, 2)), np.ones(4), 1), "5"),
     ]:

@@ -33,7 +33,9 @@ def _run_or_phase(
     ] = None,
     problems: options.Problems = None,
     algorithms: options.Algorithms = None,
-    trials: Annotated[int | None, Option(help="Instances of each problem. [default: 5]")] = None,
+    trials: Annotated[
+        int | None, Option(help="Instances of each problem. [default: 5; for phase, 10]")
+    ] = None,
     seed: options.Seed = None,
     tol: options.Tol = None,
     timeout: options.Timeout = None,

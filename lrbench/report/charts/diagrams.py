@@ -99,20 +99,23 @@ def search_planes(searches: Sequence[Group]) -> Iterator[Plane]:
 def frontiers(plane: Plane, thresholds: Sequence[Ranking]) -> Plot:
     """Each method's 50% point against a second parameter."""
     ys, points = _levels(plane.groups, plane.y), defaultdict(list)
+    places = {y: float(place) for place, y in enumerate(ys)}
+    across = Axis(plane.y, limits=(-0.3, len(ys) - 0.7), ticks=list(map(spell, ys)))
+    if all(type(y) in (int, float) for y in ys) and not ys[-1] > 20 * (ys[0] or ys[1]):
+        places, across = {y: y for y in ys}, Axis(plane.y)
+    elif all(type(y) in (int, float) and y > 0 for y in ys):
+        places, across = {y: y for y in ys}, Axis(plane.y, "log")
     thresholds = [table for table in thresholds if table.groups[0] in plane.groups]
     for table in thresholds:
         (group,) = table.groups
         for row in table.rows:
             point = row["at_50"], row["at_50_low"], row["at_50_high"]
-            points[row["method"]].append((ys.index(group.value_of(plane.y)), *point))
+            points[row["method"]].append((places[group.value_of(plane.y)], *point))
     lines = [Line(name, *np.array(sorted(own), float).T) for name, own in points.items()]
-    dof = sorted(
-        (ys.index(group.value_of(plane.y)), _dof(group, plane.x)) for group in plane.groups
-    )
-    places, heights = zip(*dof, strict=True)
+    dof = sorted((places[group.value_of(plane.y)], _dof(group, plane.x)) for group in plane.groups)
+    at, heights = zip(*dof, strict=True)
     known = plane.x in SAMPLE_AXES and np.isfinite(heights).any()
-    guides = [Guide("degrees of freedom", heights, places)] if known else []
-    across = Axis(plane.y, limits=(-0.3, len(ys) - 0.7), ticks=list(map(spell, ys)))
+    guides = [Guide("degrees of freedom", heights, at)] if known else []
     note = f"{plane.groups[0].subtitle}. The {plane.x} at which half of the runs succeed, with "
     note += "95% intervals; no point where a method never or always did."
     sides = {row.get("succeeds") for table in thresholds for row in table.rows}

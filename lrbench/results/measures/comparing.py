@@ -254,8 +254,9 @@ def compare(old: GroupedRuns, new: GroupedRuns) -> tuple[list[Table], list[str]]
             runs += [*earlier.runs, *side.runs]
     require(
         found,
-        "these results share no method on any case with the same target, budgets, threads and "
-        "seed. Make both with the same `lrbench run` command, and only --out changed.",
+        "these results share no method on any case with the same target, budgets, threads, seed "
+        "and --paired, and searches are not compared. Make both with the same `lrbench run` "
+        "command, and only --out changed.",
     )
     _judge(found)
     made = [_table(group, *groups[group]) for group in new.groups if group in groups]

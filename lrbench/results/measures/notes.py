@@ -55,8 +55,9 @@ def _on_target(group: Group) -> list[str]:
             "first came within this absolute tol, wherever it ended."
         )
     if not group.first.to_floor and group.first.has_error:
-        floor = median([run.floor for run in group.runs])
-        if floor > group.first.tol:
+        floors = [0.0 if run.to_floor else run.floor for run in group.runs]
+        floor, varies = median(floors), bool(group.first.phase_search)
+        if all(each > group.first.tol for each in (floors if varies else [floor])):
             notes.append(
                 f"The floor, {scientific(floor)}, lies above tol, so no method can be expected to "
                 "solve this. Without --tol, the target follows the floor."

@@ -16,8 +16,9 @@ from lrbench.results.table import METHOD, SOLVED, Column, Row, interval_column, 
 
 _LEGEND = (
     "Each ratio is the geometric mean, over the shared instances, of a method's time, iterations "
-    "or final error ÷ its own at the first value, with a 95% interval. It is blank if either run "
-    "failed on any instance. Lost and gained: the instances solved only at the first value, and "
+    "or final error ÷ its own at the first value, with a 95% interval. Those of time and "
+    "iterations are blank if either run failed on any instance. "
+    "Lost and gained: the instances solved only at the first value, and "
     "only at this one. With noise, the target follows each case's own floor."
 )
 _METRICS: dict[str, Metric] = {

@@ -63,7 +63,8 @@ def _row(name: str, every: Sequence[Run], search: Row) -> Row:
     if 0 < row["at_50"] < math.inf:
         ratios = ((run.parameters[axis] / row["at_50"]) ** posterior.sign for run in failures)
         failures = [run for run, ratio in zip(failures, ratios, strict=True) if ratio >= 0.8]
-    out_of_budget = sum(run.out_of_budget for run in failures)
+    # No budget would have helped a run whose target lies below the floor.
+    out_of_budget = sum(run.out_of_budget and not run.floor > run.target_error for run in failures)
     row["budget_decided"] = 2 * out_of_budget > len(failures)
     if row["budget_decided"]:
         cause, effect = ("the sample count", "lower") if is_count else (axis, "move")

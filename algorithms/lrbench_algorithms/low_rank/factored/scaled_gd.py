@@ -73,8 +73,8 @@ def precgd(
     """Preconditioned gradient descent (PrecGD), for a rank that is set too high.
 
     U ← U − η∇F·(UᴴU + λI)⁻¹/L, for the task's smoothness L. λ is `damping` times √(2f/L), which
-    estimates the error ‖X − X*‖_F from the residual. It keeps spare columns from blowing up, as
-    they do in `scaled-gd`, and from slowing the rate to a sublinear one, as they do in `gd`.
+    estimates the error ‖X − X*‖_F from the residual. The preconditioner then stays bounded as spare
+    columns vanish, and the rate stays linear, where that of `gd` becomes sublinear.
     The paper is about PSD matrices and a fixed step, `rule=fixed`. Here two factors each take the
     other's Gram matrix, and by default a step that would raise the objective is halved.
 
