@@ -2,8 +2,10 @@
 
 from abc import abstractmethod
 
+from lrbench.operators.counter import tally
+from lrbench.operators.implicit import Implicit
+from lrbench.operators.measurements import Measurements
 from lrbench.support.arrays import Array
-from lrbench.tasks import Implicit, Measurements, tally
 
 
 class Vectorised(Measurements):
