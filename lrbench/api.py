@@ -31,6 +31,7 @@ class Settings(TypedDict, total=False):
     """The keyword arguments of `run` and `phase`. None stands for the default."""
 
     suite: str | Path | None
+    family: str | None
     trials: int | None
     tol: float | None
     timeout: float | None
@@ -94,6 +95,7 @@ def run(
 
     Keyword Args:
         suite: The name of a built-in suite, or a TOML file. Other arguments override it.
+        family: The only family of problems to run, such as `completion`.
         trials: Instances of each problem; 5 by default.
         tol: The error at which a run is solved; by default the problem's own, usually 1e-6, or
             with noise 1.2 times the instance's floor.

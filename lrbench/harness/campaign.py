@@ -58,6 +58,7 @@ class Campaign:
         debug: Whether to run in this process. `of` then gives it a results directory of its own.
         lazy: Whether a family's first instances are made only when its turn comes. That suits an
             installed suite, which holds no mistake of the user's to be refused at once.
+        family: The only family of problems to run, if not all.
     """
 
     blocks: Sequence[Block]
@@ -69,6 +70,7 @@ class Campaign:
     rerun: bool = False
     debug: bool = False
     lazy: bool = False
+    family: str | None = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any], listener: Listener, command: str) -> "Campaign":
@@ -76,6 +78,7 @@ class Campaign:
         rest = dict(given)
         suite, out = rest.pop("suite", None), rest.pop("out", None)
         scheduler, memory = rest.pop("scheduler", None), rest.pop("memory", None)
+        family = rest.pop("family", None)
         rerun, debug = bool(rest.pop("rerun", None)), bool(rest.pop("debug", None))
         require(not debug or scheduler is None, "--debug runs in this process: drop --scheduler.")
         if debug and rest.get("timeout") is None:
@@ -85,7 +88,9 @@ class Campaign:
         if out is None or debug:  # kept while Python runs, so that the traces can be plotted
             out = tempfile.mkdtemp(prefix="lrbench-")
             atexit.register(shutil.rmtree, out, ignore_errors=True)
-        return cls(blocks, Path(out), listener, command, scheduler, memory, rerun, debug, lazy)
+        return cls(
+            blocks, Path(out), listener, command, scheduler, memory, rerun, debug, lazy, family
+        )
 
     @property
     def jobs(self) -> int:
@@ -118,6 +123,14 @@ class Campaign:
         if self.scheduler is None and not self.debug:
             processes.prepare(1)
         drafts = drafts_of(self.blocks, functools.cache(self.listener.warn))
+        if self.family is not None:
+            known = by_family(drafts)
+            require(
+                self.family in known,
+                f"none of these problems is of the family '{self.family}'. "
+                f"Give one of: {', '.join(known)}.",
+            )
+            drafts = known[self.family]
         return [draft for draft in drafts if not self.lazy or draft.may_fit]
 
     def _stages(self, drafts: Sequence[Draft], executor: Executor) -> Iterator[Stage]:

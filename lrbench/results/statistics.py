@@ -10,9 +10,11 @@ from functools import cache
 from statistics import fmean, linear_regression
 from typing import NamedTuple
 
+import numpy as np
 from scipy import special
 
 LEVEL = 0.95
+_RESAMPLES = 2000
 
 
 class Interval(NamedTuple):
@@ -89,6 +91,30 @@ def paired_ratio(log_ratios: Sequence[float]) -> tuple[float, Interval]:
     spread = math.sqrt(sum((d - mean) ** 2 for d in log_ratios) / (count * (count - 1)))
     half = _t_quantile(count - 1) * spread
     return math.exp(mean), Interval(math.exp(mean - half), math.exp(min(mean + half, 700)))
+
+
+def stratified_interval(strata: Sequence[Sequence[float]]) -> Interval:
+    """A 95% bootstrap interval for the mean of the strata's means, resampling within each.
+
+    Plain percentiles of five values cover far too seldom. So a resample has one value fewer than
+    its stratum, which makes its variance unbiased, and the interval is widened by the ratio of
+    Student's quantile to the normal one, at Satterthwaite's degrees of freedom. It is NaN unless
+    every stratum has two values and some have three.
+    """
+    sizes = np.array([len(values) for values in strata])
+    if not strata or sizes.min() < 2 or sizes.max() < 3:
+        return Interval(math.nan, math.nan)
+    centre = fmean(map(fmean, strata))
+    variances = np.array([np.var(values, ddof=1) for values in strata]) / sizes
+    if not variances.max() > 1e-24:
+        return Interval(centre, centre)
+    rng = np.random.default_rng(0)
+    draws = [rng.choice(values, (_RESAMPLES, len(values) - 1)).mean(axis=1) for values in strata]
+    freedom = variances.sum() ** 2 / np.sum(variances**2 / (sizes - 1))
+    upper = 0.5 + LEVEL / 2
+    widening = special.stdtrit(freedom, upper) / special.ndtri(upper)
+    ends = np.quantile(np.mean(draws, axis=0), [1 - upper, upper])
+    return Interval(*(centre + widening * (ends - centre)).tolist())
 
 
 def sign_p_value(wins: int, losses: int) -> float:

@@ -33,6 +33,9 @@ def _run_or_phase(
     ] = None,
     problems: options.Problems = None,
     algorithms: options.Algorithms = None,
+    family: Annotated[
+        str | None, Option(metavar="NAME", help="Run only this family, such as completion.")
+    ] = None,
     trials: Annotated[
         int | None, Option(help="Instances of each problem. [default: 5; for phase, 10]")
     ] = None,

@@ -5,5 +5,5 @@ Nothing else ranks methods. This file imports nothing, so that `--help` can list
 
 MEASURES = (
     *("time", "counts", "accuracy", "success", "threshold", "paired", "scaling", "cost"),
-    "overall",
+    *("overall", "anytime"),
 )

@@ -73,8 +73,9 @@ class Board(GroupedRuns):
         return [
             table
             for name in filter(self._can_give, names)
+            if (is_usual := measure_named(name).is_usual)
             for table in self.tables(name)
-            if measure_named(name).is_usual(self, table)
+            if is_usual(self, table)
         ]
 
 

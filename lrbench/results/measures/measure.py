@@ -64,7 +64,8 @@ class Measure:
     Attributes:
         needs: What runs must be like to give a table, for a refusal.
         is_timed: Whether it rests on times, which do not carry from one machine to another.
-        is_usual: Whether a table is shown to a reader who asks for no measure.
+        is_usual: Whether a table is shown to a reader who asks for no measure. With None, its
+            tables are not even made.
         page: The part of the report that shows its tables, if any does.
         question: What it answers on the report's first screen. Of several measures that answer
             one question, the last in `MEASURES` that has a usual table does.
@@ -73,6 +74,6 @@ class Measure:
     tables: Callable[[GroupedRuns], Iterable[Ranking]]
     needs: str = "runs from `lrbench run`"
     is_timed: bool = False
-    is_usual: Callable[[GroupedRuns, Ranking], bool] = lambda runs, table: True
+    is_usual: Callable[[GroupedRuns, Ranking], bool] | None = lambda runs, table: True
     page: Literal["case", "case, folded", "family"] | None = None
     question: str = ""

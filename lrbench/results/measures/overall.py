@@ -135,13 +135,9 @@ def _table(groups: Sequence[Group], trivial: Sequence[Group]) -> Ranking:
 
 
 def _tables(runs: GroupedRuns) -> Iterator[Ranking]:
-    """A table for each family, setting and kind of target. Only a case's newest source counts."""
-    newest: dict[object, Group] = {}
-    for group in sorted(runs.groups, key=lambda group: (group.current, group.first.finished)):
-        if group.first.has_error and attempted(group.runs):
-            newest[group.label, group.first.limits, group.first.machine] = group
+    """A table for each family, setting and kind of target."""
     alike = defaultdict(list)
-    for group in filter(set(newest.values()).__contains__, runs.groups):
+    for group in runs.judged_groups:
         alike[group.first.problem_family, group.first.limits, group.first.machine].append(group)
     for groups in alike.values():
         if counted := [group for group in groups if not group.solved_by_start]:

@@ -243,6 +243,15 @@ class GroupedRuns:
     def groups(self) -> list[Group]:
         return self._sorted(searches=False, pooled=self.has_published)
 
+    @property
+    def judged_groups(self) -> list[Group]:
+        """The groups that have errors and were run; of each case, only its newest source."""
+        newest: dict[object, Group] = {}
+        for group in sorted(self.groups, key=lambda group: (group.current, group.first.finished)):
+            if group.first.has_error and attempted(group.runs):
+                newest[group.label, group.first.limits, group.first.machine] = group
+        return list(filter(set(newest.values()).__contains__, self.groups))
+
     @cached_property
     def pooled_groups(self) -> list[Group]:
         alone = self.has_published or self.runs.frame.machine.nunique() == 1

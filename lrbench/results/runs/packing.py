@@ -15,6 +15,7 @@ import numpy as np
 from lrbench.errors import InputError, require
 from lrbench.results.runs.loading import runs_in
 from lrbench.results.runs.selection import Runs
+from lrbench.results.runs.targets import arrival_rows, targets_down_to
 from lrbench.results.store.database import LINKS, Store
 from lrbench.results.store.opening import PACKED, file_of
 from lrbench.results.store.outcome import QUANTITIES
@@ -22,7 +23,8 @@ from lrbench.support.arrays import Array
 from lrbench.support.atomic import check_writable, replacing
 
 LIMIT = 2_000_000  # bytes
-_TRACE_ROWS = (24, 12, 6, 0)  # tried in turn, until the file is small enough
+_EXACT_SCORE = 25  # trace rows, from which those that decide the anytime score are added
+_TRACE_ROWS = (_EXACT_SCORE, 24, 12, 6, 0)  # tried in turn, until the file is small enough
 _SAMPLE = 1000  # runs, whose size shows which of those are not worth trying
 # An absolute path, up to its last name. Folders may hold spaces, but none just before a slash.
 _FOLDERS = re.compile(
@@ -50,15 +52,25 @@ def _rewritten(value: Any, change: Callable[[str], str]) -> Any:
     return change(value) if isinstance(value, str) else value
 
 
-def _thinned(trace: Array, iterations: float, rows: int) -> Array:
+def _deciding_rows(trace: Array, target: float) -> set[int]:
+    """Those on either side of each of the anytime score's targets, with noise or without."""
+    targets = targets_down_to(target)
+    after = np.concatenate([arrival_rows(trace, targets, to_stay=each) for each in (False, True)])
+    return set(np.clip([*after, *after - 1], 0, len(trace) - 1).tolist())
+
+
+def _thinned(trace: Array, run: dict[str, Any], rows: int) -> Array:
     """Its ends, the iterate that the run is timed at, and the first past each power of ten."""
-    keep = {0, len(trace) - 1, *np.flatnonzero(trace[:, 0] >= iterations)[:1].tolist()}
+    timed = np.flatnonzero(trace[:, 0] >= (run["iterations"] or 0))[:1]
+    keep = {0, len(trace) - 1, *timed.tolist()}
     if rows:
         with np.errstate(all="ignore"):
             power = np.ceil(np.log10(np.fmin.accumulate(trace[:, 2])))
         passing = (1 + np.flatnonzero(power[1:] < power[:-1])).tolist()
         keep |= set(passing[:: -(-len(passing) // rows) or 1])
         keep |= set(np.geomspace(1, len(trace), max(rows - len(keep), 0)).astype(int) - 1)
+    if rows >= _EXACT_SCORE and run["target_error"] is not None:
+        keep |= _deciding_rows(trace, run["target_error"])
     thin = trace[sorted(keep)]
     thin[:, 1:4] = _shortened(thin[:, 1:4])
     return thin
@@ -101,7 +113,7 @@ def _packed(source: Store, runs: Sequence[dict[str, Any]], trace_rows: int) -> b
                 target.add_search(search, source.search(search))
             for run in runs:
                 trace = source.trace(run["id"])
-                thin = _thinned(trace, run["iterations"] or 0, trace_rows) if len(trace) else trace
+                thin = _thinned(trace, run, trace_rows) if len(trace) else trace
                 target.insert(run, thin.tobytes(), compression=0)  # xz does better, over all runs
         return target.packed()
 

@@ -14,12 +14,15 @@ from toys import TINY
 def runs(tmp_path):
     problems = "completion:n=20,30:rank=1:oversampling=4,6:noise=0,0.01"
     lrbench.phase("completion:n=20:rank=1", "gd", trials=1, max_iter=20, out=tmp_path / "out")
-    lrbench.run(problems, ["gd", "altmin"], trials=2, max_iter=50, out=tmp_path / "out")
+    lrbench.run(
+        problems, ["gd", "altmin"], trials=2, max_iter=50, paired=True, out=tmp_path / "out"
+    )
     return lrbench.load(tmp_path / "out")
 
 
 def test_the_rows_give_every_table_after_their_directory_is_reused(runs, tmp_path):
-    expected = {measure: lrbench.leaderboard(tmp_path / "out", measure) for measure in MEASURES}
+    measures = set(MEASURES) - {"anytime"}
+    expected = {measure: lrbench.leaderboard(tmp_path / "out", measure) for measure in measures}
     runs.to_csv(tmp_path / "runs.csv", index=False)
     shutil.rmtree(tmp_path / "out")
     lrbench.run("phase-real:n=10", "wirtinger-flow", trials=3, out=tmp_path / "out")
@@ -28,6 +31,7 @@ def test_the_rows_give_every_table_after_their_directory_is_reused(runs, tmp_pat
             pd.testing.assert_frame_equal(lrbench.leaderboard(given, measure), table)
     for needs_traces in (
         lambda: lrbench.traces(runs),
+        lambda: lrbench.leaderboard(runs, "anytime"),
         lambda: lrbench.leaderboard(runs, tol=0.1),
         lambda: lrbench.plots.convergence(runs),
         lambda: lrbench.leaderboard(runs[["run_id", "results_directory", "algorithm"]]),

@@ -1,0 +1,212 @@
+"""The anytime score: how soon a method meets ever tighter targets, over a family's cases.
+
+It is the area under the distribution of run times that COCO draws (Hansen et al. 2021).
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from statistics import fmean
+from typing import TypeAlias
+
+import numpy as np
+
+from lrbench.results.measures.difficulty import DIFFICULTIES, difficulty_of
+from lrbench.results.measures.measure import Measure, Ranking
+from lrbench.results.measures.notes import rank_note_on, timing_warnings
+from lrbench.results.measures.rows import by_trial, identity_of
+from lrbench.results.runs.groups import Group, GroupedRuns
+from lrbench.results.runs.run import Run, attempted, solved_count
+from lrbench.results.runs.targets import arrival_seconds, targets_down_to
+from lrbench.results.statistics import stratified_interval
+from lrbench.results.store.outcome import CHANGED_TASK
+from lrbench.results.table import METHOD, SOLVED, WARNING, Column, Row
+
+Scores: TypeAlias = dict[Group, dict[int, float]]  # of one method, by case and trial
+
+_SPAN = 1000  # the budget ÷ the time that earns full marks
+_CHAINED = ("auto",)  # methods that run other entries, and so take no place
+_MOST_INTERPOLATED = 5  # points; a method that is run afresh for growing counts stays below it
+_LEGEND = (
+    "Anytime: a run has 16 targets, from an error of 0.5 down to its case's own. Each earns 100 if "
+    "met within a thousandth of the time budget, 10 less for each doubling of that time, and 0 if "
+    "never. The score is the mean over targets, trials and cases, with a 95% bootstrap interval "
+    "over trials. The methods of a group cannot be told from its first. The last columns give the "
+    "score on the cases of each difficulty."
+)
+
+
+def score_of(run: Run, *, interpolate: bool = True) -> float:
+    """From 0 to 100. A run that failed earns what it reached."""
+    if run.message.startswith(CHANGED_TASK):
+        return 0.0
+    targets = targets_down_to(run.tol if math.isnan(run.target_error) else run.target_error)
+    seconds = arrival_seconds(run.trace(), targets, to_stay=run.to_floor, interpolate=interpolate)
+    if run.solved:  # the harness saw every iterate, and the trace may not have
+        seconds[targets == targets[-1]] = run.seconds
+    # Runs afresh are timed apart, so a longer one may have been the quicker.
+    seconds = np.minimum.accumulate(seconds[::-1])[::-1].clip(run.timeout / _SPAN, run.timeout)
+    return 100 * fmean(np.log(run.timeout / seconds)) / math.log(_SPAN)
+
+
+def _mean(scores: Scores, groups: Iterable[Group]) -> float:
+    means = [fmean(scores[group].values()) for group in groups if group in scores]
+    return fmean(means) if means else math.nan
+
+
+def _is_told_apart(first: Scores, other: Scores) -> bool | None:
+    """By the instances that both ran; None if those are too few."""
+    gaps = [
+        [score - first[group][trial] for trial, score in own.items() if trial in first[group]]
+        for group, own in other.items()
+        if group in first
+    ]
+    low, high = stratified_interval(gaps)
+    return None if math.isnan(low) else not low <= 0 <= high
+
+
+def _in_order(scores: dict[str, Scores], case_count: int) -> list[str]:
+    """The best first. A specialist precedes the first general method that it beats on its cases."""
+    by_score = sorted(scores, key=lambda name: (-_mean(scores[name], scores[name]), name))
+    general = [name for name in by_score if len(scores[name]) == case_count]
+
+    def place(name: str) -> float:
+        if name in general:
+            return general.index(name)
+        own = scores[name]
+        beaten = (i for i, n in enumerate(general) if _mean(own, own) > _mean(scores[n], own))
+        return next(beaten, len(general)) - 0.5
+
+    return sorted(by_score, key=place)
+
+
+def _row(name: str, scores: Scores, kinds: dict[str, list[Group]]) -> Row:
+    runs = [run for group in scores for run in group.attempts[name]]
+    low, high = np.clip(stratified_interval([[*own.values()] for own in scores.values()]), 0, 100)
+    return (
+        identity_of(name, runs)
+        | {"anytime": _mean(scores, scores), "low": float(low), "high": float(high)}
+        | {kind: _mean(scores, groups) for kind, groups in kinds.items()}
+        | {"solved": solved_count(runs), "trials": len(runs), "cases": len(scores)}
+        | {"specialist": len(scores) < sum(map(len, kinds.values()))}
+        | {"place": math.nan, "group": math.nan}
+    )
+
+
+def _ranked(rows: dict[str, Row], scores: dict[str, Scores], case_count: int) -> list[Row]:
+    """The rows with their places and groups, and then those that take no place."""
+    placed = {name: scores[name] for name, row in rows.items() if row["algorithm"] not in _CHAINED}
+    order = _in_order(placed, case_count)
+    first, number = order[0] if order else "", 1
+    for place, name in enumerate(order, 1):
+        if is_apart := _is_told_apart(scores[first], scores[name]):
+            first, number = name, number + 1
+        rows[name] |= {"place": place, "group": math.nan if is_apart is None else number}
+    return [*(rows[name] for name in order), *(rows[n] for n in rows if n not in placed)]
+
+
+def _notes(groups: Sequence[Group], rows: Sequence[Row], scores: dict[str, Scores]) -> list[str]:
+    def names(applies: Callable[[Row], object]) -> str:
+        return ", ".join(row["method"] for row in rows if applies(row))
+
+    def runs_of(row: Row) -> list[Run]:
+        return [run for group in groups for run in group.attempts.get(row["method"], ())]
+
+    def interpolated(row: Row) -> float:
+        own = scores[row["method"]].values()
+        plain = fmean(score_of(run, interpolate=False) for run in runs_of(row))
+        return fmean(score for trials in own for score in trials.values()) - plain
+
+    def capped(run: Run) -> bool:
+        return run.status == "budget" and run.iterations >= run.max_iter
+
+    notes = []
+    if who := names(lambda row: row["algorithm"] in _CHAINED):
+        notes.append(f"{who} runs other methods, so it stands beside the ranking.")
+    if who := names(lambda row: row["specialist"]):
+        notes.append(
+            f"Ran on some cases only: {who}. Each is scored on those, and placed by how the "
+            "others did on them."
+        )
+    if who := names(lambda row: any(map(capped, runs_of(row)))):
+        notes.append(f"{WARNING}the iteration budget ended runs of {who} that had time left.")
+    if who := names(lambda row: interpolated(row) > _MOST_INTERPOLATED):
+        notes.append(f"{WARNING}the traces of {who} are too thin for an exact score.")
+    every = [run for group in groups for run in group.runs]
+    return notes + rank_note_on(attempted(every)) + timing_warnings(every)
+
+
+def _points(value: float, digits: int = 0) -> str:
+    return "" if math.isnan(value) else f"{value:.{digits}f}"
+
+
+def _interval(row: Row) -> str:
+    return "" if math.isnan(row["low"]) else f"{row['low']:.1f}–{row['high']:.1f}"
+
+
+def _table(groups: Sequence[Group]) -> Ranking:
+    scores: dict[str, Scores] = defaultdict(dict)
+    kinds: dict[str, list[Group]] = {kind: [] for kind in DIFFICULTIES}
+    for group in groups:
+        kinds[difficulty_of(group)].append(group)
+        for name, runs in group.attempts.items():
+            scores[name][group] = by_trial(runs, score_of)
+    kinds = {kind: own for kind, own in kinds.items() if own}
+    rows = _ranked({name: _row(name, scores[name], kinds) for name in scores}, scores, len(groups))
+    columns = [
+        METHOD,
+        Column("anytime", "anytime", lambda value: _points(value, 1)),
+        Column("low", "95% interval", _interval, optional=2, whole_row=True),
+        Column("group", "group", _points),
+        SOLVED,
+        Column("cases", "cases", lambda n: f"{n}/{len(groups)}" if n < len(groups) else ""),
+        *(Column(kind, kind, _points, optional=1) for kind in kinds if len(kinds) > 1),
+    ]
+    first, conditions = groups[0].first, defaultdict[str, dict[str, None]](dict)
+    for group in groups:
+        for name, words in group.conditions.items():
+            conditions[name][words] = None
+    count = f"{len(groups)} case{'s' if len(groups) > 1 else ''}"
+    return Ranking.of(
+        "anytime",
+        groups,
+        title=f"{first.problem_family}: anytime score",
+        conditions={"cases": count} | {name: " or ".join(own) for name, own in conditions.items()},
+        context={"family": first.problem_family}
+        | {name: getattr(first, name) for name in ("threads", "seed", "paired", "machine")},
+        columns=columns,
+        rows=rows,
+        notes=_notes(groups, rows, scores),
+        legend=_LEGEND,
+        brief=("anytime", "low"),
+    )
+
+
+def _split(groups: Iterable[Group], key: Callable[[Run], object]) -> list[list[Group]]:
+    parts = defaultdict(list)
+    for group in groups:
+        parts[key(group.first)].append(group)
+    return list(parts.values())
+
+
+def _tables(runs: GroupedRuns) -> Iterator[Ranking]:
+    """A table for each family, split by budget and target if a case was run under several."""
+    runs.runs.require_traces()
+    keys: tuple[Callable[[Run], object], ...] = (
+        lambda run: None,
+        lambda run: (run.timeout, run.max_iter),
+        lambda run: (run.timeout, run.max_iter, run.tol),
+        lambda run: run.limits,
+    )
+    for groups in _split(
+        runs.judged_groups, lambda r: (r.problem_family, r.machine, r.threads, r.seed, r.paired)
+    ):
+        for parts in (_split(groups, key) for key in keys):
+            if all(len({group.label for group in part}) == len(part) for part in parts):
+                yield from map(_table, parts)
+                break
+
+
+MEASURE = Measure(
+    _tables, needs="runs of problems with a truth or a reference", is_timed=True, is_usual=None
+)
