@@ -6,6 +6,7 @@ It is the area under the distribution of run times that COCO draws (Hansen et al
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from statistics import fmean
 from typing import TypeAlias
 
@@ -156,11 +157,11 @@ def _table(groups: Sequence[Group]) -> Ranking:
     columns = [
         METHOD,
         Column("anytime", "anytime", lambda value: _points(value, 1)),
-        Column("low", "95% interval", _interval, optional=2, whole_row=True),
+        Column("low", "95% interval", _interval, optional=1, whole_row=True),
         Column("group", "group", _points),
-        SOLVED,
+        replace(SOLVED, optional=3),
         Column("cases", "cases", lambda n: f"{n}/{len(groups)}" if n < len(groups) else ""),
-        *(Column(kind, kind, _points, optional=1) for kind in kinds if len(kinds) > 1),
+        *(Column(kind, kind, _points, optional=2) for kind in kinds if len(kinds) > 1),
     ]
     first, conditions = groups[0].first, defaultdict[str, dict[str, None]](dict)
     for group in groups:
