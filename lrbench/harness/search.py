@@ -84,7 +84,7 @@ def _axis(draft: Draft) -> str:
     require(
         axes,
         f"{choice.source.name} has no numeric parameter {' or '.join(draft.block.axes)} to search "
-        f"over. {suggestion(draft.block.axes[0], numeric) or 'Name one with --over.'}",
+        f"over. Name one with --over. {suggestion(draft.block.axes[0], numeric)}".strip(),
     )
     asked = [name for name in axes if name in choice.sweeps]
     require(len(asked) < 2, "give m or oversampling, not both.")

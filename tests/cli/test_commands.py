@@ -47,7 +47,7 @@ HUNDRED = ",".join(map(str, range(100, 200)))
         ("run -p completion -a absent.m", "no file absent.m"),
         ("phase", "phase needs a problem"),
         ("phase -a gd", "phase needs a problem"),
-        ("phase -p maxcut", "m or oversampling"),
+        ("phase -p maxcut", "oversampling or m to search over. Name one with --over"),
         ("show scaledcg", "Did you mean 'scaled-cg'"),
         ("check nothing-like-it", "no algorithm or problem"),
     ],
