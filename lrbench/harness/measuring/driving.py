@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lrbench.estimates import Deferred
+from lrbench.harness.measuring.memory import release_freed
 from lrbench.harness.measuring.stopwatch import Stopwatch
 from lrbench.plugins.decorators import Algorithm
 from lrbench.support.arrays import arrays_in
@@ -58,6 +59,7 @@ class Driver:
     def rerun(self, iterations: int) -> Any:
         """The estimate of a re-run algorithm after `iterations`, timed from nothing."""
         arguments = self._arguments()
+        release_freed()  # or it would find its pages ready, as no stepped method does
         self.watch.reset()
         self.watch.start()
         try:

@@ -33,6 +33,11 @@ def _glibc(name: str) -> Any:
     return lambda *_: None
 
 
+def release_freed() -> None:
+    """Hand freed memory back, so that its reuse shows in the peak and costs its page faults."""
+    _glibc("malloc_trim")(0)
+
+
 def _page_faults() -> int:
     if sys.platform == "linux":
         return resource.getrusage(resource.RUSAGE_SELF).ru_minflt
@@ -58,7 +63,7 @@ class MemoryMeter:
     """
 
     def __init__(self, logbook: Logbook) -> None:
-        _glibc("malloc_trim")(0)  # hand freed memory back, so that its reuse shows
+        release_freed()
         _glibc("mallopt")(_TRIM_THRESHOLD, 2 * _USUAL)
         _glibc("mallopt")(_MMAP_THRESHOLD, _USUAL)
         self._logbook, self._children = logbook, children.memory(os.getpid())
