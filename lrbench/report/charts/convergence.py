@@ -14,6 +14,7 @@ from lrbench.report.charts.elements import Axis, Chart, Guide, Line, Plot
 from lrbench.report.charts.labels import in_words
 from lrbench.results.runs.groups import Group
 from lrbench.results.runs.run import Run, attempted
+from lrbench.results.runs.targets import arrival_rows
 from lrbench.results.statistics import median
 from lrbench.results.store.outcome import CHANGED_TASK, TRACE_COLUMNS
 from lrbench.support.arrays import Array
@@ -41,13 +42,8 @@ class Curve(NamedTuple):
     high: Array
 
 
-def _median(rows: Array) -> Array:
-    ordered = np.sort(rows, axis=0)
-    return np.asarray((ordered[(len(rows) - 1) // 2] + ordered[len(rows) // 2]) / 2)
-
-
 def _first_reached(trial: Trial, levels: Array) -> Array:
-    place = np.searchsorted(-np.minimum.accumulate(trial.value), -levels)
+    place = arrival_rows(trial.value, levels, to_stay=False)
     return np.where(place < len(trial.cost) - trial.late, np.append(trial.cost, 0)[place], np.inf)
 
 
@@ -64,7 +60,7 @@ def _descent(trials: Sequence[Trial]) -> tuple[Array, Array]:
     starts = sorted(trial.value[0] if len(trial.value) else np.inf for trial in trials)
     levels = np.unique(np.concatenate([np.minimum.accumulate(t.value) for t in trials]))[::-1]
     levels = levels[levels <= starts[len(trials) // 2]]
-    costs = _median(np.array([_first_reached(trial, levels) for trial in trials]))
+    costs = np.median([_first_reached(trial, levels) for trial in trials], axis=0)
     # Of the levels that one cost reaches, the lowest says all.
     keep = np.append(costs[1:] > costs[:-1], True)[: len(costs)]
     keep[:1] = True
@@ -85,7 +81,7 @@ def _tail(trials: Sequence[Trial], cost: float, level: float) -> tuple[Array, Ar
     for trial, row in zip(trials, values, strict=True):
         if len(arrivals := trial.cost[trial.value <= level]):
             row[:-1][costs < arrivals[0]] = level
-    costs, middle = np.append(costs, costs[-1]), _median(values)
+    costs, middle = np.append(costs, costs[-1]), np.median(values, axis=0)
     changed = np.flatnonzero(middle != np.append(level, middle[:-1]))
     # A flat end is drawn only while half of the trials go on.
     shown = (costs > cost) & (costs <= ends[(len(trials) - 1) // 2])

@@ -15,13 +15,15 @@ import numpy as np
 from lrbench.results.measures.difficulty import DIFFICULTIES, difficulty_of
 from lrbench.results.measures.measure import Measure, Ranking
 from lrbench.results.measures.notes import rank_note_on, timing_warnings
-from lrbench.results.measures.rows import by_trial, identity_of
+from lrbench.results.measures.rows import identity_of
 from lrbench.results.runs.groups import Group, GroupedRuns
 from lrbench.results.runs.run import Run, attempted, solved_count
 from lrbench.results.runs.targets import arrival_seconds, targets_down_to
 from lrbench.results.statistics import stratified_interval
 from lrbench.results.store.outcome import CHANGED_TASK
 from lrbench.results.table import METHOD, SOLVED, WARNING, Column, Row
+from lrbench.support.arrays import Array
+from lrbench.support.text import counted
 
 Scores: TypeAlias = dict[Group, dict[int, float]]  # of one method, by case and trial
 
@@ -37,17 +39,30 @@ _LEGEND = (
 )
 
 
-def score_of(run: Run, *, interpolate: bool = True) -> float:
+def _score(run: Run, trace: Array, *, interpolate: bool) -> float:
     """From 0 to 100. A run that failed earns what it reached."""
     if run.message.startswith(CHANGED_TASK):
         return 0.0
     targets = targets_down_to(run.tol if math.isnan(run.target_error) else run.target_error)
-    seconds = arrival_seconds(run.trace(), targets, to_stay=run.to_floor, interpolate=interpolate)
+    seconds = arrival_seconds(trace, targets, to_stay=run.to_floor, interpolate=interpolate)
     if run.solved:  # the harness saw every iterate, and the trace may not have
         seconds[targets == targets[-1]] = run.seconds
     # Runs afresh are timed apart, so a longer one may have been the quicker.
     seconds = np.minimum.accumulate(seconds[::-1])[::-1].clip(run.timeout / _SPAN, run.timeout)
     return 100 * fmean(np.log(run.timeout / seconds)) / math.log(_SPAN)
+
+
+def _scored(groups: Sequence[Group]) -> tuple[dict[str, Scores], dict[str, float]]:
+    """Each method's scores, and the mean of the points that interpolation added to them."""
+    scores: dict[str, Scores] = defaultdict(lambda: defaultdict(dict))
+    added = defaultdict(list)
+    for group in groups:
+        for name, runs in group.attempts.items():
+            for run in runs:
+                trace = run.trace()
+                scores[name][group][run.trial] = score = _score(run, trace, interpolate=True)
+                added[name].append(score - _score(run, trace, interpolate=False))
+    return scores, {name: fmean(points) for name, points in added.items()}
 
 
 def _mean(scores: Scores, groups: Iterable[Group]) -> float:
@@ -106,20 +121,13 @@ def _ranked(rows: dict[str, Row], scores: dict[str, Scores], case_count: int) ->
     return [*(rows[name] for name in order), *(rows[n] for n in rows if n not in placed)]
 
 
-def _notes(groups: Sequence[Group], rows: Sequence[Row], scores: dict[str, Scores]) -> list[str]:
+def _notes(groups: Sequence[Group], rows: Sequence[Row], added: dict[str, float]) -> list[str]:
     def names(applies: Callable[[Row], object]) -> str:
         return ", ".join(row["method"] for row in rows if applies(row))
 
-    def runs_of(row: Row) -> list[Run]:
-        return [run for group in groups for run in group.attempts.get(row["method"], ())]
-
-    def interpolated(row: Row) -> float:
-        own = scores[row["method"]].values()
-        plain = fmean(score_of(run, interpolate=False) for run in runs_of(row))
-        return fmean(score for trials in own for score in trials.values()) - plain
-
-    def capped(run: Run) -> bool:
-        return run.status == "budget" and run.iterations >= run.max_iter
+    def capped(row: Row) -> bool:
+        runs = (run for group in groups for run in group.entries.get(row["method"], ()))
+        return any(run.status == "budget" and run.iterations >= run.max_iter for run in runs)
 
     notes = []
     if who := names(lambda row: row["algorithm"] in _CHAINED):
@@ -129,9 +137,9 @@ def _notes(groups: Sequence[Group], rows: Sequence[Row], scores: dict[str, Score
             f"Ran on some cases only: {who}. Each is scored on those, and placed by how the "
             "others did on them."
         )
-    if who := names(lambda row: any(map(capped, runs_of(row)))):
+    if who := names(capped):
         notes.append(f"{WARNING}the iteration budget ended runs of {who} that had time left.")
-    if who := names(lambda row: interpolated(row) > _MOST_INTERPOLATED):
+    if who := names(lambda row: added[row["method"]] > _MOST_INTERPOLATED):
         notes.append(f"{WARNING}the traces of {who} are too thin for an exact score.")
     every = [run for group in groups for run in group.runs]
     return notes + rank_note_on(attempted(every)) + timing_warnings(every)
@@ -146,12 +154,10 @@ def _interval(row: Row) -> str:
 
 
 def _table(groups: Sequence[Group]) -> Ranking:
-    scores: dict[str, Scores] = defaultdict(dict)
+    scores, added = _scored(groups)
     kinds: dict[str, list[Group]] = {kind: [] for kind in DIFFICULTIES}
     for group in groups:
         kinds[difficulty_of(group)].append(group)
-        for name, runs in group.attempts.items():
-            scores[name][group] = by_trial(runs, score_of)
     kinds = {kind: own for kind, own in kinds.items() if own}
     rows = _ranked({name: _row(name, scores[name], kinds) for name in scores}, scores, len(groups))
     columns = [
@@ -167,7 +173,7 @@ def _table(groups: Sequence[Group]) -> Ranking:
     for group in groups:
         for name, words in group.conditions.items():
             conditions[name][words] = None
-    count = f"{len(groups)} case{'s' if len(groups) > 1 else ''}"
+    count = counted(len(groups), "case")
     return Ranking.of(
         "anytime",
         groups,
@@ -177,7 +183,7 @@ def _table(groups: Sequence[Group]) -> Ranking:
         | {name: getattr(first, name) for name in ("threads", "seed", "paired", "machine")},
         columns=columns,
         rows=rows,
-        notes=_notes(groups, rows, scores),
+        notes=_notes(groups, rows, added),
         legend=_LEGEND,
         brief=("anytime", "low"),
     )

@@ -29,6 +29,7 @@ from lrbench.results.table import (
     interval_column,
     times,
 )
+from lrbench.support.text import counted
 
 # The same code's time drifts from one session to the next, and all trials drift together, so
 # that a test alone would raise false alarms. A change must also pass these margins.
@@ -269,7 +270,7 @@ def compare(old: GroupedRuns, new: GroupedRuns) -> tuple[list[Table], list[str]]
     lines = [
         f"Regressions in {len(worse)} of {len(found)} comparisons: {'; '.join(worse)}."
         if worse
-        else f"No regression in {len(found)} comparison{'s' if len(found) > 1 else ''}."
+        else f"No regression in {counted(len(found), 'comparison')}."
     ]
     for which, keys in (("old", before.keys() - after), ("new", after.keys() - before)):
         if names := sorted({f"{key[3]} on {key[0]}" for key in keys}):

@@ -41,11 +41,11 @@ class Ranking(Table):
     question: str = ""
 
     @classmethod
-    def of(cls, measure: str, groups: Sequence[Group], **fields: Any) -> "Ranking":
-        """A table whose title, conditions and context, unless given, are its first group's."""
-        first = groups[0]
-        usual = {"title": f"{first.label}: {measure}", "conditions": first.conditions}
-        fields = usual | {"context": first.context} | fields
+    def of(cls, measure: str, groups: Sequence[Group], label: str = "", **fields: Any) -> "Ranking":
+        """A table whose label, title, conditions and context default to its first group's."""
+        first, label = groups[0], label or groups[0].label
+        usual = {"title": f"{label}: {measure}", "conditions": first.conditions}
+        fields = usual | {"context": first.context | {"problem_label": label}} | fields
         return cls(measure, groups=groups, **fields)
 
     @property

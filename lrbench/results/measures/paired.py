@@ -73,9 +73,9 @@ def _table(sweep: Sequence[Group], axis: str) -> Ranking:
     return Ranking.of(
         "paired",
         sweep,
+        label,
         title=f"{label}: effect of {axis}",
         conditions=conditions,
-        context=sweep[0].context | {"problem_label": label},
         columns=columns,
         rows=rows,
         notes=rank_note_on(every) + timing_warnings(every),

@@ -64,8 +64,8 @@ def _table(sweep: Sequence[Group], axis: str, label: str) -> Ranking:
     return Ranking.of(
         "scaling",
         sweep,
+        label,
         title=f"{label}: cost against {axis}",
-        context=sweep[0].context | {"problem_label": label},
         columns=columns,
         rows=rows,
         notes=rank_note_on(every) + timing_warnings(every),

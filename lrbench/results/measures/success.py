@@ -72,8 +72,8 @@ def _table(sweep: Sequence[Group]) -> Ranking:
     table = Ranking.of(
         "success",
         sweep,
+        label,
         title=f"{label}: success rate",
-        context=sweep[0].context | {"problem_label": label},
         columns=columns,
         rows=rows,
         notes=rank_note_on(every) + count_warnings(every),

@@ -100,7 +100,6 @@ def _table(group: Group) -> Ranking:
         "threshold",
         [group],
         title=f"{group.label}: {f'{axis} needed' if is_count else f'limit of {axis}'}",
-        context=group.context | {"problem_label": group.label},
         columns=[*columns, SOLVED],
         rows=rows,
         notes=remarks + notes_on(group) + count_warnings(group.runs),

@@ -12,6 +12,7 @@ from lrbench.results.measures.time import score_table
 from lrbench.results.render.terminal import render, wrapped
 from lrbench.results.store.outcome import BROKEN, FLOOR_MARGIN
 from lrbench.results.table import WARNING, Column, Row, Table, rank_note
+from lrbench.support.text import counted
 
 _MOST_LINES = 100  # more than this is summarised
 _TABLES_SHOWN = {"accuracy": 2, "threshold": 6, "success": 1, "scaling": 1}  # in a summary
@@ -28,7 +29,7 @@ def _leaders(tables: Sequence[Table], count: int) -> Table:
     for table in tables:
         family, budget = table.context["family"], f"{table.context['timeout']:g} s"
         cases = max(row["cases"] for row in table.rows)
-        texts = [family, f"  {cases} case{'s' if cases > 1 else ''}, {budget}"]
+        texts = [family, f"  {counted(cases, 'case')}, {budget}"]
         if table.context["to_floor"]:
             texts[0] += ", noisy"
         if len(machines) > 1:

@@ -13,6 +13,7 @@ import numpy as np
 from lrbench.results.runs.run import Run, attempted
 from lrbench.results.runs.selection import Runs
 from lrbench.results.store.outcome import FLOOR_MARGIN
+from lrbench.support.text import counted
 
 _DEFAULT_MAX_ITER = 100_000
 _LATE = 1.1  # an iterate that came after this multiple of the time budget does not count
@@ -94,7 +95,7 @@ class Group:
             "target": self.target,
             "timeout": f"{run.timeout:g} s",
             "max_iter": f"{run.max_iter} iterations" if run.max_iter != _DEFAULT_MAX_ITER else "",
-            "threads": f"{run.threads} thread{'s' if run.threads > 1 else ''}",
+            "threads": counted(run.threads, "thread"),
             "seed": f"seed {run.seed}" if run.seed else "",
             "paired": "paired" if run.paired else "",
             "tuned": "some tuned" if len(tuned) > 1 else "tuned" if True in tuned else "untuned",

@@ -54,8 +54,8 @@ def _rewritten(value: Any, change: Callable[[str], str]) -> Any:
 
 def _deciding_rows(trace: Array, target: float) -> set[int]:
     """Those on either side of each of the anytime score's targets, with noise or without."""
-    targets = targets_down_to(target)
-    after = np.concatenate([arrival_rows(trace, targets, to_stay=each) for each in (False, True)])
+    errors, targets = trace[:, 2], targets_down_to(target)
+    after = np.concatenate([arrival_rows(errors, targets, to_stay=each) for each in (False, True)])
     return set(np.clip([*after, *after - 1], 0, len(trace) - 1).tolist())
 
 

@@ -14,9 +14,9 @@ def targets_down_to(target: float) -> Array:
     return np.geomspace(max(LOOSEST, target), target, TARGET_COUNT)
 
 
-def arrival_rows(trace: Array, targets: Array, *, to_stay: bool) -> Array:
-    """The first row within each target, or the first from which all are; else `len(trace)`."""
-    errors = np.nan_to_num(trace[:, 2], nan=np.inf)
+def arrival_rows(errors: Array, targets: Array, *, to_stay: bool) -> Array:
+    """The first row within each target, or the first from which all are; else `len(errors)`."""
+    errors = np.nan_to_num(errors, nan=np.inf)
     bounds = np.maximum.accumulate(errors[::-1])[::-1] if to_stay else np.minimum.accumulate(errors)
     return np.searchsorted(-bounds, -targets)
 
@@ -29,7 +29,7 @@ def arrival_seconds(
     Where the trace skips iterations, the error is taken to fall geometrically between its rows,
     and the time to grow evenly. The target is met at the next whole iteration.
     """
-    rows = arrival_rows(trace, targets, to_stay=to_stay)
+    rows = arrival_rows(trace[:, 2], targets, to_stay=to_stay)
     met, seconds = rows < len(trace), np.full(len(targets), np.inf)
     before, after = trace[np.maximum(rows[met] - 1, 0)], trace[rows[met]]
     steps, share = after[:, 0] - before[:, 0], np.ones(len(after))
