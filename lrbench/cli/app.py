@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from lrbench.cli.commands import benchmarks, plugins, results, solve
+from lrbench.cli.commands import benchmarks, entries, plugins, results, solve
 
 app = Typer(
     add_completion=False,
@@ -13,7 +13,7 @@ app = Typer(
     no_args_is_help=True,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for group in (benchmarks, results, solve, plugins):
+for group in (benchmarks, results, entries, solve, plugins):
     app.add_typer(group.app)
 
 

@@ -33,7 +33,7 @@ def _dense_operator(task: PhaseRetrieval | Sensing) -> Array:
     return matrix
 
 
-def fields_of(task: Any) -> dict[str, Any]:
+def fields_of(task: Any, *, with_operator: bool = True) -> dict[str, Any]:
     """The task's public numbers and arrays, with indices from 0.
 
     A sparse matrix NAME becomes NAME_rows, NAME_cols, NAME_values and NAME_shape, and an operator
@@ -44,7 +44,7 @@ def fields_of(task: Any) -> dict[str, Any]:
         held |= {"pattern_rows": task.pattern.rows, "pattern_cols": task.pattern.cols}
         held["constraints"] = sparse.coo_array(task.constraints)
     elif isinstance(task, PhaseRetrieval | Sensing) and not isinstance(task, Completion):
-        held["A"] = _dense_operator(task)
+        held |= {"A": _dense_operator(task)} if with_operator else {}
     fields: dict[str, Any] = {}
     for name, value in held.items():
         if sparse.issparse(value):

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from lrbench.errors import InputError, require
-from lrbench.harness import plan, search, tuning
+from lrbench.harness import plan, protocol, search, tuning
 from lrbench.harness.plan import Pair
 from lrbench.harness.planning.drafts import Draft, by_family, drafts_of, require_few_enough
 from lrbench.harness.planning.suite import Block, blocks_of, is_installed
@@ -174,6 +174,12 @@ class Campaign:
         with self._executor() as executor:
             return list(self._stages(drafts, executor))
 
+    @contextmanager
+    def session(self) -> Iterator[Session]:
+        """For jobs that the caller picks from the `plan`."""
+        with self._executor() as executor, Store(self.out, write=True) as store:
+            yield Session(store, executor, self.listener, self.command, self.memory)
+
     def run(self) -> list[int]:
         """Run every compatible pair, and every search; gives the ids of the runs, old and new."""
         drafts = self._drafts()
@@ -211,6 +217,9 @@ def _carry_out(stage: Stage, session: Session) -> Iterator[tuple[list[int], bool
     for each, pair in zip(stage.searches, searched, strict=True):
         each.pair = pair
     session.listener.begin(stage.family, stage.run_count)
+    if any(pair.frozen for pair in (*pairs, *searched)):
+        yield protocol.carry_out(pairs, stage.searches, session), True
+        return
     by_budget = defaultdict(list)
     for pair in pairs:
         by_budget[pair.limits.timeout, pair.limits.max_iter].append(pair)

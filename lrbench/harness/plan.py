@@ -7,6 +7,7 @@ from typing import Any
 
 from lrbench.errors import InputError
 from lrbench.harness.planning.drafts import Candidate, Draft, Say
+from lrbench.harness.planning.frozen import Frozen
 from lrbench.harness.planning.jobs import Case, Job, Limits, Probe, label_of
 from lrbench.harness.workers.executors import Executor
 from lrbench.harness.workers.supervisor import KEPT_WORKERS
@@ -26,9 +27,11 @@ class Pair:
     seed: int
     trials: int
     tuning_budget: int  # runs; 0 for no tuning
+    frozen: Frozen | None = None
 
     def job(self, trial: int) -> Job:
-        return Job(self.case, self.probe, self.candidate.method, self.limits, self.seed, trial)
+        method = self.candidate.method
+        return Job(self.case, self.probe, method, self.limits, self.seed, trial, frozen=self.frozen)
 
 
 def announce(case: Case, probe: Probe, say: Say, warn: Say) -> None:
@@ -58,10 +61,8 @@ def pairs_on(draft: Draft, case: Case, probe: Probe) -> list[Pair]:
     block, limits = draft.block, draft.limits
     probe = replace(probe, family=probe.family or draft.family)
     limits = replace(limits, to_floor=limits.to_floor and probe.has_floor)
-    return [
-        Pair(case, probe, each, limits, block.seed or 0, block.trial_count, block.tuning_budget)
-        for each in draft.fitting(probe.task_classes)
-    ]
+    terms = limits, block.seed or 0, block.trial_count, block.tuning_budget, block.frozen
+    return [Pair(case, probe, each, *terms) for each in draft.fitting(probe.task_classes)]
 
 
 def pairs_of(drafts: Sequence[Draft], executor: Executor, say: Say, warn: Say) -> list[Pair]:

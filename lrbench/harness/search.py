@@ -2,7 +2,6 @@
 
 import functools
 import math
-import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -22,6 +21,7 @@ from lrbench.harness.session import Session
 from lrbench.harness.workers.executors import Executor
 from lrbench.harness.workers.supervisor import KEPT_WORKERS
 from lrbench.plugins.parameters import SAMPLE_AXES
+from lrbench.results.runs.groups import label_without
 from lrbench.results.threshold import Belief
 
 _SPACING = 1.02  # between the values that may be tried
@@ -47,7 +47,7 @@ class Search:
     @property
     def label(self) -> str:
         """The case, with the range in place of a value of the axis."""
-        fixed = re.sub(rf":{self.axis}=[^:]*", "", self.pair.case.label)
+        fixed = label_without(self.pair.case.label, self.axis)
         return f"{fixed}:{self.axis}={self.levels[0]:g},{self.levels[-1]:g}"
 
     @property
@@ -64,9 +64,11 @@ class Search:
             self.budget = 0
             return None
         self._tried[index] += 1
-        job = self.pair.job(self._tried[index] - 1)
-        probe = replace(job.probe, facts={})
-        return replace(job, case=self._case_at(self.levels[index]), probe=probe, search=self.key)
+        return self.job_at(self.levels[index], self._tried[index] - 1)
+
+    def job_at(self, level: float, trial: int) -> Job:
+        job, probe = self.pair.job(trial), replace(self.pair.probe, facts={})
+        return replace(job, case=self._case_at(level), probe=probe, search=self.key)
 
     def learn(self, job: Job, status: str) -> None:
         assert self._posterior is not None
@@ -190,7 +192,8 @@ def _searches_at(
         warn(f"{choice.source.name} takes only {axis} from {levels[0]:g} to {levels[-1]:g} here.")
     if axis == "kappa" and case.values.get("rank") == 1:
         warn("kappa has no effect at rank 1, so that search can find no limit.")
-    if axis == "rank" and case.values.get("m", 0) is None and not case.values.get("outliers"):
+    is_fully_seen = draft.family == "robust-pca" and case.values.get("oversampling") is None
+    if axis == "rank" and case.values.get("m", 0) is None and not is_fully_seen:
         warn("the samples grow with the rank here. Give m, to hold them fixed.")
     return [Search(pair, axis, levels, case_at) for pair in plan.pairs_on(draft, case, probe)]
 

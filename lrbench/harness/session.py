@@ -14,7 +14,7 @@ from lrbench.harness.planning.fingerprint.revision import measuring_revision
 from lrbench.harness.planning.jobs import Job
 from lrbench.harness.workers.executors import Executor
 from lrbench.results.store.database import RunIdentity, Store, StoredRun
-from lrbench.results.store.outcome import Outcome
+from lrbench.results.store.outcome import CHANGED_INSTANCE, Outcome
 
 
 class Listener:
@@ -62,6 +62,7 @@ def _identity(job: Job, context: dict[str, Any]) -> RunIdentity:
             "algorithm": method.source.name,
             "algorithm_label": method.label,
             "algorithm_revision": method.revision,
+            "algorithm_code": method.source.portable_revision,
             "algorithm_summary": method.source.summary,
             "options": _plain(method.options),
             "uses_rank": method.uses_rank,
@@ -72,6 +73,8 @@ def _identity(job: Job, context: dict[str, Any]) -> RunIdentity:
             **vars(job.limits),
             "seed": job.seed,
             "paired": case.paired,
+            "suite": job.frozen.suite if job.frozen else "",
+            "difficulty": job.frozen.difficulty if job.frozen else "",
             "measuring_revision": measuring_revision(),
             **context,
         },
@@ -115,7 +118,7 @@ class Session:
             return True
         if self._rerun:
             return False
-        if job.method.source.is_script:  # one that was killed or crashed could record no code
+        if job.method.source.script:  # one that was killed or crashed could record no code
             loaded = self._content(run.environment).get("loaded")
             if loaded is None or any(self._code_at(path) != code for path, code in loaded):
                 return False
@@ -131,6 +134,8 @@ class Session:
                 f"{path} changed while {job.method.label} was running on {job.case.label}, so that "
                 "run was not saved. The runs before it were: give the command again to go on."
             )
+        if outcome.message.startswith(CHANGED_INSTANCE):
+            raise InputError(f"{job.case.label}, trial {job.trial}: {outcome.message}")
         outcome.extras = outcome.extras or dict(job.probe.facts)
         context = {"jobs": self.executor.jobs, "memory": self._limit, "command": self._command}
         identity = _identity(job, context)
@@ -150,6 +155,8 @@ class Session:
         def missing() -> Iterator[Job]:
             for job in jobs:
                 self._mark_current("algorithm", job.method.source.name, job.method.revision)
+                if job.frozen:
+                    self._mark_current("source", job.method.source.name, job.method.source.spec)
                 if not job.search:
                     self._mark_current("case", job.case.label, job.case.key)
                 if found := self.store.find(job.key, self._machines):

@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import os
 import shutil
+import tempfile
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -49,6 +50,18 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+@contextmanager
+def new_folder(path: Path) -> Iterator[Path]:
+    """A temporary folder, which becomes `path` if all goes well. `path` must be absent or empty."""
+    is_free = not os.path.lexists(path) or (path.is_dir() and not any(path.iterdir()))
+    require(is_free, f"{path} is there already, and is no empty folder: give another name.")
+    with tempfile.TemporaryDirectory(prefix="lrbench-") as temporary:
+        yield Path(temporary)
+        path.mkdir(parents=True, exist_ok=True)
+        for made in Path(temporary).iterdir():
+            shutil.move(made, path / made.name)
 
 
 def sha256_of(path: Path) -> str:

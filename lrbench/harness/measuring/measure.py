@@ -19,10 +19,15 @@ from lrbench.harness.measuring.referee import Referee, progress_of
 from lrbench.harness.measuring.stopwatch import Stopwatch
 from lrbench.harness.planning.environment import environment
 from lrbench.harness.planning.fingerprint.identity import digest
+from lrbench.harness.planning.frozen import changed_parts
 from lrbench.harness.planning.jobs import Case, Job, Limits, Probe, class_names, derived_seed
 from lrbench.instance import Instance
-from lrbench.results.store.outcome import CHANGED_TASK, Outcome, pack_pictures
+from lrbench.results.store.outcome import CHANGED_INSTANCE, CHANGED_TASK, Outcome, pack_pictures
 from lrbench.support.arrays import PairedRng, arrays_in
+
+_SPARSE_JUDGING = (
+    0.02  # in a frozen suite, an iterate is judged once the clock has gained this share
+)
 
 _warm: set[tuple[str, str]] = set()
 
@@ -96,13 +101,15 @@ def _fewest_iterations(driver: Driver, instance: Instance, tol: float, low: int,
 
 
 def _timed(
-    driver: Driver, instance: Instance, limits: Limits, logbook: Logbook
+    driver: Driver, instance: Instance, limits: Limits, logbook: Logbook, spacing: float
 ) -> tuple[Referee, str]:
     """The referee of a finished run, and the traceback of any exception that ended it."""
-    referee = Referee(instance, limits, driver.watch, logbook)
+    stepped = driver.algorithm.style != "iterations"
+    referee = Referee(instance, limits, driver.watch, logbook, spacing if stepped else 0.0)
     try:
         driver.run(referee.observe, limits.max_iter)
-        if logbook.arrival and driver.algorithm.style == "iterations":
+        referee.judge_last()
+        if logbook.arrival and not stepped:
             low, high = referee.outside, int(logbook.arrival.iteration)
             if (fewest := _fewest_iterations(driver, instance, referee.target, low, high)) < high:
                 referee.arrive_earlier(fewest, driver.rerun(fewest))
@@ -132,7 +139,13 @@ def _describe_last(outcome: Outcome, job: Job, instance: Instance, last: Any) ->
 
 
 def judge_run(
-    driver: Driver, instance: Instance, limits: Limits, logbook: Logbook, *, warm_up: bool = False
+    driver: Driver,
+    instance: Instance,
+    limits: Limits,
+    logbook: Logbook,
+    *,
+    warm_up: bool = False,
+    spacing: float = 0.0,
 ) -> tuple[Outcome, Any]:
     """Time a driver's algorithm on its instance; gives the outcome and the last finite iterate."""
     arrays = list(arrays_in(instance.task))
@@ -140,7 +153,7 @@ def judge_run(
     with np.errstate(all="ignore"):
         if warm_up:
             _warm_up(driver, limits)
-        referee, frames = _timed(driver, instance, limits, logbook)
+        referee, frames = _timed(driver, instance, limits, logbook, spacing)
         if checksum(arrays) != before:
             referee.verdict = "failed", CHANGED_TASK
         outcome = referee.outcome()
@@ -150,6 +163,13 @@ def judge_run(
 
 def _failed(failure: Failure, logbook: Logbook) -> Outcome:
     return replace(logbook.outcome(failure.status, failure.message), traceback=failure.traceback)
+
+
+def _why_changed(parts: list[str]) -> str:
+    return (
+        f"{CHANGED_INSTANCE}: it differs in {', '.join(parts)}. The likely cause is that numpy "
+        f"{np.__version__} draws other random numbers: install the version that the manifest names."
+    )
 
 
 def measure(job: Job, logbook: Logbook | None = None, *, warm_up: bool = True) -> Outcome:
@@ -162,10 +182,17 @@ def measure(job: Job, logbook: Logbook | None = None, *, warm_up: bool = True) -
     pair = job.method.key, job.search or job.case.key
     try:
         instance = make_instance(job.case, job.seed_for("problem"))
-        watch, seed = Stopwatch(logbook, job.limits.timeout), job.seed_for("algorithm")
+        if job.fingerprint and (changed := changed_parts(instance, job.fingerprint)):
+            return Outcome("skipped", _why_changed(changed), environment=environment())
+        watch, seed = Stopwatch(logbook, job.limits.timeout, job.pace), job.seed_for("algorithm")
         driver = Driver(algorithm, job.method.options, instance.task, seed, watch)
         outcome, last = judge_run(
-            driver, instance, job.limits, logbook, warm_up=warm_up and pair not in _warm
+            driver,
+            instance,
+            job.limits,
+            logbook,
+            warm_up=warm_up and pair not in _warm,
+            spacing=_SPARSE_JUDGING if job.frozen else 0.0,
         )
         _warm.add(pair)
         outcome.extras = _plain(instance.facts)
@@ -175,7 +202,7 @@ def measure(job: Job, logbook: Logbook | None = None, *, warm_up: bool = True) -
         outcome = _failed(failure_of(error, "the problem"), logbook)
     packages = job.method.source.package, job.case.source.package, *algorithm.requires
     outcome.environment = environment(*packages)
-    if job.method.source.is_script and outcome.status != "crashed":
+    if job.method.source.script and outcome.status != "crashed":
         outcome.environment["loaded"] = loaded = loaded_code.noted()
         if loaded:  # so that tables warn of runs that took different code
             version = digest(sorted(content for _, content in loaded))[:8]

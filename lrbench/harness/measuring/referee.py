@@ -11,7 +11,7 @@ from lrbench.harness.measuring.memory import MemoryMeter
 from lrbench.harness.measuring.settling import SettlingTest
 from lrbench.harness.measuring.stall import StallDetector
 from lrbench.harness.measuring.stopwatch import Stopwatch
-from lrbench.harness.measuring.waiting import received
+from lrbench.harness.measuring.waiting import received, wait_for_jax
 from lrbench.harness.planning.jobs import Limits
 from lrbench.instance import Instance
 from lrbench.results.store.outcome import FLOOR_MARGIN, Outcome
@@ -39,13 +39,21 @@ class Referee:
 
     A run to a tolerance ends when it gets there. A run to a floor goes on until it settles.
 
+    Args:
+        spacing: The share by which the clock must gain before another iterate is judged.
+
     Attributes:
         target: The error within which the run is solved.
         outside: The latest iteration that was not within the target.
     """
 
     def __init__(
-        self, instance: Instance, limits: Limits, watch: Stopwatch, logbook: Logbook
+        self,
+        instance: Instance,
+        limits: Limits,
+        watch: Stopwatch,
+        logbook: Logbook,
+        spacing: float = 0.0,
     ) -> None:
         self._instance, self._limits, self._watch, self._logbook = instance, limits, watch, logbook
         objective = objective_of(instance.task)
@@ -62,6 +70,8 @@ class Referee:
         self.verdict: tuple[str, str] | None = None
         self.outside = -1
         self.last: Any = None
+        self._spacing = spacing
+        self._passed_over: tuple[int, Any] | None = None
         self._meter = MemoryMeter(logbook)
 
     @property
@@ -73,7 +83,22 @@ class Referee:
         return float(self._score(estimate)) if self._score else math.nan
 
     def observe(self, iteration: int, estimate: Any) -> bool:
-        """Judge an iterate; True ends the run."""
+        """Judge an iterate, if one is due; True ends the run."""
+        self._passed_over = None
+        if self._spacing and iteration < self._limits.max_iter:
+            wait_for_jax(self._watch)
+            due = min(self._latest.seconds * (1 + self._spacing), self._limits.timeout)
+            if self._watch.seconds < due:
+                self._passed_over = iteration, estimate
+                return False
+        return self._receive(iteration, estimate)
+
+    def judge_last(self) -> None:
+        """Judge the iterate with which an algorithm has ended, if it was passed over."""
+        if self._passed_over:
+            self._receive(*self._passed_over)
+
+    def _receive(self, iteration: int, estimate: Any) -> bool:
         self._meter.pause()
         trouble = "is no estimate"
         try:
@@ -153,11 +178,12 @@ class Referee:
     def _caveat(self) -> str:
         """Why the run's time may be too short, where the harness has a sign of it."""
         watch, threads = self._watch, self._limits.threads
-        if self._converting > watch.seconds + _NOTICEABLE:
+        seconds = watch.seconds * watch.pace
+        if self._converting > seconds + _NOTICEABLE:
             return "converting its iterates, off the clock, took longer than the method itself"
-        if threads == 1 and watch.background > watch.seconds / 4 + _NOTICEABLE:
+        if threads == 1 and watch.background > seconds / 4 + _NOTICEABLE:
             return "it went on working in other threads or processes while the clock was stopped"
-        if watch.cpu_seconds > 1.3 * threads * watch.seconds + _NOTICEABLE:
+        if watch.cpu_seconds > 1.3 * threads * seconds + _NOTICEABLE:
             return "it used more cores than --threads allows"
         return ""
 
@@ -171,6 +197,6 @@ class Referee:
                 self._logbook.note(self._latest._replace(score=self._scored(self.last)), keep=True)
         outcome = self._logbook.outcome(*self.verdict)
         if outcome.status != "skipped":
-            outcome.cpu_seconds, outcome.peak_memory = self._cpu_seconds, peak
+            outcome.cpu_seconds, outcome.peak_memory = self._cpu_seconds / self._watch.pace, peak
             outcome.caveat = self._caveat()
         return outcome

@@ -28,12 +28,13 @@ class StallDetector:
         self._level, self._flat_since = math.nan, (0, 0.0)
         self._best, self._best_at = math.inf, 0
         self._snapshot: Array | None = None
+        self._checked = 0
         self._steps: deque[float] = deque(maxlen=4)
 
-    def _escaping(self, estimate: object) -> bool:
+    def _escaping(self, estimate: object, iterations: int) -> bool:
         now = np.concatenate([np.zeros(1), *(part.ravel() for part in arrays_in(estimate))])
         if self._snapshot is not None and self._snapshot.shape == now.shape:
-            self._steps.append(float(np.abs(now - self._snapshot).max()))
+            self._steps.append(float(np.abs(now - self._snapshot).max()) / iterations)
         self._snapshot = now
         return all(later > 1.0001 * earlier for earlier, later in pairwise(self._steps)) and (
             len(self._steps) > 1
@@ -45,10 +46,11 @@ class StallDetector:
             self._level, self._flat_since = value, (iteration, seconds)
         if value < self._best - slack:
             self._best, self._best_at = value, iteration
-        if iteration % _CHECK_EVERY or iteration - self._best_at < _CHECK_EVERY:
+        if min(iteration - self._checked, iteration - self._best_at) < _CHECK_EVERY:
             return False
+        elapsed, self._checked = iteration - self._checked, iteration
         since, began = self._flat_since
         patience = SLOW_PATIENCE if seconds - began >= self._timeout / 4 else PATIENCE
         flat = iteration - since >= max(patience, since)
         no_new_best = iteration >= 10 * max(PATIENCE, self._best_at)
-        return not self._escaping(estimate) and (flat or no_new_best)
+        return not self._escaping(estimate, elapsed) and (flat or no_new_best)

@@ -27,11 +27,12 @@ class Stopwatch:
     charged.
 
     Attributes:
+        pace: The seconds of this machine that count as one, in `seconds` and in `timeout`.
         background: CPU time that other threads and processes took while the clock was stopped.
     """
 
-    def __init__(self, logbook: Logbook, timeout: float) -> None:
-        self._logbook, self.timeout = logbook, timeout
+    def __init__(self, logbook: Logbook, timeout: float, pace: float = 1.0) -> None:
+        self._logbook, self.timeout, self.pace = logbook, timeout, pace
         self.running = False
         self.reset()
 
@@ -40,7 +41,8 @@ class Stopwatch:
         self._others: float | None = None  # their CPU time when the last turn ended
 
     def start(self) -> None:
-        self._logbook.allow(max(self.timeout - self.seconds, 0) + GRACE, spent=self.seconds)
+        left = max(self.timeout - self.seconds, 0) + GRACE
+        self._logbook.allow(left * self.pace, spent=self.seconds * self.pace)
         self.running = True
         self._counted, self._cpu = applications(), _cpu_seconds()
         if self._others is not None:
@@ -51,14 +53,14 @@ class Stopwatch:
         """End a turn; `now` is the caller's own reading of `perf_counter`."""
         cpu = _cpu_seconds()
         self.cpu_seconds, self._others = self.cpu_seconds + cpu - self._cpu, cpu - thread_time()
-        self.seconds += now - self._wall
+        self.seconds += (now - self._wall) / self.pace
         self.applications += applications() - self._counted
         self.running = False
         self._logbook.allow()
 
     def charge(self, seconds: float) -> None:
         """Add a wait for the solver's queued work, which has just ended, to the last turn."""
-        self.seconds += seconds
+        self.seconds += seconds / self.pace
         if self._others is not None:
             others = _cpu_seconds() - thread_time()
             self.cpu_seconds, self._others = self.cpu_seconds + others - self._others, others

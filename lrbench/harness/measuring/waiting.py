@@ -21,7 +21,7 @@ def _is_ready(estimate: Any) -> bool:
     return isinstance(estimate, np.ndarray | np.generic | int | float | complex)
 
 
-def _wait_for_jax(watch: Stopwatch) -> None:
+def wait_for_jax(watch: Stopwatch) -> None:
     """For all of its arrays: the next step may have been queued before this iterate was given."""
     if live_arrays := getattr(sys.modules.get("jax"), "live_arrays", None):
         began = perf_counter()
@@ -37,7 +37,7 @@ def received(task: Task, estimate: Any, watch: Stopwatch) -> tuple[Any, float]:
     A conversion takes as long the second time, and a wait does not. So whatever may be pending is
     converted twice, and the solver is charged the difference.
     """
-    _wait_for_jax(watch)
+    wait_for_jax(watch)
     if _is_ready(estimate):
         return accepted(task, estimate), 0.0
     began = perf_counter()

@@ -10,6 +10,7 @@ from typing import Any
 from lrbench.errors import require
 from lrbench.harness.planning.fingerprint.identity import content_digest, digest, seed_from
 from lrbench.harness.planning.fingerprint.revision import core_revision, measuring_revision
+from lrbench.harness.planning.frozen import Frozen
 from lrbench.harness.planning.sources import Source
 from lrbench.plugins.decorators import Plugin
 from lrbench.plugins.parameters import PAIRED_PARAMETERS, spell
@@ -204,6 +205,8 @@ class Job:
     Attributes:
         tuning: Whether it serves tuning, whose seeds are apart from all that are reported.
         search: The threshold search that it belongs to, if any.
+        frozen: Its terms, if it is a run of a frozen suite.
+        pace: The seconds of this machine that count as one, from the reference run before it.
     """
 
     case: Case
@@ -214,6 +217,8 @@ class Job:
     trial: int
     tuning: bool = False
     search: str = ""
+    frozen: Frozen | None = None
+    pace: float = 1.0
 
     def __post_init__(self) -> None:
         if self.limits.to_floor and not self.probe.has_floor:  # it is then a run to `tol`
@@ -221,7 +226,7 @@ class Job:
 
     @cached_property
     def key(self) -> str:
-        rest = self.seed, self.trial, self.tuning, self.search, self.case.paired
+        rest = self.seed, self.trial, self.tuning, self.search, self.case.paired, self.frozen
         return digest(
             self.case.key, self.method.key, vars(self.limits), *rest, measuring_revision()
         )
@@ -232,6 +237,14 @@ class Job:
         case, method = self.case, self.method
         files = {str(path): content for content, path in (case.paths | method.paths).items()}
         return {**files, **case.source.code.files, **method.source.code.files}
+
+    @property
+    def fingerprint(self) -> Mapping[str, float]:
+        """What its instance must be like; nothing unless a manifest lists it."""
+        if self.frozen is None or self.seed or self.tuning:
+            return {}
+        trials = self.frozen.fingerprints.get(self.case.label, [])
+        return trials[self.trial] if self.trial < len(trials) else {}
 
     def seed_for(self, user: str) -> int:
         return derived_seed(user, self.case, self.seed, self.trial, self.tuning)

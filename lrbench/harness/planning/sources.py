@@ -3,6 +3,7 @@
 import uuid
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,8 @@ import cloudpickle
 from lrbench.errors import InputError, Skip, describe, require
 from lrbench.foreign import scripts
 from lrbench.harness.planning.fingerprint import shipping
-from lrbench.harness.planning.fingerprint.identity import changed_file
+from lrbench.harness.planning.fingerprint.identity import changed_file, digest
+from lrbench.harness.planning.fingerprint.ingredients import code_digest
 from lrbench.harness.planning.fingerprint.revision import (
     Code,
     file_code,
@@ -24,6 +26,7 @@ from lrbench.plugins.decorators import Plugin
 
 SCRIPT_SUFFIXES = (".m", ".R", ".r")  # of methods in other languages
 
+_OURS = Path(scripts.__file__).parent  # the scripts that serve another language
 _PROCESS = uuid.uuid4().hex
 _loaded: dict[tuple[str, str, str], Any] = {}
 
@@ -37,7 +40,7 @@ class Source:
         summary: The first line of its docstring.
         uses: The libraries that it imports or requires, and the programs that it requires.
         origin: The process that planned it.
-        is_script: Whether it is a file in another language.
+        script: The path of its file, if that is in another language.
     """
 
     kind: str
@@ -51,7 +54,20 @@ class Source:
     summary: str = field(default="", repr=False)
     uses: frozenset[str] = field(default=frozenset(), repr=False)
     origin: str = field(default=_PROCESS, repr=False)
-    is_script: bool = False
+    script: str = ""
+
+    @property
+    def spec(self) -> str:
+        """The file or the installed name by which to ask for it; nothing for a function."""
+        return self.file[0] if self.file else self.script or ("" if self.pickled else self.name)
+
+    @cached_property
+    def portable_revision(self) -> str:
+        """A digest of its code that stays the same when its files move together."""
+        if not self.script:
+            return self.revision
+        own = (Path(path) for path in self.code.files)
+        return digest(sorted((p.name, code_digest(p)) for p in own if not p.is_relative_to(_OURS)))
 
     @property
     def paths(self) -> list[str]:
@@ -124,7 +140,7 @@ def from_file(kind: str, path: Path) -> list[tuple[Source, Plugin]]:
         if kind != "algorithm":
             return []
         source, plugin = from_function(kind, scripts.declare(path.resolve()))
-        return [(replace(source, is_script=True), plugin)]
+        return [(replace(source, script=str(path.resolve())), plugin)]
     text, path = registry.read_source(path), path.resolve()
     module = registry.run_source(path, text)
     return [

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lrbench.errors import InputError, describe, require, suggestion
+from lrbench.harness.planning.frozen import Frozen
 from lrbench.harness.planning.specs import beside, is_file
 from lrbench.plugins import registry
 from lrbench.plugins.parameters import SAMPLE_AXES
@@ -45,6 +46,7 @@ class Block:
         note: Shown to the user before the block runs.
         skip: If given, the reason for which all its rows are `skipped`.
         tuning_runs: What `tune` may spend on each algorithm and case; no setting of a user's.
+        frozen: Its terms, if it belongs to a frozen suite; no setting of a user's either.
     """
 
     problems: Sequence[Any] = ()
@@ -64,6 +66,7 @@ class Block:
     note: str | None = None
     skip: str | None = None
     tuning_runs: int = 24
+    frozen: Frozen | None = None
 
     @property
     def trial_count(self) -> int:
@@ -81,7 +84,7 @@ class Block:
     def updated(self, content: Mapping[str, Any], base: Path | None = None) -> "Block":
         """This block with `content` laid over it; relative paths are taken from `base`."""
         changes: dict[str, Any] = {}
-        known = [field.name for field in fields(self) if field.name != "tuning_runs"]
+        known = [f.name for f in fields(self) if f.name not in ("tuning_runs", "frozen")]
         for key, value in content.items():
             key = key.replace("-", "_")
             require(key in known, f"there is no setting '{key}'. {suggestion(key, known)}")
@@ -148,6 +151,19 @@ def _in_file(file: str, asked: Block) -> dict[str, Any]:
     }
 
 
+def _overridden(block: Block, given: Mapping[str, Any]) -> Block:
+    """The block under the caller's settings. Runs on other terms do not bear a frozen name."""
+    asked, changed = Block().updated(given), block.updated(given)
+    if block.frozen is None or asked.problems or asked.data:
+        return replace(changed, frozen=None)
+    budgets = asked.tol, asked.timeout, asked.max_iter
+    if budgets == (None,) * 3 and (asked.threads or 1) == 1 and not (asked.tune or asked.paired):
+        return changed
+    kept = {} if asked.paired else block.frozen.fingerprints
+    name = f"{block.frozen.suite} on other terms"
+    return replace(changed, frozen=replace(block.frozen, suite=name, fingerprints=kept))
+
+
 def blocks_of(suite: str | Path | None, given: Mapping[str, Any]) -> list[Block]:
     """The blocks of a suite, with the settings `given` by the caller overriding the suite's."""
     asked = Block().updated(given)
@@ -161,9 +177,12 @@ def blocks_of(suite: str | Path | None, given: Mapping[str, Any]) -> list[Block]
     try:
         listed = isinstance(tables, list) and all(isinstance(table, dict) for table in tables)
         require(listed and tables, "write each block as [[block]].")
-        blocks = [Block().updated(content, base).updated(table, base) for table in tables]
+        blocks = []
+        for table in map(dict, tables):
+            block = Block(frozen=None if base else table.pop("frozen", None))
+            blocks.append(block.updated(content, base).updated(table, base))
     except InputError as error:
         raise InputError(f"suite {suite}: {error}") from error
-    blocks = [block.updated(given) for block in (blocks[:1] if asked.problems else blocks)]
+    blocks = [_overridden(block, given) for block in (blocks[:1] if asked.problems else blocks)]
     require(all(b.problems for b in blocks), f'suite {suite} needs problems = ["NAME", ...].')
     return blocks

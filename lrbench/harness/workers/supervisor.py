@@ -6,11 +6,12 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import psutil
 
-from lrbench.harness.measuring import children, measure
+from lrbench.harness.measuring import children, measure, reference
 from lrbench.harness.measuring.logbook import GRACE, UNTIMED_LIMIT, Logbook
 from lrbench.harness.planning.environment import environment
 from lrbench.harness.planning.jobs import Case, Job, Probe
@@ -18,6 +19,7 @@ from lrbench.harness.workers.processes import Worker, start_worker
 from lrbench.results.store.outcome import CHANGED_TASK, OVER_MEMORY, Outcome
 
 KEPT_WORKERS = 6  # one for each algorithm whose runs are interleaved
+_REFERENCE = "reference", 1  # the key of the worker for reference runs, which no method can touch
 _SAMPLING_SHARE = 0.05  # of a core
 
 _Result = TypeVar("_Result")
@@ -28,14 +30,22 @@ class Cancelled(Exception):
 
 
 class WorkerLost(Exception):
-    """A worker died or was killed; `outcome` holds what its logbook says."""
+    """A worker died or was killed; `outcome` holds what its logbook says.
 
-    def __init__(self, outcome: Outcome) -> None:
-        self.outcome = outcome
+    Attributes:
+        spent: The solver's seconds if it had the turn; otherwise NaN.
+    """
+
+    def __init__(self, outcome: Outcome, spent: float) -> None:
+        self.outcome, self.spent = outcome, spent
 
 
 def _probe(case: Case, seed: int, _: Logbook) -> Probe:
     return measure.probe(case, seed)
+
+
+def _pace(references: tuple[str, ...], _: Logbook) -> float:
+    return reference.pace(references)
 
 
 def _cause(code: int) -> str:
@@ -71,7 +81,7 @@ class Supervisor:
             self._retire(key)
         worker = self._workers.pop(key) if key in self._workers else start_worker(threads)
         self._workers[key] = worker
-        if len(self._workers) > KEPT_WORKERS:
+        if len(self._workers) > KEPT_WORKERS + (_REFERENCE in self._workers):
             self._retire(next(iter(self._workers)))
         return worker
 
@@ -131,9 +141,7 @@ class Supervisor:
             trouble = "crashed", ""
         spent, code = worker.logbook.solver_seconds, self._retire(key)
         outcome = worker.logbook.outcome(trouble[0], trouble[1] or _cause(code))
-        if outcome.status != "solved" and not math.isnan(spent):  # its last turn is time spent too
-            outcome.seconds = spent
-        raise WorkerLost(outcome)
+        raise WorkerLost(outcome, spent)
 
     def probe(self, case: Case, seed: int) -> Probe:
         try:
@@ -146,12 +154,18 @@ class Supervisor:
         source, threads = job.method.source, job.limits.threads
         owner = source.name, source.revision
         try:
+            if job.frozen:
+                job = replace(job, pace=self.call(*_REFERENCE, _pace, job.frozen.references))
             outcome = self.call(owner, threads, measure.measure, job)
         except WorkerLost as lost:
             outcome = lost.outcome
+            if outcome.status != "solved" and not math.isnan(lost.spent):
+                outcome.seconds = lost.spent / job.pace  # its last turn is time spent too
         else:
             # It may have spoilt data that its process has cached, or the process itself.
             if outcome.status == "crashed" or outcome.message.startswith(CHANGED_TASK):
                 self.close()
+        if job.frozen:
+            outcome.extras = (outcome.extras or dict(job.probe.facts)) | {"pace": job.pace}
         outcome.environment = outcome.environment or environment()
         return outcome

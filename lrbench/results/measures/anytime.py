@@ -39,7 +39,7 @@ _LEGEND = (
 )
 
 
-def _score(run: Run, trace: Array, *, interpolate: bool) -> float:
+def score_of(run: Run, trace: Array, *, interpolate: bool = True) -> float:
     """From 0 to 100. A run that failed earns what it reached."""
     if run.message.startswith(CHANGED_TASK):
         return 0.0
@@ -60,8 +60,8 @@ def _scored(groups: Sequence[Group]) -> tuple[dict[str, Scores], dict[str, float
         for name, runs in group.attempts.items():
             for run in runs:
                 trace = run.trace()
-                scores[name][group][run.trial] = score = _score(run, trace, interpolate=True)
-                added[name].append(score - _score(run, trace, interpolate=False))
+                scores[name][group][run.trial] = score = score_of(run, trace)
+                added[name].append(score - score_of(run, trace, interpolate=False))
     return scores, {name: fmean(points) for name, points in added.items()}
 
 
@@ -189,25 +189,28 @@ def _table(groups: Sequence[Group]) -> Ranking:
     )
 
 
-def _split(groups: Iterable[Group], key: Callable[[Run], object]) -> list[list[Group]]:
+def _split(groups: Iterable[Group], key: Callable[[Group], object]) -> list[list[Group]]:
     parts = defaultdict(list)
     for group in groups:
-        parts[key(group.first)].append(group)
+        parts[key(group)].append(group)
     return list(parts.values())
 
 
 def _tables(runs: GroupedRuns) -> Iterator[Ranking]:
     """A table for each family, split by budget and target if a case was run under several."""
     runs.runs.require_traces()
-    keys: tuple[Callable[[Run], object], ...] = (
-        lambda run: None,
-        lambda run: (run.timeout, run.max_iter),
-        lambda run: (run.timeout, run.max_iter, run.tol),
-        lambda run: run.limits,
+    keys: tuple[Callable[[Group], object], ...] = (
+        lambda group: None,
+        lambda group: (group.first.timeout, group.first.max_iter),
+        lambda group: (group.first.timeout, group.first.max_iter, group.first.tol),
+        lambda group: group.first.limits,
     )
-    for groups in _split(
-        runs.judged_groups, lambda r: (r.problem_family, r.machine, r.threads, r.seed, r.paired)
-    ):
+
+    def shared(group: Group) -> object:
+        run = group.first
+        return run.problem_family, group.clock, run.threads, run.seed, run.paired, run.suite
+
+    for groups in _split(runs.judged_groups, shared):
         for parts in (_split(groups, key) for key in keys):
             if all(len({group.label for group in part}) == len(part) for part in parts):
                 yield from map(_table, parts)

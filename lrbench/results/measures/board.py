@@ -12,7 +12,7 @@ from lrbench.results.measures import MEASURES
 from lrbench.results.measures.measure import Measure, Ranking
 from lrbench.results.runs.groups import GroupedRuns
 from lrbench.results.runs.loading import Results, open_runs
-from lrbench.results.runs.published import among_published, published_runs
+from lrbench.results.runs.published import among_entries, among_published, published_runs
 from lrbench.results.runs.selection import Runs
 from lrbench.results.runs.tolerance import at_tolerance
 
@@ -47,7 +47,7 @@ class Board(GroupedRuns):
         self.unpublished, self._made = unpublished, dict[str, list[Ranking]]()
 
     def _can_give(self, name: str) -> bool:
-        return not (self.has_published and measure_named(name).is_timed)
+        return self.has_comparable_times or not measure_named(name).is_timed
 
     def tables(self, name: str) -> list[Ranking]:
         """One measure's tables."""
@@ -62,7 +62,9 @@ class Board(GroupedRuns):
         return self._made[name]
 
     def only(self, name: str | None) -> list[Ranking]:
-        """One measure's tables, refused if there are none; by default time, or else thresholds."""
+        """One measure's tables, refused if there are none; by default those that suit the runs."""
+        if not name and self.groups and all(group.first.suite for group in self.groups):
+            name = "anytime"
         name = name or (next(filter(self._can_give, MEASURES)) if self.groups else "threshold")
         tables = self.tables(name)
         require(tables, f"these runs give no {name} table: it needs {measure_named(name).needs}.")
@@ -89,7 +91,10 @@ def board_of(
     published: bool = False,
 ) -> Board:
     runs, unpublished = open_runs(results), list[str]()
-    if published:
+    if published and (runs.frame.suite != "").any():
+        require(tol is None, "a frozen suite's targets are fixed: drop --tol.")
+        runs, unpublished = among_entries(runs)
+    elif published:
         sides = (s if tol is None else at_tolerance(s, tol) for s in (runs, published_runs()))
         runs, unpublished = among_published(*sides)
     runs = runs.matching(problems, algorithms)
@@ -112,12 +117,14 @@ def leaderboard(
     Args:
         results: A results directory, rows of tables from `run`, `phase` or `load` (which may be
             concatenated), or a list of those.
-        measure: Any that `lrbench leaderboard --help` lists; by default `time`.
+        measure: Any that `lrbench leaderboard --help` lists; by default `time`, and
+            `anytime` for runs of `v1`.
         problems: Keep only these, as `NAME` or `NAME:key=v1,v2`; a name may hold `*`.
         algorithms: Likewise.
         tol: An absolute tolerance, looser than the runs had. Runs to a floor take any.
         near: With no truth, the share of the best score that counts as near it; 0.01 by default.
-        published: Whether to rank these runs among the published ones, by `counts` unless told.
+        published: Whether to rank these runs among the published ones, by `counts` unless told
+            or unless they are runs of `v1`.
 
     Returns:
         A row for each method in each table. Its `warning` says why not to trust a comparison.

@@ -37,7 +37,7 @@ def _table(group: Group) -> Ranking:
 
 
 MEASURE = Measure(
-    lambda runs: map(_table, runs.groups),
+    lambda runs: map(_table, runs.cost_groups),
     is_timed=True,
     is_usual=lambda runs, _: len(runs.groups) == 1,
     page="case, folded",

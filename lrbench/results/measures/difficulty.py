@@ -1,4 +1,4 @@
-"""The one thing that makes a case hard, as far as its parameters say."""
+"""The one thing that makes a case hard, as its suite or else its parameters say."""
 
 from collections.abc import Callable
 from typing import Any
@@ -18,6 +18,7 @@ def _number(group: Group, name: str) -> float:
 
 # A case takes the first name that applies.
 DIFFICULTIES: dict[str, Callable[[Group], object]] = {
+    "paper": lambda group: False,  # only a suite can say that a case is a paper's own
     "real data": lambda group: group.first.data_digest,
     "rank set too high": lambda group: _number(group, "fit_rank") > _number(group, "rank"),
     "outliers": lambda group: _set(group, "outliers"),
@@ -34,4 +35,5 @@ DIFFICULTIES: dict[str, Callable[[Group], object]] = {
 
 
 def difficulty_of(group: Group) -> str:
-    return next(name for name, applies in DIFFICULTIES.items() if applies(group))
+    derived = (name for name, applies in DIFFICULTIES.items() if applies(group))
+    return group.first.difficulty or next(derived)

@@ -101,9 +101,11 @@ def version_conflicts(runs: Sequence[Run]) -> list[str]:
 
 def _shared_warnings(runs: Sequence[Run]) -> list[str]:
     found = []
-    if conflicts := version_conflicts(runs):
+    # A frozen suite's runs are comparable across releases and machines.
+    frozen = all(run.suite and run.beside_published for run in runs)
+    if not frozen and (conflicts := version_conflicts(runs)):
         found.append(f"these runs had different library versions: {'; '.join(conflicts)}.")
-    if len({run.measuring_revision for run in runs}) > 1:
+    if not frozen and len({run.measuring_revision for run in runs}) > 1:
         found.append("these runs were measured by different versions of the harness.")
     if picked := sorted({run.algorithm_label for run in runs if run.left_out}):
         found.append(f"stored failures of {', '.join(picked)} are left out of this table.")
@@ -122,12 +124,15 @@ def timing_warnings(runs: Sequence[Run]) -> list[str]:
     """Why these runs' times may not be comparable."""
     runs = attempted(runs)
     found = _shared_warnings(runs) + _caveats(runs)
-    if len(jobs := sorted({run.jobs for run in runs})) > 1:
+    if len(jobs := sorted({run.jobs for run in runs if not run.suite})) > 1:
         listed = " and ".join(f"{number:g}" for number in jobs)
         found.insert(
             0, f"these runs shared their machine with different numbers of jobs: {listed}."
         )
-    return [WARNING + text for text in found]
+    notes = [WARNING + text for text in found]
+    if (machines := len({run.machine for run in runs if run.suite})) > 1:
+        notes.append(f"These runs come from {machines} machines, each scaled by reference runs.")
+    return notes
 
 
 def count_warnings(runs: Sequence[Run]) -> list[str]:
@@ -143,7 +148,7 @@ def count_warnings(runs: Sequence[Run]) -> list[str]:
         notes.append(f"{WARNING}the budgets differ: {listed}.")
     if (machines := len({run.machine for run in runs})) > 1:
         notes.insert(0, f"Pooled over {machines} machines; an instance counts once for a method.")
-        if out_of_time := sum(run.seconds >= run.timeout for run in runs):
+        if out_of_time := sum(run.seconds >= run.timeout and not run.suite for run in runs):
             notes.append(
                 f"{WARNING}the time budget ended {out_of_time} of these runs, and it goes further "
                 "on a faster machine."

@@ -138,7 +138,7 @@ def _tables(runs: GroupedRuns) -> Iterator[Ranking]:
     """A table for each family, setting and kind of target."""
     alike = defaultdict(list)
     for group in runs.judged_groups:
-        alike[group.first.problem_family, group.first.limits, group.first.machine].append(group)
+        alike[group.first.problem_family, group.first.limits, group.clock].append(group)
     for groups in alike.values():
         if counted := [group for group in groups if not group.solved_by_start]:
             yield _table(counted, [group for group in groups if group.solved_by_start])

@@ -75,7 +75,7 @@ def _table(sweep: Sequence[Group], axis: str, label: str) -> Ranking:
 
 def _tables(runs: GroupedRuns) -> Iterator[Ranking]:
     for names in (("n",), SAMPLE_AXES[::-1], ("rank",)):
-        for sweep in sweeps(runs.groups, names):
+        for sweep in sweeps(runs.cost_groups, names):
             known = (name for name in names if all(group.value_of(name) for group in sweep))
             if axis := next(known, None):
                 yield _table(sweep, axis, sweep[0].label_without(*names))

@@ -15,7 +15,7 @@ from lrbench.results.runs.selection import Runs
 from lrbench.results.store.outcome import FLOOR_MARGIN
 from lrbench.support.text import counted
 
-_DEFAULT_MAX_ITER = 100_000
+_UNSTATED_CAPS = 100_000, 10**12  # on iterations: the default, and that of a budget in time alone
 _LATE = 1.1  # an iterate that came after this multiple of the time budget does not count
 
 
@@ -65,6 +65,11 @@ class Group:
         return self.first.extras.get(name) if given is None else given
 
     @property
+    def clock(self) -> str:
+        """What groups share whose times may be compared."""
+        return self.first.suite if self.pooled else self.first.machine
+
+    @property
     def has_floor(self) -> bool:
         return any(run.floor > 0 for run in self.runs)
 
@@ -94,7 +99,8 @@ class Group:
         stated = {
             "target": self.target,
             "timeout": f"{run.timeout:g} s",
-            "max_iter": f"{run.max_iter} iterations" if run.max_iter != _DEFAULT_MAX_ITER else "",
+            "max_iter": f"{run.max_iter} iterations" if run.max_iter not in _UNSTATED_CAPS else "",
+            "suite": f"{run.suite}, in reference seconds" if run.suite else "",
             "threads": counted(run.threads, "thread"),
             "seed": f"seed {run.seed}" if run.seed else "",
             "paired": "paired" if run.paired else "",
@@ -135,7 +141,8 @@ def sweeps(
     for group in groups:
         run = group.first
         fixed = tuple(item for item in run.parameters.items() if item[0] not in free)
-        source = run.problem, run.problem_revision, run.data_digest, run.measuring_revision
+        code = run.beside_published or (run.problem_revision, run.measuring_revision)
+        source = run.problem, run.data_digest, code
         found[source, run.limits, group.pooled or run.machine, fixed].append(group)
 
     def varies(sweep: Sequence[Group], axis: Sequence[str]) -> bool:
@@ -197,7 +204,8 @@ def case_of(run: Run) -> tuple[object, ...]:
     """What the runs of a group share, whatever their machines."""
     if run.beside_published:  # the same instances and target, under any budget and any release
         target = run.tol if run.has_error and not run.to_floor else None
-        return run.phase_search or run.problem_label, run.data_digest, run.seed, target
+        case = run.phase_search or run.problem_label
+        return case, run.data_digest, run.seed, target, run.is_for_cost
     return run.phase_search or (run.case_key, run.problem_label), run.measuring_revision, run.limits
 
 
@@ -232,17 +240,30 @@ class GroupedRuns:
 
     Attributes:
         groups: One for each case, setting and machine.
+        cost_groups: Those that show what an iteration costs: a frozen suite has its own.
         pooled_groups: The same with all machines together, for the measures that hold no time.
         searches: One for each threshold search.
-        has_published: Whether published runs are among them, so that no times can be compared.
+        has_published: Whether published runs are among them, which were made on other machines.
     """
 
     def __init__(self, runs: Runs) -> None:
         self.runs, self.has_published = runs, bool(runs.frame.beside_published.any())
 
+    @property
+    def has_comparable_times(self) -> bool:
+        return not self.has_published or bool((self.runs.frame.suite != "").all())
+
+    @cached_property
+    def _cases(self) -> list[Group]:
+        return self._sorted(searches=False, pooled=self.has_published)
+
     @cached_property
     def groups(self) -> list[Group]:
-        return self._sorted(searches=False, pooled=self.has_published)
+        return [group for group in self._cases if not group.first.is_for_cost]
+
+    @property
+    def cost_groups(self) -> list[Group]:
+        return [g for g in self._cases if g.first.is_for_cost or not g.first.suite]
 
     @property
     def judged_groups(self) -> list[Group]:
@@ -250,13 +271,14 @@ class GroupedRuns:
         newest: dict[object, Group] = {}
         for group in sorted(self.groups, key=lambda group: (group.current, group.first.finished)):
             if group.first.has_error and attempted(group.runs):
-                newest[group.label, group.first.limits, group.first.machine] = group
+                newest[group.label, group.first.limits, group.clock] = group
         return list(filter(set(newest.values()).__contains__, self.groups))
 
     @cached_property
     def pooled_groups(self) -> list[Group]:
         alone = self.has_published or self.runs.frame.machine.nunique() == 1
-        return self.groups if alone else self._sorted(searches=False, pooled=True)
+        every = self.groups if alone else self._sorted(searches=False, pooled=True)
+        return [group for group in every if not group.first.is_for_cost]
 
     @cached_property
     def searches(self) -> list[Group]:

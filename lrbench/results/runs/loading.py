@@ -25,7 +25,13 @@ _RESERVED = {*_PUBLIC, "memory", "extras"}
 # What the objects of earlier releases lack.
 _ADDED_LATER: dict[str, dict[str, Any]] = {
     "method_id": {"uses_rank": True},
-    "setting_id": {"to_floor": False, "paired": False, "measuring_revision": ""},
+    "setting_id": {
+        "to_floor": False,
+        "paired": False,
+        "measuring_revision": "",
+        "suite": "",
+        "difficulty": "",
+    },
 }
 _NEAR_BEST = 0.01  # with no truth, a score within this share of the best counts as reaching it
 _USUAL_TOL = 1e-6  # any other was somebody's choice, and takes the place of _NEAR_BEST

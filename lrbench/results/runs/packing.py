@@ -5,7 +5,7 @@ The file is a store, compressed with xz, so it is migrated like any other.
 
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -23,8 +23,9 @@ from lrbench.support.arrays import Array
 from lrbench.support.atomic import check_writable, replacing
 
 LIMIT = 2_000_000  # bytes
-_EXACT_SCORE = 25  # trace rows, from which those that decide the anytime score are added
-_TRACE_ROWS = (_EXACT_SCORE, 24, 12, 6, 0)  # tried in turn, until the file is small enough
+# Tried in turn, until the file is small enough: the rows that a trace keeps, and whether it also
+# keeps those that decide the anytime score.
+_THINNINGS = ((25, True), (24, False), (12, False), (6, False), (0, False))
 _SAMPLE = 1000  # runs, whose size shows which of those are not worth trying
 # An absolute path, up to its last name. Folders may hold spaces, but none just before a slash.
 _FOLDERS = re.compile(
@@ -59,7 +60,7 @@ def _deciding_rows(trace: Array, target: float) -> set[int]:
     return set(np.clip([*after, *after - 1], 0, len(trace) - 1).tolist())
 
 
-def _thinned(trace: Array, run: dict[str, Any], rows: int) -> Array:
+def _thinned(trace: Array, run: dict[str, Any], rows: int, scored: bool) -> Array:
     """Its ends, the iterate that the run is timed at, and the first past each power of ten."""
     timed = np.flatnonzero(trace[:, 0] >= (run["iterations"] or 0))[:1]
     keep = {0, len(trace) - 1, *timed.tolist()}
@@ -69,7 +70,7 @@ def _thinned(trace: Array, run: dict[str, Any], rows: int) -> Array:
         passing = (1 + np.flatnonzero(power[1:] < power[:-1])).tolist()
         keep |= set(passing[:: -(-len(passing) // rows) or 1])
         keep |= set(np.geomspace(1, len(trace), max(rows - len(keep), 0)).astype(int) - 1)
-    if rows >= _EXACT_SCORE and run["target_error"] is not None:
+    if scored and run["target_error"] is not None:
         keep |= _deciding_rows(trace, run["target_error"])
     thin = trace[sorted(keep)]
     thin[:, 1:4] = _shortened(thin[:, 1:4])
@@ -106,38 +107,42 @@ def _public_row(run: dict[str, Any], hosts: re.Pattern[str]) -> dict[str, Any]:
     return row | {"finished": round(run["finished"])}
 
 
-def _packed(source: Store, runs: Sequence[dict[str, Any]], trace_rows: int) -> bytes:
+def _packed(source: Store, runs: Sequence[dict[str, Any]], rows: int, scored: bool) -> bytes:
     with Store(None, write=True) as target:
         with target.transaction():
             for search in sorted({run["search"] for run in runs} - {""}):
                 target.add_search(search, source.search(search))
             for run in runs:
                 trace = source.trace(run["id"])
-                thin = _thinned(trace, run, trace_rows) if len(trace) else trace
+                thin = _thinned(trace, run, rows, scored) if len(trace) else trace
                 target.insert(run, thin.tobytes(), compression=0)  # xz does better, over all runs
         return target.packed()
 
 
-def publish(directory: Path, file: Path, limit: int = LIMIT) -> int:
+def publish(
+    directory: Path, file: Path, limit: float = LIMIT, only: Collection[int] | None = None
+) -> int:
     """Write the reported runs of `directory` to `file`, in under `limit` bytes; give their number.
 
-    Pictures, tracebacks, tuning runs and runs of outdated source are left out.
+    Pictures, tracebacks, tuning runs and runs of outdated source are left out, and so are those
+    whose ids are not in `only`, if that is given.
     """
     require(file.name.endswith(PACKED), f"cannot write {file.name}: end it in {PACKED}.")
     check_writable(file, [file_of(directory)])
     with Store(directory) as source:
-        ids = _current(every := runs_in(source))
+        every = runs_in(source)
+        ids = _current(every) if only is None else set(only)
         require(ids, f"{directory} holds only runs of outdated source: run them again.")
         names = "|".join(re.escape(host) for host in every.frame.host.unique() if host) or "(?!)"
         hosts = re.compile(rf"\b(?:{names})\b")
         runs = [_public_row(run, hosts) for run in source.rows() if run["id"] in ids]
         stride = len(runs) // _SAMPLE
-        for rows in _TRACE_ROWS:
+        for rows, scored in _THINNINGS:
             # All the runs compress a little better than a sample does.
-            sample = _packed(source, runs[::stride], rows) if rows and stride > 1 else b""
+            sample = _packed(source, runs[::stride], rows, scored) if rows and stride > 1 else b""
             if 0.9 * stride * len(sample) > limit:
                 continue
-            if len(packed := _packed(source, runs, rows)) < limit:
+            if len(packed := _packed(source, runs, rows, scored)) < limit:
                 with replacing(file) as temporary:
                     temporary.write_bytes(packed)
                 return len(runs)

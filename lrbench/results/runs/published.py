@@ -4,12 +4,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from lrbench.errors import require
+from lrbench.errors import InputError, require
+from lrbench.results.runs.entry import FROZEN_SUITE, RUNS_FILE
 from lrbench.results.runs.groups import label_without
 from lrbench.results.runs.loading import open_runs
 from lrbench.results.runs.selection import Runs
 
 FILE = Path(__file__).parents[1] / "published" / "standard.sqlite.xz"
+ENTRIES = FILE.with_name(FROZEN_SUITE)  # holds a folder for each entry
 # The published rows of these peers came from adapters that were unfair to them.
 WITHDRAWN = ("cmfrec-als", "ptylab")
 
@@ -38,6 +40,59 @@ def _cases(runs: Runs) -> pd.Series:
     return pd.Series(list(zip(labels, frame.data_digest, seeds, targets, strict=True)))
 
 
+def entry_runs(folder: Path | None = None) -> Runs | None:
+    """The runs of all entries. Methods that share a name in a family get their entry's as well."""
+    files = sorted((folder or ENTRIES).glob(f"*/{RUNS_FILE}"))
+    if not files:
+        return None
+    frame = pd.concat([open_runs(file).frame.assign(entry=file.parent.name) for file in files])
+    clashes = frame.groupby(["problem_family", "algorithm_label"]).entry.transform("nunique") > 1
+    labels = frame.algorithm_label.mask(clashes, frame.algorithm_label + " (" + frame.entry + ")")
+    return Runs(frame.assign(algorithm_label=labels, published=True).reset_index(drop=True))
+
+
+def among_entries(own: Runs) -> tuple[Runs, list[str]]:
+    """`own` with all entries of its families, and the labels of its cases that cannot be placed."""
+    comparable = (own.frame.suite == FROZEN_SUITE) & (own.frame.seed == 0)
+    require(
+        comparable.any(),
+        f"only runs on the terms of {FROZEN_SUITE} have a place among its entries. Make them with "
+        f"`lrbench run {FROZEN_SUITE} -a mine.py`, with no --seed, --tol or budget.",
+    )
+    families, entries = sorted(set(own.frame.problem_family[comparable])), entry_runs()
+    if entries is None or not (wanted := entries.frame.problem_family.isin(families)).any():
+        raise InputError(
+            f"this copy of lrbench holds no entry for {', '.join(families)}. Run the rivals "
+            f"yourself, by leaving out -a: lrbench run {FROZEN_SUITE} --family '{families[0]}'."
+        )
+    others = own.frame.problem_label[~comparable].unique().tolist()
+    return _beside(own.where(comparable), entries.where(wanted)), others
+
+
+def _beside(own: Runs, published: Runs) -> Runs:
+    """Both sets of runs as one, in which searches of the same case share a key."""
+    # A search's key holds the revision of its problem's code.
+    keys: dict[object, tuple[str, object]] = {}
+    for runs in (published, own):
+        frame = runs.frame
+        keys |= dict(
+            zip(_cases(runs), zip(frame.phase_search, frame.search_range, strict=True), strict=True)
+        )
+    labels, (searches, ranges) = (
+        published.frame.algorithm_label,
+        zip(*map(keys.__getitem__, _cases(published)), strict=True),
+    )
+    frame = published.frame.assign(
+        published=True,
+        phase_search=searches,
+        search_range=ranges,
+        algorithm_label=labels.mask(
+            labels.isin(own.frame.algorithm_label), labels + " (published)"
+        ),
+    )
+    return Runs(Runs.joined([own, Runs(frame)]).frame.assign(beside_published=True))
+
+
 def among_published(own: Runs, published: Runs) -> tuple[Runs, list[str]]:
     """Both sets of runs on the cases that both have, and the labels of `own`'s other cases."""
     ours, theirs = _cases(own), _cases(published)
@@ -47,21 +102,8 @@ def among_published(own: Runs, published: Runs) -> tuple[Runs, list[str]]:
         "none of these cases was published with this seed and target. Run your method on the "
         "published ones: lrbench run standard -a mine.py, with no --seed and no --tol.",
     )
-    searches = dict(zip(ours, own.frame.phase_search, strict=True))
-    ranges = dict(zip(ours, own.frame.search_range, strict=True))
-    labels = published.frame.algorithm_label
-    frame = published.frame.assign(
-        published=True,
-        phase_search=[searches.get(case, "") for case in theirs],
-        search_range=[ranges.get(case, {}) for case in theirs],
-        algorithm_label=labels.mask(
-            labels.isin(own.frame.algorithm_label), labels + " (published)"
-        ),
+    joined = _beside(
+        own.where(ours.map(shared.__contains__)), published.where(theirs.map(shared.__contains__))
     )
-    parts = [
-        own.where([case in shared for case in ours]),
-        Runs(frame).where([case in shared for case in theirs]),
-    ]
     others = (case[0] for case in dict.fromkeys(ours) if case not in shared)
-    joined = Runs(Runs.joined(parts).frame.assign(beside_published=True))
     return joined, [label if isinstance(label, str) else label[0] for label in others]

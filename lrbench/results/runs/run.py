@@ -64,6 +64,8 @@ class Run(NamedTuple):
     measuring_revision: str
     data_digest: str
     phase_search: str
+    suite: str
+    difficulty: str
     to_floor: bool
     uses_rank: bool
     machine: str
@@ -96,13 +98,18 @@ class Run(NamedTuple):
     def limits(self) -> tuple[object, ...]:
         """The target, the budgets and the seeding."""
         budgets = self.timeout, self.max_iter, self.threads
-        return self.to_floor, self.tol, *budgets, self.seed, self.paired
+        return self.to_floor, self.tol, *budgets, self.seed, self.paired, self.suite
 
     @property
     def search_axes(self) -> tuple[str, ...]:
         """The parameters that vary within its search, if it belongs to one."""
         axis = self.search_range.get("axis")
         return SAMPLE_AXES if axis in SAMPLE_AXES else (axis,) if axis else ()
+
+    @property
+    def is_for_cost(self) -> bool:
+        """Whether a frozen suite made it only to time a few iterations."""
+        return bool(self.suite) and not (self.difficulty or self.phase_search)
 
     @property
     def solved(self) -> bool:

@@ -21,6 +21,7 @@ from lrbench.support.arrays import Array
 SAME_ENTRY = [
     *("case_key", "algorithm_label", "algorithm_revision", "chosen", "tuned", "timeout"),
     *("max_iter", "threads", "seed", "paired", "machine", "measuring_revision", "phase_search"),
+    "suite",
 ]
 _ANY = Setting("filter", None, False, (), ())
 

@@ -41,3 +41,11 @@ def arrival_seconds(
             share = np.nan_to_num(np.clip(np.ceil(part * steps) / steps, 0, 1), nan=1.0)
     seconds[met] = before[:, 1] + share * (after[:, 1] - before[:, 1])
     return seconds
+
+
+def share_met(trace: Array, target: float, *, to_stay: bool) -> float:
+    """The share of the targets down to `target` that a run met; 0 if it gave no iterate."""
+    if not len(trace):
+        return 0.0
+    rows = arrival_rows(trace[:, 2], targets_down_to(target), to_stay=to_stay)
+    return float(np.mean(rows < len(trace)))

@@ -149,7 +149,7 @@ class Store(StoreFile):
         return dict(json.loads(self._text(key) or "{}"))
 
     def mark_current(self, kind: str, name: str, version: str) -> None:
-        """Note which version of an `algorithm` or a `case` is in use, so that tables can say."""
+        """Note which version of an `algorithm` or a `case` is in use, or a method's `source`."""
         if self._text(key := f"current {kind} {name}") != (text := json.dumps(version)):
             self.query("INSERT OR REPLACE INTO objects VALUES (NULL, ?, ?)", key, text)
 

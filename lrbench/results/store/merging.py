@@ -23,7 +23,7 @@ def _with_own_key(run: dict[str, Any]) -> dict[str, Any]:
 
 def _merge_into(target: Store, found: Sequence[tuple[Store, dict[str, Any]]]) -> Merged:
     stores = [target, *dict.fromkeys(source for source, _ in found)]
-    in_use = {kind: current_versions(stores, kind) for kind in ("algorithm", "case")}
+    in_use = {kind: current_versions(stores, kind) for kind in ("algorithm", "case", "source")}
     # Of equal runs the latest stands, never the best, and any run displaces a skipped one.
     by_worth = sorted(found, key=lambda pair: (pair[1]["status"] != "skipped", pair[1]["finished"]))
     chosen = {(run["key"], run["machine"]): run for _, run in by_worth}

@@ -13,6 +13,7 @@ from lrbench.support.arrays import Array
 LOST = ("diverged", "failed", "crashed")  # the last iterate of such a run does not count
 BROKEN = (*LOST, "killed")
 CHANGED_TASK = "wrote to the task's arrays: work on a copy"
+CHANGED_INSTANCE = "this installation does not make the frozen instance"
 OVER_MEMORY = "killed for memory"
 TRACE_COLUMNS = ("iteration", "seconds", "error", "score", "applications")
 FLOOR_MARGIN = 1.2  # with noise, a run is solved within this multiple of the floor

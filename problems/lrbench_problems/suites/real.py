@@ -8,7 +8,8 @@ from lrbench_problems.suites.downloads import DataFolder
 from lrbench_problems.suites.origins import FILES, ORIGINS
 
 
-def _block(file: str, downloads: DataFolder) -> dict[str, Any]:
+def block_on(file: str, downloads: DataFolder) -> dict[str, Any]:
+    """The block that runs a public file, with its credit; skipped if the file cannot be had."""
     block: dict[str, Any] = dict(FILES[file]["run"])
     note, terms = f"{file}: {block.pop('credit')}", block.pop("terms", "")
     try:
@@ -35,5 +36,5 @@ def real() -> dict[str, Any]:
     hash. Tables come with scikit-learn. The rows of a file that cannot be had are skipped.
     """
     downloads = DataFolder(ORIGINS)
-    blocks = [_block(file, downloads) for file, each in FILES.items() if "run" in each]
+    blocks = [block_on(file, downloads) for file, each in FILES.items() if "run" in each]
     return {"trials": 1, "timeout": 10, "block": [*blocks, *map(_table_block, tables.available())]}

@@ -1,0 +1,1 @@
+"""Making an entry for the leaderboard, and testing one."""
