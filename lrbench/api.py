@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from lrbench.errors import InputError, Skip, require
 from lrbench.estimates import Factors
 from lrbench.harness.campaign import Campaign
-from lrbench.harness.measuring import measure
+from lrbench.harness.measuring import instances
 from lrbench.harness.planning.drafts import problems_of
 from lrbench.harness.planning.jobs import Case, derived_seed
 from lrbench.harness.planning.suite import Block
@@ -215,7 +215,7 @@ def _instance(case: Case, trial: int, seed: int) -> Instance:
     seed = Block().updated({"seed": seed}).seed or 0
     try:
         with threadpool_limits(1):  # as in a run, so that sums round alike
-            return measure.make_instance(case, derived_seed("problem", case, seed, int(trial)))
+            return instances.make_instance(case, derived_seed("problem", case, seed, int(trial)))
     except (InputError, Skip) as error:
         raise InputError(f"{case.label}: {error}") from error
     except MemoryError as error:

@@ -40,6 +40,18 @@ class PosteriorMean(Factors):
     """An estimate under priors of its own, which is no minimiser of the task's objective."""
 
 
+class PrimalDual(Factors):
+    """The factors of a semidefinite program's X, with multipliers `y` that make C − A*(y) ⪰ 0."""
+
+    y: Array
+
+    @classmethod
+    def of(cls, factor: Array, y: Array) -> "PrimalDual":
+        estimate = cls(factor, factor)
+        estimate.y = y
+        return estimate
+
+
 class Deferred(NamedTuple):
     """An iterate that `convert()` puts into the task's form, off the clock.
 

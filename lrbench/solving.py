@@ -8,11 +8,12 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from lrbench.errors import InputError, Skip, require
+from lrbench.estimates import PrimalDual
 from lrbench.harness.measuring.driving import Driver, accepted, is_finite
 from lrbench.harness.measuring.logbook import GRACE, Logbook
 from lrbench.harness.measuring.referee import objective_of
@@ -20,19 +21,19 @@ from lrbench.harness.measuring.stopwatch import Stopwatch
 from lrbench.harness.planning import specs
 from lrbench.harness.planning.jobs import Limits, Method
 from lrbench.plugins.decorators import Plugin
+from lrbench.solvers.certificates import Certificate, can_certify, certificate
 from lrbench.support.arrays import arrays_in
 from lrbench.tasks.base import Task
 from lrbench.tasks.tabular.prediction import Prediction
 
 _EXACT = 1e-24  # an objective this far below that of a zero estimate is an exact fit
 _WINDOW = 50  # iterations
+_FINEST_GAP = 1e-7  # that a certificate is asked to show
 
 shared_logbook: Any = None  # memory in which a supervising process reads the deadline
 
 
-class Solution(NamedTuple):
-    """An estimate, and how the solve ended."""
-
+class _Ending(NamedTuple):
     estimate: Any
     converged: bool
     message: str
@@ -41,11 +42,24 @@ class Solution(NamedTuple):
     objective: float
 
 
-class _Stopper:
-    """Stops a run when the task's own objective has settled."""
+class Solution(_Ending):
+    """An estimate, and how the solve ended. For a program or for rotations it has a certificate."""
 
-    def __init__(self, task: Task, limits: Limits, watch: Stopwatch) -> None:
+    certificate: Certificate | None = None
+
+
+class _Stopper:
+    """Stops a run when a certificate shows it to be optimal, or its objective has settled.
+
+    Args:
+        patient: Whether the algorithm has its own test, and so may go on towards a certificate.
+    """
+
+    def __init__(self, task: Task, limits: Limits, watch: Stopwatch, *, patient: bool) -> None:
         self._task, self._limits, self._watch = task, limits, watch
+        self.gap, self.certificate = max(limits.tol, _FINEST_GAP), cast(Certificate | None, None)
+        self._window = _WINDOW * (10 if patient and can_certify(task) else 1)
+        self._certify_at, self._value = 0, math.nan
         self._objective = objective_of(task)
         self._due, self._scale = 0, 0.0
         self._level, self._level_at = math.nan, 0
@@ -93,6 +107,7 @@ class _Stopper:
     def on_ending(self, trusted: bool) -> tuple[bool, str]:
         """The verdict when an algorithm ends by itself. A `trusted` one has its own test."""
         last = accepted(self._task, self.last)
+        self._certify_at = 0
         if verdict := self._verdict(self.iteration, last):
             return verdict
         if self._before is not None and not trusted:
@@ -102,6 +117,15 @@ class _Stopper:
             return True, "the algorithm can improve it no further"
         return False, "the algorithm ended before the objective had settled"
 
+    def _is_certified(self, iteration: int, estimate: Any, value: float) -> bool:
+        """A certificate can cost many iterations, so it waits for the objective to level off."""
+        previous, self._value = self._value, value
+        is_level = not self._certify_at or abs(value - previous) <= max(self.gap, 1e-3) * abs(value)
+        if iteration >= self._certify_at and is_level and can_certify(self._task):
+            self._certify_at = iteration + 1 + (iteration // 4 if iteration > _WINDOW else 0)
+            self.certificate = certificate(self._task, estimate, self.gap, lazily=True)
+        return self.certificate is not None
+
     def _verdict(self, iteration: int, estimate: Any) -> tuple[bool, str] | None:
         if not is_finite(estimate):
             return False, "it diverged"
@@ -110,11 +134,13 @@ class _Stopper:
             self._scale = self._of_zero(estimate)
         if not value >= self.best[0]:
             self.best, self.best_at = (value, copy.deepcopy(estimate)), iteration
+        if self._is_certified(iteration, estimate, value):
+            return True, "its residuals and its gap are small"
         if 0 <= value <= _EXACT * self._scale and self._scale:
             return True, "it fits the data exactly"
         if not abs(value - self._level) <= self._limits.tol * abs(value) + _EXACT * self._scale:
             self._level, self._level_at = value, iteration
-        if iteration - self._level_at >= max(_WINDOW, iteration // 4):
+        if iteration - self._level_at >= max(self._window, iteration // 4):
             return True, "the objective stopped changing"
         if iteration - self.best_at >= max(40 * _WINDOW, 2 * self.best_at):
             return False, "the objective stopped improving, but did not settle"
@@ -175,7 +201,7 @@ def solution(
         f"{name} does not solve a {type(task).__name__}. See `lrbench list algorithms`.",
     )
     watch = Stopwatch(logbook := Logbook(shared_logbook), limits.timeout)
-    stopper = _Stopper(task, limits, watch)
+    stopper = _Stopper(task, limits, watch, patient=method.source.find().stops_itself)
 
     def observe(iteration: int, estimate: Any) -> bool:
         if progress and isinstance(estimate, Prediction):
@@ -200,7 +226,14 @@ def solution(
     if converged and (shortfall := task.shortfall(estimate)):
         converged, message = False, shortfall
     objective = stopper.objective_at(estimate)
-    return Solution(estimate, converged, message, stopper.iteration, watch.seconds, objective)
+    shown = stopper.certificate
+    if shown is None and can_certify(task) and is_finite(estimate):
+        shown = certificate(task, estimate, stopper.gap)
+    if shown and shown.y is not None:
+        estimate = PrimalDual.of(estimate.left, shown.y)
+    found = Solution(estimate, converged, message, stopper.iteration, watch.seconds, objective)
+    found.certificate = shown
+    return found
 
 
 def solve(
@@ -215,15 +248,18 @@ def solve(
 ) -> Any:
     """An estimate for a task; for a low-rank task, `Factors`.
 
-    It stops when the data are fitted exactly or the task's objective has settled. Otherwise it
-    warns, and returns the iterate with the lowest objective.
+    It stops when the data are fitted exactly, when a certificate shows the answer to be optimal,
+    or when the task's objective has settled. Otherwise it warns, and returns the iterate with the
+    lowest objective. The estimate of a semidefinite program has its multipliers as `y`.
 
     Args:
         algorithm: A name with options, as on the command line, or a decorated function.
-        tol: The relative change in the objective that counts as none.
+        tol: The relative change in the objective that counts as none; and the infeasibility and
+            the gap that a certificate must show, though never less than 1e-7.
         timeout: Seconds of solver time.
         full_output: Return a named tuple instead, and do not warn: `estimate`, `converged`,
-            `message`, `iterations`, `seconds`, `objective`.
+            `message`, `iterations`, `seconds`, `objective`. For a program or for rotations, its
+            attribute `certificate` has `gap`, `infeasibility`, `bound`, `chance` and `dimacs`.
 
     Returns:
         The estimate, in the form that `task.accept` gives.

@@ -5,8 +5,9 @@ from typing import Any
 
 from lrbench.checks.finding import Finding, verdict
 from lrbench.harness.measuring.driving import Driver
+from lrbench.harness.measuring.instances import make_instance
 from lrbench.harness.measuring.logbook import Logbook
-from lrbench.harness.measuring.measure import checksum, judge_run, make_instance
+from lrbench.harness.measuring.measure import checksum, judge_run
 from lrbench.harness.measuring.stopwatch import Stopwatch
 from lrbench.harness.planning.jobs import Case, Limits, Method, derived_seed
 from lrbench.instance import Instance

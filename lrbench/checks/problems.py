@@ -13,8 +13,9 @@ from lrbench.checks.finding import Finding, verdict
 from lrbench.errors import describe
 from lrbench.estimates import Factors
 from lrbench.harness.measuring.driving import accepted
+from lrbench.harness.measuring.instances import make_instance
 from lrbench.harness.measuring.logbook import Logbook
-from lrbench.harness.measuring.measure import checksum, make_instance
+from lrbench.harness.measuring.measure import checksum
 from lrbench.harness.planning.jobs import Case, derived_seed
 from lrbench.instance import Instance
 from lrbench.support.arrays import Array, Rng, gaussian, inner, norm

@@ -1,6 +1,7 @@
 """`lrbench solve`."""
 
 import sys
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -10,12 +11,14 @@ import numpy as np
 
 from lrbench.api import only_case
 from lrbench.cli.console import Terminal, warn
+from lrbench.cli.waiting import announcing
 from lrbench.errors import InputError, Skip, describe, require
+from lrbench.harness.measuring.instances import make_instance
 from lrbench.harness.measuring.logbook import GRACE
-from lrbench.harness.measuring.measure import make_instance
 from lrbench.harness.planning.jobs import Limits, derived_seed
 from lrbench.instance import Fill, Filling, Instance
 from lrbench.results.table import duration
+from lrbench.solvers.certificates import Certificate
 from lrbench.solving import Solution, only_method, solution
 from lrbench.support.atomic import check_writable, replacing
 from lrbench.support.text import one_line
@@ -71,11 +74,12 @@ def _check_writers(files: Files, instance: Instance, name: str) -> None:
 def _solved(task: Task, algorithm: str, limits: Limits, seed: int, stage: str) -> Solution:
     """A solution, with a progress bar if the algorithm knows how far it has come."""
     with ExitStack() as stack:
-        bar, shown = None, 0
+        bar, shown, silence = None, 0, stack.enter_context(announcing(stage))
 
         def progress(share: float) -> None:
             nonlocal bar, shown
             if bar is None:
+                silence()
                 bar = stack.enter_context(Terminal())
                 bar.begin(stage, 100)
             for _ in range(shown, shown := max(shown, round(100 * share))):
@@ -102,7 +106,20 @@ def _write(files: Files, fill: Fill, estimate: Any, pairs: Any) -> None:
             fill.write_intervals(other, other.suffix)
 
 
-def _report(instance: Instance, found: Solution, tol: float | None) -> None:
+def _certificate_lines(shown: Certificate, tol: float) -> Iterator[str]:
+    chance = f", by Lanczos, which fails with a chance of {shown.chance:g}" if shown.chance else ""
+    if shown.infeasibility <= tol and shown.gap <= tol:
+        yield f"Certified: the optimum is within a relative gap of {shown.gap:.1e}{chance}."
+    elif shown.infeasibility <= tol and shown.gap < 1:
+        left = f"the bound {shown.bound:.7g} leaves a relative gap of {shown.gap:.1e}"
+        yield f"Not certified to {tol:g}: {left}{chance}."
+    else:
+        yield "Not certified: no dual point shows that it is near the optimum."
+    if shown.dimacs:
+        yield f"DIMACS errors: {' '.join(f'{error:.1e}' for error in shown.dimacs)}"
+
+
+def _report(instance: Instance, found: Solution, tol: float | None, asked: float) -> None:
     estimate, converged, message = found.estimate, found.converged, found.message
     values: dict[str, float] = {}
     # How a prediction fits the entries that it was shown says nothing.
@@ -110,22 +127,28 @@ def _report(instance: Instance, found: Solution, tol: float | None) -> None:
         values[instance.score_name] = instance.score(estimate)
     values |= instance.metrics(estimate) if instance.metrics else {}
     values |= {"error": instance.error(estimate)} if instance.error else {}
+    if (shown := found.certificate) and not converged and shown.holds(tol or 0):
+        converged, message = True, f"it is certified to within {tol:g}, though {message}"
     if converged and tol and not values.get("error", 0) <= tol:
         converged, message = False, f"its error is {values['error']:.1e}, above {tol:g}"
     ended = "Converged" if converged else "Did not converge"
     print(f"{ended}: {message} ({found.iterations} iterations, {duration(found.seconds)}).")
     if values:
-        print(", ".join(f"{name} {value:.7g}" for name, value in values.items()))
+        print(", ".join(f"{name} {value + 0:.7g}" for name, value in values.items()))
+    if shown:
+        print(*_certificate_lines(shown, max(tol or 0, asked)), sep="\n")
 
 
 def solve_file(
     problem: str, data: Path | None, algorithm: str, files: Files, limits: Limits, seed: int
 ) -> None:
     # The answer should use all the data, unless the user asks for a held-out score.
-    case = only_case(problem, data, holdout=0.0)
+    # It brings its own certificate, so the problem need not solve it first.
+    case = only_case(problem, data, holdout=0.0, quick_bound=True)
     _check_files(files, [*case.inputs, *only_method(algorithm).inputs])
     try:
-        instance = make_instance(case, derived_seed("problem", case, seed, 0))
+        with announcing("reading and preparing"):
+            instance = make_instance(case, derived_seed("problem", case, seed, 0))
     except (InputError, Skip) as error:
         raise InputError(f"{case.label}: {error}") from error
     if instance.summary:
@@ -152,7 +175,7 @@ def solve_file(
     else:
         with replacing(files.out) as temporary:
             instance.writers[temporary.suffix](found.estimate, temporary)
-    _report(instance, found, case.source.load().tol)
+    _report(instance, found, case.source.load().tol, limits.tol)
     if fill:
         print(fill.report, flush=True)
     reviewed = instance.review(found.estimate) if instance.review else ()

@@ -95,7 +95,7 @@ class _Examination:
             for pair, runs in self._cases
         ]
         promise = self._cases[0][0].candidate.method.source.find().promise
-        if promise is None or promise.repeatable:
+        if getattr(promise, "repeatable", True):
             other = sum(_took_other_steps(*sample[0]) for sample in samples)
             detail = f"the first errors of {len(samples) - other} of {len(samples)} runs repeat"
             yield "iterates", 2 * other <= len(samples), detail

@@ -105,7 +105,7 @@ class Campaign:
 
             executor = DebugExecutor()
         elif self.scheduler is None:
-            executor = LocalExecutor(self.jobs, limit)
+            executor = LocalExecutor(self.jobs, limit, self.listener.say)
         else:
             from lrbench.harness.workers.cluster import ClusterExecutor
 

@@ -132,3 +132,13 @@ def lowest_pair(
         if len(space.values) > 4 and residual <= tol * abs(value):
             break
     return float(value), space.expand(space.vectors[:, 0]), float(residual)
+
+
+def negative_directions(
+    product: Product, start: Array, *, count: int, steps: int
+) -> tuple[Array, Array]:
+    """Up to `count` negative Ritz values of a symmetric map, rising, with vectors as columns."""
+    *_, space = lanczos_spaces(product, start, steps)
+    found = min(count, int(np.sum(space.values < 0)))
+    vectors = [space.expand(space.vectors[:, k]) for k in range(found)]
+    return space.values[:found], np.array(vectors).reshape(found, len(start)).T

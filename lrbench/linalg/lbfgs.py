@@ -3,6 +3,8 @@
 from collections import deque
 from collections.abc import Callable
 
+import numpy as np
+
 from lrbench.support.arrays import Array, inner
 
 
@@ -17,6 +19,13 @@ class Memory:
         curvature = inner(step, change)
         if curvature > 1e-10 * (inner(step, step) * inner(change, change)) ** 0.5:
             self.pairs.append((step, change, curvature))
+
+    def scaled(self, diagonal: Array, direction: Array) -> Array:
+        """A `first` estimate: the multiple of `diagonal` that fits the last pair."""
+        if not self.pairs:
+            return np.asarray(diagonal / diagonal.max() * direction)
+        _, change, curvature = self.pairs[-1]
+        return np.asarray(diagonal * (curvature / inner(change, diagonal * change)) * direction)
 
     def direction(self, gradient: Array, first: Callable[[Array], Array] | None = None) -> Array:
         """Minus the estimated inverse Hessian times `gradient`, by the two-loop recursion.

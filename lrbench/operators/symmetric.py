@@ -64,6 +64,11 @@ class SymmetricPattern:
         matrix[self.rows, self.cols] = matrix[self.cols, self.rows] = numbers
         return matrix
 
+    def matrix(self, numbers: Array) -> sparse.csr_array:
+        on = self.rows == self.cols
+        diagonal = np.bincount(self.rows[on], numbers[on], self.n)
+        return (self.off_diagonal(numbers) + sparse.diags_array(diagonal)).tocsr()
+
     def off_diagonal(self, numbers: Array) -> sparse.csr_array:
         """The matrix of `numbers` without its diagonal."""
         kept = (self.rows != self.cols) & (numbers != 0)

@@ -1,9 +1,12 @@
 """An `Sdp` in the form that the interior-point method takes."""
 
+from collections.abc import Sequence
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
-from lrbench.estimates import Factors
+from lrbench.estimates import PrimalDual
 from lrbench.solvers.interior import Conic, Point
 from lrbench.solvers.schur import Schur
 from lrbench.support.arrays import Array, norm
@@ -75,7 +78,7 @@ class SdpConic(Conic):
         cost_norm = float(cost**2 @ self._copies) ** 0.5 or 1.0
         self.b, self.c = self.b / size, self._lifted(cost / cost_norm)
         self._units, self.unit = size * self._units, size * cost_norm
-        self._schur = Schur(matrix, (block, i, j), sizes)
+        self._cost_norm, self._layout = cost_norm, (matrix, (block, i, j), sizes)
         self._matrix = matrix.toarray() if 3 * matrix.nnz > np.prod(matrix.shape) else matrix
         self._transposed = self._matrix.T
 
@@ -88,7 +91,7 @@ class SdpConic(Conic):
         numbers = matrix.data * units[matrix.indices]
         squares = np.bincount(owners, numbers**2 * self._copies[matrix.indices], len(order))
         norms = np.sqrt(np.where(squares > 0, squares, 1.0))
-        matrix.data = numbers / norms[owners]
+        matrix.data, self._order, self._norms = numbers / norms[owners], order, norms
         return matrix, self.task.values[order] / norms
 
     def _lifted(self, numbers: Array) -> Array:
@@ -106,6 +109,14 @@ class SdpConic(Conic):
         """A*(y) with no term cancelling another: the scale of its rounding error."""
         return self._lifted(abs(self._transposed) @ np.abs(y))
 
+    @cached_property
+    def _schur(self) -> Schur:
+        return Schur(*self._layout)
+
+    def gram(self) -> sparse.csr_array:
+        """The matrix of ⟨Aᵢ, Aⱼ⟩."""
+        return sparse.csr_array((self._matrix * self._copies) @ self._transposed)
+
     def schur(self, x: Array, inverse: Array) -> Array:
         return self._schur(x, inverse)
 
@@ -113,15 +124,25 @@ class SdpConic(Conic):
         identity = max(10.0, self.task.n**0.5) * self.identity()
         return Point(identity, np.zeros(len(self.b)), identity)
 
-    def estimate(self, point: Point) -> Factors:
-        """The task's X at this point."""
-        cones = self.task.cones
+    def estimate(self, point: Point) -> PrimalDual:
+        """The task's X and y at this point."""
+        x, y, s = point
+        # With b = 0, a feasible y proves that X = 0 is optimal; the path would only tend to it.
+        is_zero = not self.b.any() and norm(self.c - s - self.adjoint(y)) < 1e-9
+        return self.from_roots([(not is_zero) * _roots(stack) for stack in self.split(x)], y)
+
+    def from_roots(self, roots: Sequence[Array], y: Array) -> PrimalDual:
+        """The task's X and y, from a factor for each stack of blocks."""
+        cones, multipliers = self.task.cones, np.empty(len(y))
+        multipliers[self._order] = self._cost_norm * y / self._norms
+        if len(roots) == len(roots[0]) == 1:
+            return PrimalDual.of(roots[0][0] * np.sqrt(self._units)[:, None], multipliers)
         columns = np.arange(self.task.n) - np.repeat(np.cumsum(cones) - cones, cones)
         factor, done = np.zeros((self.task.n, cones.max())), 0
-        for stack in self.split(point.x):
-            count, size, _ = stack.shape
+        for stack in roots:
+            count, size, width = stack.shape
             rows = self._rows[done : done + count * size].reshape(count, size)
-            factor[rows[:, :, None], columns[rows][:, None, :]] = _roots(stack)
+            factor[rows[:, :, None], columns[rows][:, None, :width]] = stack
             done += count * size
         factor *= np.sqrt(self._units)[:, None]
-        return Factors(factor, factor)
+        return PrimalDual.of(factor, multipliers)

@@ -11,11 +11,15 @@ import numpy as np
 from scipy import sparse
 
 from lrbench.kernels.jit import kernel
+from lrbench.linalg.krylov import negative_directions
 from lrbench.operators.counter import tally
-from lrbench.support.arrays import Array, Rng
+from lrbench.support.arrays import Array, Rng, gaussian
 
 _DUAL_STEP = 0.5  # a full step can start a cycle
 _PENALTY = 4.0  # the curvature that a constraint on a sum of rows adds, over that of the cost
+_LANES = 8  # widths are multiples of this, which suits the processor's vectors
+_MOST_NUMBERS = 2**25  # in a factor that grows by itself
+_ALIVE, _DEAD = 1e-2, 1e-6  # a column's squared singular value, relative to the mean one
 
 
 class Rows(NamedTuple):
@@ -114,12 +118,52 @@ def _tuned(momentum: float, rate: float) -> float:
     return min(0.99, 2 / (1 + math.sqrt(max(1 - jacobi, 0.0))) - 1, (1 + 2 * momentum) / 3)
 
 
-def sweeps(rows: Rows, rank: int, rng: Rng, momentum: float | None) -> Iterator[Array]:
-    """A random factor, and that same array after each sweep, until no row moves.
+def first_width(rows: Rows, most: int) -> int:
+    """Random graphs have optima of a rank near n^⅓, and a few columns fewer cost little."""
+    thin = _LANES * math.ceil(max(len(rows.lengths) ** 0.25, 16) / _LANES)
+    return most if len(rows.radii) or most <= thin + _LANES else thin
 
-    A `momentum` of None is raised as the sweeps slow down.
+
+def _resized(rows: Rows, factor: Array, most: int, rng: Rng) -> Array:
+    """The factor without its dead columns; or, if all are alive, with more along the dual slack's
+    lowest eigenvectors.
+    """
+    n, width = factor.shape
+    directions = factor / rows.lengths[:, None] if np.ptp(rows.lengths) else factor
+    squares, basis = np.linalg.eigh(directions.T @ directions)
+    needed = _LANES * math.ceil((np.sum(squares > _DEAD * squares.mean()) + 2) / _LANES)
+    room = min(most, _MOST_NUMBERS // n, _LANES * math.ceil(1.3 * width / _LANES)) - width
+    if needed >= width and (squares[0] < _ALIVE * squares.mean() or room <= 0):
+        return factor
+    before = np.einsum("ij,ij->i", factor, factor)
+    if needed < width:
+        factor = factor @ basis[:, -needed:]
+    else:
+        pulls = -np.einsum("ij,ij->i", rows.coupling @ factor, factor) / np.maximum(before, 1e-300)
+        diagonal = np.maximum(pulls, rows.diagonal)
+        _, vectors = negative_directions(
+            lambda v: rows.coupling @ v + diagonal * v, gaussian(rng, n), count=room, steps=60
+        )
+        if not vectors.shape[1]:
+            return factor
+        # One Krylov space shows few of a cluster's vectors, so noise fills the other columns.
+        new = 0.01 * rng.standard_normal((n, room)) * rows.lengths[:, None]
+        new[:, : vectors.shape[1]] += vectors * (0.1 * before.sum() / width) ** 0.5
+        factor = np.hstack([factor, new])
+    after = np.maximum(np.einsum("ij,ij->i", factor, factor), 1e-300)
+    return np.ascontiguousarray(factor * np.sqrt(before / after)[:, None])
+
+
+def sweeps(
+    rows: Rows, rank: int, rng: Rng, momentum: float | None, *, adapt: bool = False
+) -> Iterator[Array]:
+    """A random factor, and the factor after each sweep, in place, until no row moves.
+
+    A `momentum` of None is raised as the sweeps slow down. With `adapt`, `rank` is only a limit.
     """
     coupling, lengths, diagonal, vectors, radii = rows
+    most, rank = rank, first_width(rows, rank) if adapt else rank
+    adapt, done, due = rank < most, 0, 30.0
     factor = rng.standard_normal((len(lengths), rank))
     factor *= (lengths / np.linalg.norm(factor, axis=1))[:, None]
     yield factor
@@ -129,7 +173,7 @@ def sweeps(rows: Rows, rank: int, rng: Rng, momentum: float | None) -> Iterator[
         vectors, radii = vectors * root_penalty, radii * root_penalty
     multipliers, misses = np.zeros((2, len(radii), rank))
     starts, cols = coupling.indptr.astype(np.uint64), coupling.indices.astype(np.uint32)
-    arrays = starts, cols, coupling.data, lengths, diagonal, vectors, misses, factor
+    arrays = starts, cols, coupling.data, lengths, diagonal, vectors
     beta, previous_move, ceiling = 0.6 if momentum is None else momentum, math.inf, 1.0
     while True:
         window = 20 if momentum is not None else round(4 / (1 - beta))
@@ -139,10 +183,19 @@ def sweeps(rows: Rows, rank: int, rng: Rng, momentum: float | None) -> Iterator[
                 residuals = _residuals(vectors.T @ factor, multipliers, radii)
                 multipliers += _DUAL_STEP * residuals
                 np.add(residuals, multipliers, out=misses)
-            moved = _sweep(*arrays, beta)
+            moved = _sweep(*arrays, misses, factor, beta)
             yield factor
             if not moved > 1e-27 * len(lengths):
-                return
+                break
+        is_still = not moved > 1e-27 * len(lengths)
+        if adapt and ((done := done + window) >= due or is_still):
+            width, due = factor.shape[1], 1.3 * done
+            factor = _resized(rows, factor, most, rng)
+            if factor.shape[1] > width:
+                previous_move = math.inf
+                continue
+        if is_still:
+            return
         if momentum is None and len(radii) and moved > max(previous_move, 1e-4 * len(lengths)):
             beta = ceiling = max(0.5, 2 * beta - 1)  # the multipliers and the rows chase each other
         elif momentum is None:

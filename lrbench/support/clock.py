@@ -1,7 +1,8 @@
-"""Stopping the solver's clock from inside an adapter."""
+"""Stopping the solver's clock from inside an adapter, and when to speak of a long wait."""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from itertools import chain, count
 
 _pause: Callable[[], AbstractContextManager[None]] = nullcontext
 
@@ -23,3 +24,8 @@ def paused_by(pause: Callable[[], AbstractContextManager[None]]) -> Iterator[Non
         yield
     finally:
         _pause = outer
+
+
+def reminders() -> Iterator[int]:
+    """The seconds after which to say that some work is still going on."""
+    return chain([4, 12], count(30, 30))

@@ -10,6 +10,7 @@ from lrbench.tasks.low_rank import LowRank
 from lrbench.tasks.mixing import FastestMixing
 from lrbench.tasks.phase import PhaseRetrieval, Ptychography
 from lrbench.tasks.robust_pca import RobustPca
+from lrbench.tasks.rotations import RotationSync
 from lrbench.tasks.sdp import DiagonalSdp, Sdp
 from lrbench.tasks.sensing import Sensing
 from lrbench.tasks.softmax import Softmax
@@ -30,6 +31,7 @@ __all__ = [
     "Ptychography",
     "Ratings",
     "RobustPca",
+    "RotationSync",
     "Sdp",
     "Sensing",
     "Softmax",

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from lrbench.errors import require
-from lrbench.estimates import Factors
+from lrbench.estimates import Factors, PrimalDual
 from lrbench.operators.counter import tally
 from lrbench.operators.symmetric import SymmetricPattern
 from lrbench.support.arrays import Array, as_numpy, double, frozen, norm
@@ -109,6 +109,12 @@ class Sdp(Task):
             all(np.isrealobj(a) and np.isfinite(a).all() for a in (entries, numbers, self.values)),
             "the program holds a number that is complex, NaN or infinite.",
         )
+        for size in (np.abs(a).max(initial=0) for a in (entries, numbers, self.values)):
+            require(
+                size == 0 or 1e-150 <= size <= 1e150,
+                f"the program holds numbers of size {size:.0e}, whose squares cannot be "
+                "represented: change its units.",
+            )
         owner = np.repeat(np.arange(len(self.cones)), self.cones)
         require(
             (owner[self.pattern.rows] == owner[self.pattern.cols]).all(),
@@ -158,6 +164,10 @@ class Sdp(Task):
         """Σ weightsᵢ·Aᵢ on the pattern."""
         tally()
         return np.asarray(self.constraints.T @ weights)
+
+    def slack(self, y: Array) -> sparse.csr_array:
+        """C − A*(y)."""
+        return self.pattern.matrix(self.cost - self.adjoint(y))
 
     @cached_property
     def scales(self) -> Scales:
@@ -212,7 +222,11 @@ class Sdp(Task):
                 raise ValueError(
                     f"expected factors of shape ({self.n}, k): {left.shape}, {right.shape}"
                 )
-            if np.isrealobj(left) and np.array_equal(left, right, equal_nan=True):
+            if isinstance(estimate, PrimalDual):
+                return PrimalDual.of(left, estimate.y)
+            if np.isrealobj(left) and (
+                left is right or np.array_equal(left, right, equal_nan=True)
+            ):
                 return Factors(left, left)
             estimate = Factors(left, right).dense()
         estimate = as_numpy(estimate)

@@ -12,6 +12,7 @@ from lrbench.tasks import (
     PhaseRetrieval,
     Ratings,
     RobustPca,
+    RotationSync,
     Sdp,
     Synchronisation,
     Table,
@@ -20,6 +21,7 @@ from lrbench_algorithms.auto import completion, mixing, phase, rpca, sdp, sync
 from lrbench_algorithms.auto import low_rank as factored
 from lrbench_algorithms.completion.bpmf import bpmf
 from lrbench_algorithms.completion.table_blend import table_blend
+from lrbench_algorithms.sync.staircase import riemannian_staircase
 
 
 def _ratings(task: Ratings, rng: Rng) -> Iterator[Any]:
@@ -34,6 +36,7 @@ _STRATEGIES: dict[type, Callable[[Any, Rng], Iterator[Any]]] = {
     PhaseRetrieval: phase.auto,
     LowRank: factored.auto,
     Synchronisation: sync.auto,
+    RotationSync: riemannian_staircase,
     RobustPca: rpca.auto,
     Sdp: sdp.auto,
     FastestMixing: mixing.auto,
@@ -53,8 +56,9 @@ def auto(task: Any, rng: Rng) -> Iterator[Any]:
 
     A file with no rank given gets `table-blend` if it is a table, and `bpmf` if it holds ratings.
     Robust PCA gets `rpca-scaled-gd`, and with noise least squares on the inliers; a fixed diagonal,
-    `mixing-method`; other programs and mixing chains, `interior-point` where it is affordable;
-    synchronisation, `projected-power`.
+    `mixing-method`; rotations and identity blocks, `riemannian-staircase`; other programs,
+    `burer-monteiro`, `sdp-admm` or `interior-point`, by their cost; mixing chains, `interior-point`
+    where it is affordable; phases and labels, `projected-power`.
     """
     nearest = next(kind for kind in type(task).__mro__ if kind in _STRATEGIES)
     yield from _STRATEGIES[nearest](task, rng)

@@ -6,15 +6,14 @@ import subprocess
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
-from typing import IO, Any
-
-import numpy as np
+from typing import Any
 
 import lrbench
-from lrbench.support.arrays import Array, Rng
+from lrbench.support.arrays import Rng
 from lrbench.support.clock import paused
 from lrbench.tasks.mixing import FastestMixing
 from lrbench.tasks.sdp import Sdp
+from lrbench_algorithms.peers.sdpa_files import is_numbers, read_solution, write_program
 from lrbench_algorithms.peers.standard_form import (
     ABSOLUTE,
     StandardForm,
@@ -22,18 +21,6 @@ from lrbench_algorithms.peers.standard_form import (
     no_answer,
     standard_form,
 )
-
-
-def _write(form: StandardForm, file: IO[str]) -> None:
-    """In the SDPA sparse format, which maximises."""
-    print(len(form.values), len(form.blocks), sep="\n", file=file)
-    print(*form.blocks.tolist(), file=file)
-    print(*form.values.tolist(), file=file)
-    entries = form.matrices.tocoo()
-    places = [(part[entries.col] + 1).tolist() for part in (form.block, form.row, form.col)]
-    numbers = np.where(entries.row == 0, -entries.data, entries.data).tolist()
-    file.writelines(map("{} {} {} {} {!r}\n".format, entries.row.tolist(), *places, numbers))
-    file.seek(0)
 
 
 def _start(form: StandardForm, parameters: str, stack: ExitStack) -> subprocess.Popen[str]:
@@ -44,7 +31,8 @@ def _start(form: StandardForm, parameters: str, stack: ExitStack) -> subprocess.
     outlives its reader it ends at the next line that it prints.
     """
     with tempfile.TemporaryFile("w+") as problem, tempfile.TemporaryDirectory() as folder:
-        _write(form, problem)
+        write_program(form, problem)
+        problem.seek(0)
         Path(folder, "param.csdp").write_text(parameters)
         process = subprocess.Popen(
             ["csdp", "/dev/stdin", "/dev/stdout"],
@@ -63,27 +51,6 @@ def _start(form: StandardForm, parameters: str, stack: ExitStack) -> subprocess.
                 return process
             said.append(line.strip())
     raise RuntimeError(f"csdp did not start: {' '.join(said[-3:])}")
-
-
-def _is_numbers(line: str) -> bool:
-    return line.lstrip("-").startswith((*"0123456789", "nan", "inf"))
-
-
-def _solution(form: StandardForm, lines: list[str]) -> tuple[list[Array], Array]:
-    """X and y, from a line with −y and then a line for each entry of Z (1) and of X (2)."""
-    numbers = [line for line in lines if _is_numbers(line)]
-    if not numbers:
-        raise RuntimeError(f"csdp gave no solution: {' '.join(''.join(lines[-2:]).split())}")
-    parts = [np.zeros((size, size) if size > 0 else -size) for size in form.blocks]
-    for line in numbers[1:]:
-        if line.startswith("2 "):
-            _, block, row, col, value = line.split()
-            part, i, j = parts[int(block) - 1], int(row) - 1, int(col) - 1
-            if part.ndim == 1:
-                part[i] = float(value)
-            else:
-                part[i, j] = part[j, i] = float(value)
-    return parts, -np.array(numbers[0].split(), float)
 
 
 @lrbench.algorithm(
@@ -126,9 +93,9 @@ def csdp(
         process.send_signal(signal.SIGCONT)
         output, line = process.stdout or (), ""
         for line in output:
-            if line.startswith(f"Iter: {iterations:2d} ") or _is_numbers(line):
+            if line.startswith(f"Iter: {iterations:2d} ") or is_numbers(line):
                 break
         with paused():
             lines = [line, *output]
             stack.close()
-            return answer(task, *_solution(form, lines))
+            return answer(task, *read_solution(form, lines, "csdp"))

@@ -17,7 +17,7 @@ def row_updates(
 ) -> Iterator[Factors | Deferred]:
     """`mixing_method`, on a program whose form is known."""
     is_plain = isinstance(task, DiagonalSdp)
-    for factor in sweeps(form.rows, rank or task.safe_rank, rng, momentum):
+    for factor in sweeps(form.rows, rank or task.safe_rank, rng, momentum, adapt=rank is None):
         yield Factors(factor, factor) if is_plain else Deferred(partial(form.estimate, factor))
 
 
@@ -34,7 +34,9 @@ def mixing_method(
     The best row is u = −Σⱼ CᵢⱼRⱼ over j ≠ i, scaled to its fixed length; where a slack only bounds
     that length, it is u/Cᵢᵢ if that is shorter. The row moves past it, to u + momentum·(u − Rᵢ),
     scaled likewise. `momentum=0` is the paper's method; by default it starts at 0.6 and rises as
-    the sweeps slow down. R has √(2m) columns unless `rank` is given.
+    the sweeps slow down. Unless `rank` is given, R has √(2m) columns in a small program. In a
+    large one it starts thin, gains columns along the dual slack's lowest eigenvectors while all of
+    its own are in use, and loses those that die.
 
     A few constraints vᵀXv = b, such as the balance of a graph partition, are met by an augmented
     Lagrangian on Rᵀv. It skips any other program.

@@ -12,7 +12,7 @@ from lrbench.support.arrays import Array
 _ROWS = 2048
 _WIDTH = len(TRACE_COLUMNS)
 # Places in the head. `_LATEST` and `_ARRIVAL` each begin a row of the trace.
-_DEADLINE, _ZERO, _COUNT, _CHILDREN, _FLOOR, _TARGET, _LATEST = range(7)
+_DEADLINE, _ZERO, _COUNT, _CHILDREN, _MAKING, _FLOOR, _TARGET, _LATEST = range(8)
 _ARRIVAL = _LATEST + _WIDTH
 _HEAD = _ARRIVAL + _WIDTH
 BYTES = 8 * (_HEAD + _WIDTH * _ROWS)
@@ -79,7 +79,7 @@ class Logbook:
     def clear(self, floor: float = math.nan, target: float = math.nan) -> None:
         """Begin a run, on an instance with this floor, towards this error."""
         head = self._head
-        head[_COUNT], head[_FLOOR], head[_TARGET] = 0.0, floor, target
+        head[_COUNT], head[_MAKING], head[_FLOOR], head[_TARGET] = 0.0, 0.0, floor, target
         head[_LATEST] = head[_ARRIVAL] = -1.0
         self._due, self._level, self._lowest = 0.0, math.inf, math.inf
         self._dip: Row | None = None
@@ -97,6 +97,15 @@ class Logbook:
     def solver_seconds(self) -> float:
         """The solver's clock if it has the turn; NaN if the harness or the problem has."""
         return time.monotonic() - self._head[_ZERO]
+
+    @property
+    def is_making(self) -> bool:
+        """Whether the worker is making an instance."""
+        return bool(self._head[_MAKING])
+
+    @is_making.setter
+    def is_making(self, making: bool) -> None:
+        self._head[_MAKING] = float(making)
 
     @property
     def children_memory(self) -> float:

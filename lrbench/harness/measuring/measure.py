@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from lrbench.errors import InputError
 from lrbench.foreign import loaded_code
 from lrbench.harness.measuring.driving import Driver, accepted, is_finite
 from lrbench.harness.measuring.failures import Failure, failure_of
+from lrbench.harness.measuring.instances import make_instance
 from lrbench.harness.measuring.logbook import Logbook
 from lrbench.harness.measuring.referee import Referee, progress_of
 from lrbench.harness.measuring.stopwatch import Stopwatch
@@ -23,24 +25,13 @@ from lrbench.harness.planning.frozen import changed_parts
 from lrbench.harness.planning.jobs import Case, Job, Limits, Probe, class_names, derived_seed
 from lrbench.instance import Instance
 from lrbench.results.store.outcome import CHANGED_INSTANCE, CHANGED_TASK, Outcome, pack_pictures
-from lrbench.support.arrays import PairedRng, arrays_in
+from lrbench.support.arrays import arrays_in
 
 _SPARSE_JUDGING = (
     0.02  # in a frozen suite, an iterate is judged once the clock has gained this share
 )
 
 _warm: set[tuple[str, str]] = set()
-
-
-def make_instance(case: Case, seed: int) -> Instance:
-    """The instance of this seed, with its task's arrays made read-only."""
-    rng = PairedRng(seed) if case.paired else np.random.default_rng(seed)
-    instance = case.source.load()(rng, **case.values)
-    if not isinstance(instance, Instance):
-        raise TypeError(f"a problem returns lrbench.Instance, not {type(instance).__name__}")
-    for array in arrays_in(instance.task):
-        array.flags.writeable = False
-    return instance
 
 
 def checksum(task: object) -> list[int]:
@@ -52,10 +43,10 @@ def _plain(columns: Mapping[str, Any]) -> dict[str, Any]:
     return {str(k): v.item() if isinstance(v, np.generic) else v for k, v in columns.items()}
 
 
-def probe(case: Case, seed: int) -> Probe:
+def probe(case: Case, seed: int, folder: Path | None = None) -> Probe:
     """Make a case's first instance, to learn its task and to have bad input refused."""
     try:
-        instance = make_instance(case, derived_seed("problem", case, seed, 0))
+        instance = make_instance(case, derived_seed("problem", case, seed, 0), folder)
     except InputError as error:
         return Probe(status="refused", message=str(error))
     except MemoryError:
@@ -172,7 +163,9 @@ def _why_changed(parts: list[str]) -> str:
     )
 
 
-def measure(job: Job, logbook: Logbook | None = None, *, warm_up: bool = True) -> Outcome:
+def measure(
+    job: Job, logbook: Logbook | None = None, *, warm_up: bool = True, folder: Path | None = None
+) -> Outcome:
     """Run a job. Nothing that the algorithm or the problem raises gets out."""
     logbook = logbook or Logbook()
     try:
@@ -181,7 +174,9 @@ def measure(job: Job, logbook: Logbook | None = None, *, warm_up: bool = True) -
         return _failed(failure_of(error), logbook)
     pair = job.method.key, job.search or job.case.key
     try:
-        instance = make_instance(job.case, job.seed_for("problem"))
+        logbook.is_making = True
+        instance = make_instance(job.case, job.seed_for("problem"), folder)
+        logbook.is_making = False
         if job.fingerprint and (changed := changed_parts(instance, job.fingerprint)):
             return Outcome("skipped", _why_changed(changed), environment=environment())
         watch, seed = Stopwatch(logbook, job.limits.timeout, job.pace), job.seed_for("algorithm")

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from threadpoolctl import threadpool_limits
 
-from lrbench.harness.measuring import measure
+from lrbench.harness.measuring import instances, measure
 from lrbench.harness.planning.jobs import Case, Job, Probe, derived_seed
 from lrbench.harness.workers.executors import OnThisMachine
 from lrbench.results.store.outcome import Outcome
@@ -30,7 +30,7 @@ class DebugExecutor(OnThisMachine):
             _stop_if_the_debugger_quit(probe.message)
             if probe.status == "failed":
                 try:
-                    measure.make_instance(case, derived_seed("problem", case, seed, 0))
+                    instances.make_instance(case, derived_seed("problem", case, seed, 0))
                 except Exception:
                     traceback.print_exc()
         return probes

@@ -1,8 +1,10 @@
 """Where jobs run: the interface, and this machine's side of it."""
 
+import tempfile
 import threading
 from collections.abc import Callable, Collection, Iterable, Sequence
 from concurrent import futures
+from pathlib import Path
 from typing import Protocol, TypeVar
 
 from lrbench.harness.measuring import memory
@@ -78,10 +80,14 @@ class OnThisMachine:
 class LocalExecutor(OnThisMachine):
     """`jobs` supervisors on this machine."""
 
-    def __init__(self, jobs: int, memory_limit: float | None) -> None:
+    def __init__(
+        self, jobs: int, memory_limit: float | None, say: Callable[[str], None] = lambda text: None
+    ) -> None:
         self.jobs, self._cancel = jobs, threading.Event()
         self.memory_limit, self._versions = memory_limit or memory.default_limit(jobs), Versions()
-        self._supervisors = [Supervisor(self.memory_limit, self._cancel) for _ in range(jobs)]
+        self._instances = tempfile.TemporaryDirectory(prefix="lrbench-", ignore_cleanup_errors=True)
+        terms = self.memory_limit, self._cancel, Path(self._instances.name), say
+        self._supervisors = [Supervisor(*terms) for _ in range(jobs)]
 
     def _distribute(
         self, deal: Callable[[Supervisor], _Item | None], do: Callable[[Supervisor, _Item], None]
@@ -136,3 +142,4 @@ class LocalExecutor(OnThisMachine):
     def close(self) -> None:
         for supervisor in self._supervisors:
             supervisor.close()
+        self._instances.cleanup()

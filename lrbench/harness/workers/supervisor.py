@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypeVar
 
 import psutil
@@ -17,6 +18,7 @@ from lrbench.harness.planning.environment import environment
 from lrbench.harness.planning.jobs import Case, Job, Probe
 from lrbench.harness.workers.processes import Worker, start_worker
 from lrbench.results.store.outcome import CHANGED_TASK, OVER_MEMORY, Outcome
+from lrbench.support.clock import reminders
 
 KEPT_WORKERS = 6  # one for each algorithm whose runs are interleaved
 _REFERENCE = "reference", 1  # the key of the worker for reference runs, which no method can touch
@@ -40,8 +42,13 @@ class WorkerLost(Exception):
         self.outcome, self.spent = outcome, spent
 
 
-def _probe(case: Case, seed: int, _: Logbook) -> Probe:
-    return measure.probe(case, seed)
+def _probe(case: Case, seed: int, folder: Path | None, logbook: Logbook) -> Probe:
+    logbook.is_making = True
+    return measure.probe(case, seed, folder)
+
+
+def _measure(job: Job, folder: Path | None, logbook: Logbook) -> Outcome:
+    return measure.measure(job, logbook, folder=folder)
 
 
 def _pace(references: tuple[str, ...], _: Logbook) -> float:
@@ -57,9 +64,21 @@ def _cause(code: int) -> str:
 
 
 class Supervisor:
-    """Owns a few workers and uses one at a time. No two algorithms ever share a worker."""
+    """Owns a few workers and uses one at a time. No two algorithms ever share a worker.
 
-    def __init__(self, memory_limit: float, cancel: threading.Event | None = None) -> None:
+    Args:
+        folder: Where its workers keep the instances that are slow to make.
+        say: Hears of an instance that is taking long.
+    """
+
+    def __init__(
+        self,
+        memory_limit: float,
+        cancel: threading.Event | None = None,
+        folder: Path | None = None,
+        say: Callable[[str], None] = lambda text: None,
+    ) -> None:
+        self._folder, self._say, self._case = folder, say, ""
         self._memory_limit, self._cancel = memory_limit, cancel or threading.Event()
         self._workers: dict[object, Worker] = {}  # the least recently used first
         self._busy, self._sample_due = threading.Lock(), 0.0
@@ -126,7 +145,8 @@ class Supervisor:
         worker = self._worker(key, threads)
         worker.logbook.clear()
         worker.logbook.allow()
-        trouble = None
+        trouble, began, times = None, time.monotonic(), reminders()
+        due = next(times)
         try:
             worker.connection.send((function, arguments))
             while trouble is None:
@@ -137,6 +157,9 @@ class Supervisor:
                     self._retire(key)
                     raise Cancelled
                 trouble = self._trouble(worker)
+                if (waited := time.monotonic() - began) >= due and worker.logbook.is_making:
+                    self._say(f"{self._case}: making an instance, {waited:.0f} s so far")
+                    due = next(times)
         except (EOFError, ConnectionError):
             trouble = "crashed", ""
         spent, code = worker.logbook.solver_seconds, self._retire(key)
@@ -144,19 +167,20 @@ class Supervisor:
         raise WorkerLost(outcome, spent)
 
     def probe(self, case: Case, seed: int) -> Probe:
+        self._case = case.label
         try:
-            return self.call("problems", 1, _probe, case, seed)
+            return self.call("problems", 1, _probe, case, seed, self._folder)
         except WorkerLost as lost:
             message = f"the problem made no instance: {lost.outcome.message}"
             return Probe(status=lost.outcome.status, message=message)
 
     def run(self, job: Job) -> Outcome:
         source, threads = job.method.source, job.limits.threads
-        owner = source.name, source.revision
+        owner, self._case = (source.name, source.revision), job.case.label
         try:
             if job.frozen:
                 job = replace(job, pace=self.call(*_REFERENCE, _pace, job.frozen.references))
-            outcome = self.call(owner, threads, measure.measure, job)
+            outcome = self.call(owner, threads, _measure, job, self._folder)
         except WorkerLost as lost:
             outcome = lost.outcome
             if outcome.status != "solved" and not math.isnan(lost.spent):

@@ -6,10 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from lrbench import Factors, Instance
+from lrbench.kernels.jit import kernel
 from lrbench.support.arrays import Array
 from lrbench.tasks.sdp import DiagonalSdp
 
 _HYPERPLANES = 100
+_AT_ONCE = 2**24  # sides that are held in memory
 
 
 def adjacency(n: int, edges: Array, weights: Array) -> sparse.csr_array:
@@ -30,18 +32,33 @@ def cut_weight(links: sparse.csr_array, sides: Array) -> Array:
 def rounded(links: sparse.csr_array, estimate: Factors) -> Array:
     """The sides ±1 of the best of 100 random hyperplanes (Goemans and Williamson 1995)."""
     normals = np.random.default_rng(0).standard_normal((estimate.left.shape[1], _HYPERPLANES))
-    sides = np.where(estimate.left @ normals >= 0, 1.0, -1.0)
-    return sides[:, np.argmax(cut_weight(links, sides))]
+    best, heaviest = np.ones(len(estimate.left)), -np.inf
+    for some in np.array_split(
+        normals, min(1 + _HYPERPLANES * len(best) // _AT_ONCE, _HYPERPLANES), 1
+    ):
+        sides = np.where(estimate.left @ some >= 0, 1.0, -1.0)
+        if (weights := cut_weight(links, sides)).max() > heaviest:
+            best, heaviest = sides[:, weights.argmax()], weights.max()
+    return best
+
+
+@kernel
+def _move_nodes(starts: Array, cols: Array, weights: Array, sides: Array, least: float) -> None:
+    moved = True
+    while moved:
+        moved = False
+        for node in range(len(sides)):
+            pull = 0.0
+            for p in range(starts[node], starts[node + 1]):
+                pull += weights[p] * sides[cols[p]]
+            if sides[node] * pull > least:
+                sides[node], moved = -sides[node], True
 
 
 def improved(links: sparse.csr_array, sides: Array) -> Array:
     """`sides` after moving one node at a time, while that makes the cut heavier."""
     sides, least = sides.copy(), 1e-12 * np.abs(links.data).max(initial=0)
-    while len(movers := np.flatnonzero(sides * (links @ sides) > least)):
-        for node in movers:
-            row = slice(links.indptr[node], links.indptr[node + 1])
-            if sides[node] * (links.data[row] @ sides[links.indices[row]]) > least / 2:
-                sides[node] *= -1
+    _move_nodes(links.indptr, links.indices, links.data, sides, least)
     return sides
 
 

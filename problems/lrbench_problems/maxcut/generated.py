@@ -14,7 +14,7 @@ from lrbench_problems.maxcut import cuts
 from lrbench_problems.sdp.bounds import dual_bound
 from lrbench_problems.sdp.judging import judged
 
-MOST_NODES = 200_000
+MOST_NODES = 10**7
 
 
 @lrbench.problem(
@@ -33,7 +33,7 @@ def maxcut(
     relative gap to a dual bound. `rounded_cut` is the best cut by 100 random hyperplanes, and `cut`
     is that one after moves of single nodes.
     """
-    require(2 <= n <= MOST_NODES, f"n={n}: give 2 to {MOST_NODES} nodes.")
+    require(2 <= n <= MOST_NODES, f"n={n}: give 2 to {MOST_NODES:,} nodes.")
     edges = random_pairs(rng, n, p)
     signs = rng.choice([-1.0, 1.0], len(edges)) if weights == "signed" else np.ones(len(edges))
     links = cuts.adjacency(n, edges, signs)

@@ -1,20 +1,28 @@
 """Dual bounds on the optimum of a semidefinite program, computed once for an instance."""
 
 import math
+from contextlib import suppress
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
+from scipy import linalg
+from scipy.sparse.linalg import lsqr
 
+from lrbench import Factors
+from lrbench.errors import Skip
+from lrbench.solvers import boundary_point
+from lrbench.solvers.certificates import dual_value, multipliers_of
 from lrbench.solvers.interior import Point, central_path
 from lrbench.solvers.sdp_conic import SdpConic, work
-from lrbench.solvers.spheres import Rows, sweeps
+from lrbench.solvers.spheres import Rows, first_width, sweeps
+from lrbench.solvers.staircase import BlockIdentity, block_identity, staircase
 from lrbench.support.arrays import Array, norm
 from lrbench.tasks.sdp import DiagonalSdp, Sdp
 
 MOST_WORK = 6e10  # operations in an interior-point iteration, or in all the sweeps
-_MOST_ROWS = 20_000  # of a matrix that is factorised to show that it is positive definite
+_INTERIOR_STEPS = 25  # that the interior-point method usually takes
+_FEWEST_STEPS, _MOST_STEPS = 60, 20_000  # of a first-order method
 _ROUNDING = 1e-11  # a dual slack whose terms are of size 1 may have an eigenvalue this far below 0
 _EPSILON = 4 * float(np.finfo(float).eps)  # the relative rounding error of a short computation
 
@@ -31,34 +39,54 @@ class Bound(NamedTuple):
     upper: float
 
 
-def _is_definite(matrix: sparse.csr_array) -> bool:
-    """Whether a Cholesky factorisation exists."""
-    if matrix.shape[0] <= 3000:
-        return not linalg.lapack.dpotrf(matrix.toarray().T, overwrite_a=1, clean=0)[1]
-    try:
-        lu = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-    except RuntimeError:  # exactly singular
-        return False
-    return bool(np.array_equal(lu.perm_r, lu.perm_c) and (lu.U.diagonal() > 0).all())
+def _from_multipliers(task: Sdp, estimate: Factors, sizes: Array) -> Bound:
+    """From a nearly optimal estimate, where the constraints fix Σ Xᵢᵢ/sizesᵢ at n."""
+    value, miss = task.measure(*estimate)[0], task.assess(estimate)[1]
+    accuracy = 1e-10 * abs(value) + 1e-14 * task.cost_norm * float(sizes.mean())
+    lower = dual_value(task, multipliers_of(task, estimate), sizes, accuracy)
+    return Bound(lower.value, value if miss < 1e-7 else math.inf)
 
 
-def _by_sweeps(task: DiagonalSdp) -> Bound:
-    """From a nearly optimal X: yᵢ = (CX)ᵢᵢ/Xᵢᵢ, lowered until C − Diag(y) is positive definite."""
-    coupling, total = task.pattern.off_diagonal(task.cost), task.values.sum()
-    budget = min(20_000, MOST_WORK / (4 * (coupling.nnz + 4 * task.n) * task.safe_rank))
-    rows, rng = Rows.of_fixed_length(coupling, np.sqrt(task.values)), np.random.default_rng(0)
-    before = np.zeros((task.n, task.safe_rank))
-    for count, factor in enumerate(sweeps(rows, task.safe_rank, rng, None)):
+def _by_sweeps(task: DiagonalSdp, most_work: float) -> Bound | None:
+    rows = Rows.of_fixed_length(task.pattern.off_diagonal(task.cost), np.sqrt(task.values))
+    entries, spent, before = rows.coupling.nnz + 4 * task.n, 0, math.inf
+    if _FEWEST_STEPS * 2 * entries * first_width(rows, task.safe_rank) > most_work:
+        return None
+    for count, factor in enumerate(
+        sweeps(rows, task.safe_rank, np.random.default_rng(0), None, adapt=True)
+    ):
+        if (spent := spent + 2 * entries * factor.shape[1]) > most_work or count == _MOST_STEPS:
+            break
         if count % 50 == 0:
-            if count >= budget or norm(factor - before) < 1e-7 * total**0.5:
+            value = task.measure(factor, factor)[0]
+            if abs(value - before) <= 1e-14 * abs(value):
                 break
-            before = factor.copy()
-    upper = task.measure(factor, factor)[0]
-    prices = np.einsum("ij,ij->i", coupling @ factor, factor) / task.values
-    shift = 1e-10 * abs(upper) / total + 1e-14 * norm(coupling.data) / task.n
-    while 0 < shift < math.inf and not _is_definite(coupling + sparse.diags_array(shift - prices)):
-        shift *= 5
-    return Bound(float(upper - shift * total), upper)
+            before = value
+    return _from_multipliers(task, Factors(factor, factor), task.values)
+
+
+def _by_staircase(task: Sdp, form: BlockIdentity) -> Bound:
+    rng = np.random.default_rng(0)
+    for frames in islice(staircase(form.laplacian, form.start(rng), rng), _FEWEST_STEPS):
+        last = frames
+    return _from_multipliers(task, Factors(factor := form.factor(last), factor), np.ones(task.n))
+
+
+def _fixed_trace(task: Sdp) -> float | None:
+    """tr X, if some combination of the constraints fixes it."""
+    identity = (task.pattern.rows == task.pattern.cols).astype(float)
+    found = lsqr(task.constraints.T, identity, atol=1e-15, btol=1e-15, iter_lim=200)
+    is_fixed = identity.sum() == task.n and found[3] < 1e-11
+    return float(task.values @ found[0]) if is_fixed else None
+
+
+def _by_admm(task: Sdp, trace: float, steps: int) -> Bound:
+    program = SdpConic(task)
+    for step in islice(boundary_point.boundary_points(program), steps):
+        if step.residual < 1e-10:
+            break
+    estimate = program.from_roots(step.roots, step.y)
+    return _from_multipliers(task, estimate, np.full(task.n, trace / task.n))
 
 
 def _dual_value(program: SdpConic, point: Point) -> float:
@@ -101,13 +129,27 @@ def _by_interior_point(task: Sdp) -> Bound | None:
     return Bound(program.unit * lower, program.unit * upper)
 
 
-def dual_bound(task: Sdp) -> Bound | None:
-    """A bound on the optimum; None if the program is too large, or no dual point was found."""
+def dual_bound(task: Sdp, *, quick: bool = False) -> Bound | None:
+    """A bound on the optimum; None if no dual point was found, or if that would take too long.
+
+    The work is estimated first, and is kept to about a minute; if `quick`, to about a second.
+    """
     if task.values[abs(task.constraints).sum(axis=1) == 0].any():  # it asks that 0 = b
         return Bound(math.inf, math.inf)
+    most_work = MOST_WORK / (50 if quick else 1)
     if isinstance(task, DiagonalSdp):
-        return _by_sweeps(task) if task.n <= _MOST_ROWS else None
-    return _by_interior_point(task) if work(task) <= MOST_WORK else None
+        return None if quick else _by_sweeps(task, most_work)
+    if form := block_identity(task):
+        return None if quick else _by_staircase(task, form)
+    newton, splitting = work(task), boundary_point.work(task)
+    steps = min(_INTERIOR_STEPS * min(newton, most_work) / splitting, _MOST_STEPS)
+    found = None
+    if not quick and steps >= _FEWEST_STEPS and (trace := _fixed_trace(task)):
+        with suppress(Skip):
+            found = _by_admm(task, trace, int(steps))
+            if found.upper - found.lower <= 1e-7 * abs(found.lower):
+                return found
+    return (_by_interior_point(task) if newton <= most_work else None) or found
 
 
 def certifies(matrices: Array, factor: Array) -> bool:

@@ -12,6 +12,7 @@ from scipy import sparse
 import lrbench
 from lrbench import Factors, Instance
 from lrbench.errors import InputError
+from lrbench.solvers.certificates import multipliers_of
 from lrbench.support.arrays import Array, Rng
 from lrbench.tasks.sdp import DiagonalSdp, Sdp
 from lrbench_problems.formats.matrix.output import write_csv
@@ -49,8 +50,8 @@ def task_of(program: Sdpa) -> Sdp:
 
 
 @cached_by_file
-def _bound(path: Path) -> Bound | None:
-    return dual_bound(task_of(read_sdpa(path)))
+def _bound(path: Path, quick: bool) -> Bound | None:
+    return dual_bound(task_of(read_sdpa(path)), quick=quick)
 
 
 def _write_npz(task: Sdp, estimate: Factors, path: Path) -> None:
@@ -60,6 +61,7 @@ def _write_npz(task: Sdp, estimate: Factors, path: Path) -> None:
         path,
         allow_pickle=False,
         factor=estimate.left,
+        y=-multipliers_of(task, estimate),
         blocks=task.blocks,
         objective=value,
         infeasibility=infeasibility,
@@ -98,16 +100,19 @@ def _summary(path: Path, program: Sdpa, task: Sdp) -> str:
 
 
 @lrbench.problem(makes=Sdp, family="sdp", tol=1e-5, reference="the format of SDPLIB, Borchers 1999")
-def sdp_file(rng: Rng, *, path: Path, reference: float | None = None) -> Instance:
+def sdp_file(
+    rng: Rng, *, path: Path, reference: float | None = None, quick_bound: bool = False
+) -> Instance:
     """A program in the SDPA sparse format: maximise ⟨F₀, X⟩ subject to ⟨Fᵢ, X⟩ = cᵢ and X ⪰ 0.
 
     The score is ⟨F₀, X⟩, the sign in which SDPLIB lists its optima. Error is the larger of the
     infeasibility and the relative gap to `reference`, or without one to a dual bound.
+    `quick_bound` does without that unless it takes about a second, as `solve` does.
     """
     program = read_sdpa(path)
     task = task_of(program)
-    bound = _bound(path) if reference is None else None
-    instance = judged(task, reference=reference, bound=bound)
+    bound = _bound(path, quick_bound) if reference is None else None
+    instance = judged(task, reference=reference, bound=bound, quick=quick_bound)
     writers = {".npz": partial(_write_npz, task), ".csv": partial(_write_table, task)}
     if bound is not None and math.isinf(bound.lower):
         writers = dict.fromkeys(writers, partial(_refuse, instance.warnings[0]))

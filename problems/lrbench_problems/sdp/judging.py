@@ -57,11 +57,13 @@ def _caveats(task: Sdp, bound: Bound | None) -> list[str]:
     return [f"the dual bound may be loose by {by}, which error includes: reference= avoids that."]
 
 
-def judged(task: Sdp, *, reference: float | None = None, bound: Bound | None = None) -> Instance:
+def judged(
+    task: Sdp, *, reference: float | None = None, bound: Bound | None = None, quick: bool = False
+) -> Instance:
     """The instance whose error is the larger of infeasibility and the relative gap.
 
     The gap is to `reference`, given in the objective's own sign, or else to `bound`. It is relative
-    to the optimum, unless that is 0.
+    to the optimum, unless that is 0. If only a `quick` bound was sought, none is no cause to warn.
     """
     sign = -1.0 if task.maximize else 1.0
     optimum = reference if reference is not None or bound is None else sign * bound.lower
@@ -69,7 +71,7 @@ def judged(task: Sdp, *, reference: float | None = None, bound: Bound | None = N
 
     def score(estimate: Factors) -> float:
         value, infeasibility = task.assess(estimate)
-        return value if optimum is not None or infeasibility <= FEASIBLE else math.nan
+        return value if optimum is not None or quick or infeasibility <= FEASIBLE else math.nan
 
     return Instance(
         task,
@@ -80,5 +82,5 @@ def judged(task: Sdp, *, reference: float | None = None, bound: Bound | None = N
         held_out=optimum is None,  # progress must then be read from `task.objective`
         facts={"n": task.n, "m": len(task.values)},
         metrics=lambda estimate: {"infeasibility": task.assess(estimate)[1]},
-        warnings=_caveats(task, bound) if reference is None else (),
+        warnings=_caveats(task, bound) if reference is None and (bound or not quick) else (),
     )

@@ -4,8 +4,6 @@ import math
 from typing import Literal
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 import lrbench
 from lrbench import Instance
@@ -14,51 +12,14 @@ from lrbench.solvers import floors
 from lrbench.support.arrays import Array, Rng, gaussian, norm
 from lrbench.tasks.sync import JointAlignment, PhaseSync, unit
 from lrbench_problems import planting
+from lrbench_problems.sync.pairs import fitted_offsets, random_comparisons, unconnected
 
-_MOST_NUMBERS = 10**8
 _MOST_STEPS = 2000
-
-
-def _pairs(
-    rng: Rng, n: int, m: int | None, oversampling: float | None, width: int = 1
-) -> tuple[Array, Array]:
-    """Distinct pairs i > j, uniformly at random; all of them unless a count is given."""
-    require(2 <= n <= 10**7, f"n={n} is the number of unknowns: give 2 to 10⁷.")
-    total = n * (n - 1) // 2
-    count = planting.sample_count(n - 1, m, oversampling, default=n, most=total)
-    require(
-        max(count, n) * width <= _MOST_NUMBERS,
-        f"{count:,} pairs of {n:,} unknowns are past the limit of 10⁸ numbers: give a smaller m.",
-    )
-    chosen = (
-        np.arange(total) if count == total else np.sort(rng.choice(total, count, replace=False))
-    )
-    firsts = np.arange(n) * (np.arange(n) - 1) // 2
-    rows = np.searchsorted(firsts, chosen, side="right") - 1
-    return rows, chosen - firsts[rows]
-
-
-def _warnings(n: int, rows: Array, cols: Array) -> list[str]:
-    graph = sparse.csr_array((np.ones(len(rows), bool), (rows, cols)), shape=(n, n))
-    groups = csgraph.connected_components(graph, directed=False, return_labels=False)
-    apart = f"the pairs form {groups} unconnected groups, whose offsets cannot be known."
-    return [apart] if groups > 1 else []
 
 
 def _turns(task: PhaseSync, x: Array, weights: Array) -> Array:
     """The angles by which to turn x, by least squares with these curvatures on the pairs."""
-    n, rows, cols = task.n, task.rows, task.cols
-
-    def gather(on_pairs: Array) -> Array:
-        return np.bincount(rows, on_pairs, n) - np.bincount(cols, on_pairs, n)
-
-    degrees = np.bincount(rows, weights, n) + np.bincount(cols, weights, n)
-    return floors.solve_normal(
-        lambda angles: gather(weights * (angles[rows] - angles[cols])),
-        gather((task.values * x[rows].conj() * x[cols]).imag),
-        4 * len(rows),
-        1 / np.where(degrees > 0, degrees, 1),
-    )
+    return fitted_offsets(task, (task.values * x[task.rows].conj() * x[task.cols]).imag, weights)
 
 
 def _phase_floor(task: PhaseSync, truth: Array) -> float:
@@ -103,7 +64,7 @@ def phase_sync(
     found by descent from the truth, and there is no floor.
     """
     require(noise >= 0, f"noise={noise:g} is negative: give 0 or more.")
-    rows, cols = _pairs(rng, n, m, oversampling)
+    rows, cols = random_comparisons(rng, n, m, oversampling)
     truth = np.exp(2j * np.pi * rng.random(n))
     values = truth[rows] * truth[cols].conj() + noise * gaussian(rng, len(rows), complex)
     task = PhaseSync(n, rows, cols, values)
@@ -116,7 +77,7 @@ def phase_sync(
         score=lambda x: math.sqrt(task.objective(x)),
         score_name="fit RMS",
         facts=planting.sample_facts(n - 1, len(rows)),
-        warnings=_warnings(n, rows, cols),
+        warnings=unconnected(task),
     )
 
 
@@ -144,7 +105,7 @@ def joint_alignment(
     """
     require(0 <= noise <= 1, f"noise={noise:g} is a probability: give 0 to 1.")
     require(2 <= states <= 1000, f"states={states} is the number of labels: give 2 to 1,000.")
-    rows, cols = _pairs(rng, n, m, oversampling, states)
+    rows, cols = random_comparisons(rng, n, m, oversampling, states)
     truth = rng.integers(states, size=n)
     spoiled, junk = rng.random(len(rows)) < noise, rng.integers(states, size=len(rows))
     task = JointAlignment(n, states, rows, cols, np.where(spoiled, junk, truth[rows] - truth[cols]))
@@ -155,5 +116,5 @@ def joint_alignment(
         score=task.objective,
         score_name="contradicted share",
         facts=planting.sample_facts(n - 1, len(rows)),
-        warnings=_warnings(n, rows, cols),
+        warnings=unconnected(task),
     )
