@@ -70,6 +70,11 @@ class Synchronisation(_Family):
         return self._measure()
 
 
+class Rotations(_Family):
+    def setup_cache(self) -> Measured:
+        return self._measure()
+
+
 class RobustPca(_Family):
     def setup_cache(self) -> Measured:
         return self._measure()

@@ -24,6 +24,7 @@ from lrbench.plugins.decorators import Plugin
 from lrbench.solvers.certificates import Certificate, can_certify, certificate
 from lrbench.support.arrays import arrays_in
 from lrbench.tasks.base import Task
+from lrbench.tasks.sdp import Sdp
 from lrbench.tasks.tabular.prediction import Prediction
 
 _EXACT = 1e-24  # an objective this far below that of a zero estimate is an exact fit
@@ -59,7 +60,8 @@ class _Stopper:
         self._task, self._limits, self._watch = task, limits, watch
         self.gap, self.certificate = max(limits.tol, _FINEST_GAP), cast(Certificate | None, None)
         self._window = _WINDOW * (10 if patient and can_certify(task) else 1)
-        self._certify_at, self._value = 0, math.nan
+        # Rotations gain twice the digits in a step, so they are certified only at the end.
+        self._certify_at, self._value = 1 if isinstance(task, Sdp) else math.inf, math.nan
         self._objective = objective_of(task)
         self._due, self._scale = 0, 0.0
         self._level, self._level_at = math.nan, 0

@@ -41,6 +41,10 @@ FAMILIES = {
         ladder("phase-sync:n={}:oversampling=15:noise=1:target=optimum", 250, 500),
         ladder("joint-alignment:n=60:noise={}", 0.6, 0.66, 0.7, 0.74, 0.78),
     ),
+    "Rotations": (
+        ladder("rotation-sync:n={}:oversampling=6:noise=0.4:target=optimum", 100, 300),
+        [],
+    ),
     "RobustPca": (
         ladder("robust-pca:n={}:rank=3", 60, 150),
         ladder("robust-pca:n=50:rank=3:outliers={}", 0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4),
@@ -54,7 +58,11 @@ FAMILIES = {
     "Classification": (ladder("softmax:n={}:words=4", 30, 60), []),
 }
 # Methods that skip the first family whose task they fit.
-HOMES = {"mixing-method": "MaxCut", "sparse-wf": "SparsePhaseRetrieval"}
+HOMES = {
+    "riemannian-staircase": "Rotations",
+    "mixing-method": "MaxCut",
+    "sparse-wf": "SparsePhaseRetrieval",
+}
 
 
 def methods_of(family: str, wanted: list[str]) -> list[str]:

@@ -56,6 +56,17 @@ def citations(reference: str) -> list[str]:
     return _CITATION.findall(reference)
 
 
+def suite_entry(name: str) -> str:
+    """The BibTeX of a frozen suite, which is the same in every release."""
+    return (
+        f"@misc{{lrbench-{name},\n"
+        "  author = {{The lrbench contributors}},\n"
+        f"  title = {{{{lrbench}} suite {{{name}}}: A frozen benchmark for low-rank recovery}},\n"
+        "  year = {2026},\n"
+        "}"
+    )
+
+
 def own_entry() -> str:
     """The BibTeX of lrbench itself."""
     return (

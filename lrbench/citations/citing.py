@@ -6,6 +6,7 @@ from pathlib import Path
 from lrbench.citations import bibliography
 from lrbench.errors import InputError, require, suggestion
 from lrbench.plugins import registry
+from lrbench.results.runs.entry import FROZEN_SUITE
 from lrbench.results.runs.loading import open_runs
 from lrbench.results.store.opening import PACKED
 from lrbench.support.text import one_line
@@ -26,13 +27,15 @@ def _installed_references(name: str) -> list[str]:
 def _references(spec: str) -> Iterator[tuple[str, str]]:
     """(name, reference) for a plug-in, for all in a Python file, or for all that were run."""
     name = spec.partition(":")[0]
-    if name == "lrbench":
+    if name in ("lrbench", FROZEN_SUITE):
         yield name, ""
     elif found := _installed_references(name):
         yield from ((name, reference) for reference in found)
     elif Path(spec).is_dir() or spec.endswith(PACKED):
         frame = open_runs(spec).frame.query("status != 'skipped'")
         yield "lrbench", ""
+        if (frame.suite == FROZEN_SUITE).any():
+            yield FROZEN_SUITE, ""
         for name in [*frame.problem.unique(), *frame.algorithm.unique()]:
             yield from ((name, text) for text in _installed_references(name) if text)
     elif name.endswith(".py"):
@@ -61,6 +64,8 @@ def bibtex(specs: Sequence[str]) -> str:
         if reference:
             comments.append(f"{name}: {reference}")
             comments += [f"lrbench has no entry for {work}" for work in cited if not cited[work]]
+        elif name == FROZEN_SUITE:
+            works.append(bibliography.suite_entry(name))
         else:
             comments += [] if name == "lrbench" else [f"{name} names no paper"]
             works.append(bibliography.own_entry())

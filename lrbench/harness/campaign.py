@@ -84,7 +84,7 @@ class Campaign:
         if debug and rest.get("timeout") is None:
             rest["timeout"] = _DEBUG_TIMEOUT
         lazy = is_installed(suite or "quick") and not (rest.get("problems") or rest.get("data"))
-        blocks = blocks_of(suite, rest)
+        blocks = blocks_of(suite, rest, family)
         if out is None or debug:  # kept while Python runs, so that the traces can be plotted
             out = tempfile.mkdtemp(prefix="lrbench-")
             atexit.register(shutil.rmtree, out, ignore_errors=True)

@@ -146,12 +146,16 @@ def rotation_frames(laplacian: ConnectionLaplacian, start: Array, rng: Rng) -> I
 class BlockIdentity(NamedTuple):
     """A program whose constraints say only that Xᵢᵢ = I, for diagonal blocks of one size.
 
+    A row may be in other units, so that its diagonal entry is any positive number.
+
     Attributes:
         order: The rows of X, block by block.
+        lengths: The square roots of X's diagonal.
     """
 
     laplacian: ConnectionLaplacian
     order: Array
+    lengths: Array
 
     def start(self, rng: Rng) -> Array:
         laplacian = self.laplacian
@@ -163,7 +167,7 @@ class BlockIdentity(NamedTuple):
     def factor(self, frames: Array) -> Array:
         factor = np.empty((len(self.order), frames.shape[2]))
         factor[self.order] = frames.reshape(factor.shape)
-        return factor
+        return np.asarray(factor * self.lengths[:, None])
 
 
 def block_identity(task: Sdp) -> BlockIdentity | None:
@@ -176,8 +180,10 @@ def block_identity(task: Sdp) -> BlockIdentity | None:
     if not (np.diff(matrix.indptr) == 1).all() or len(np.unique(matrix.indices)) != count:
         return None
     rows, cols = pattern.rows[matrix.indices], pattern.cols[matrix.indices]
-    if not np.allclose(task.values, matrix.data * (rows == cols), rtol=1e-14, atol=0):
+    fixed, on = task.values / matrix.data, rows == cols
+    if fixed[~on].any() or not (fixed[on] > 0).all():
         return None
+    lengths = np.sqrt(np.bincount(rows[on], fixed[on], n))
     leader = np.arange(n)  # of each row's block
     np.minimum.at(leader, cols, rows)
     sizes = np.bincount(leader, minlength=n)[leader]
@@ -191,5 +197,6 @@ def block_identity(task: Sdp) -> BlockIdentity | None:
         np.minimum(i, j)[apart] * n + np.maximum(i, j)[apart], return_inverse=True
     )
     links = np.zeros((len(pairs), d, d))
-    links[which, np.where(i < j, a, b)[apart], np.where(i < j, b, a)[apart]] = -task.cost[apart]
-    return BlockIdentity(ConnectionLaplacian(n // d, *np.divmod(pairs, n), links), order)
+    cost = task.cost * lengths[pattern.rows] * lengths[pattern.cols]
+    links[which, np.where(i < j, a, b)[apart], np.where(i < j, b, a)[apart]] = -cost[apart]
+    return BlockIdentity(ConnectionLaplacian(n // d, *np.divmod(pairs, n), links), order, lengths)

@@ -53,6 +53,7 @@ def test_a_generated_problem(checker, name):
         ("softmax-file", "text/ag_news_test.csv"),
         ("ptychography-file:crop=16", "ptychography/bloodsmear_green.mat"),
         ("sdp-file", "sdplib/truss1.dat-s"),
+        ("rotation-sync-file", "poses/smallGrid3D.g2o"),
         ("maxcut-file", "graphs/karate.edges"),
         ("fastest-mixing-file", "graphs/karate.edges"),
         ("robust-pca-file:rank=1", "video/demo.mat"),

@@ -10,12 +10,12 @@ import lrbench
 from lrbench import Factors
 from lrbench.estimates import distance, frobenius
 from lrbench.linalg.krylov import conjugate_gradients
+from lrbench.linalg.quartic import minimise_quartic
 from lrbench.support.arrays import Array, Rng, gram, inner, norm
 from lrbench.tasks import Completion
 from lrbench_algorithms.completion.blocks import apply_rows, balanced, lines, row_inverses
 from lrbench_algorithms.low_rank.factored.scaled_cg import noise_level
 from lrbench_algorithms.low_rank.starts import Start, initial_point
-from lrbench_algorithms.low_rank.steps import minimise_quartic
 
 
 class Linearised:

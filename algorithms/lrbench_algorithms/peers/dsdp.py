@@ -4,17 +4,46 @@ import os
 import signal
 import subprocess
 import tempfile
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import lrbench
-from lrbench.support.arrays import Rng
+from lrbench.support.arrays import Array, Rng
 from lrbench.support.clock import paused
 from lrbench.tasks.mixing import FastestMixing
 from lrbench.tasks.sdp import Sdp
 from lrbench_algorithms.peers.sdpa_files import read_solution, write_program
-from lrbench_algorithms.peers.standard_form import ABSOLUTE, answer, no_answer, standard_form
+from lrbench_algorithms.peers.standard_form import (
+    ABSOLUTE,
+    StandardForm,
+    answer,
+    no_answer,
+    standard_form,
+)
+
+
+def _linear_last(form: StandardForm) -> tuple[StandardForm, Callable[[list[Array]], list[Array]]]:
+    """The form with its diagonal blocks as one, at the end, which alone DSDP writes out rightly.
+
+    With it comes the map from the blocks of its X to those of the original's.
+    """
+    is_square, lengths = form.blocks > 0, np.maximum(-form.blocks, 0)
+    places = np.where(is_square, np.cumsum(is_square) - 1, is_square.sum())
+    starts = (np.cumsum(lengths) - lengths) * ~is_square
+    blocks = np.append(form.blocks[is_square], [-lengths.sum()] * int(lengths.any())).astype(int)
+    row, col = form.row + starts[form.block], form.col + starts[form.block]
+
+    def restore(parts: list[Array]) -> list[Array]:
+        return [
+            parts[k][first:][: n or None]
+            for k, first, n in zip(places, starts, lengths, strict=True)
+        ]
+
+    return form._replace(blocks=blocks, block=places[form.block], row=row, col=col), restore
 
 
 @lrbench.algorithm(
@@ -44,10 +73,8 @@ def dsdp(task: Sdp | FastestMixing, rng: Rng, iterations: int, *, reuse: int | N
     flags += [] if reuse is None else ["-reuse", str(reuse)]
     with ExitStack() as stack:
         with paused():
-            form, folder = (
-                standard_form(task),
-                Path(stack.enter_context(tempfile.TemporaryDirectory())),
-            )
+            form, restore = _linear_last(standard_form(task))
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
             with (folder / "program.dat-s").open("w") as file:
                 write_program(form, file)
             # Without stdbuf, its lines would reach a pipe only at its end.
@@ -69,4 +96,5 @@ def dsdp(task: Sdp | FastestMixing, rng: Rng, iterations: int, *, reuse: int | N
                 else said
             )
             stack.close()
-            return answer(task, *read_solution(form, saved, "dsdp5"))
+            parts, y = read_solution(form, saved, "dsdp5")
+            return answer(task, restore(parts), y)

@@ -137,7 +137,7 @@ def cite(
         list[str] | None,
         Argument(
             metavar="[NAME]...",
-            help="Algorithms, problems, claims, or a results directory. [default: lrbench]",
+            help="Algorithms, problems, claims, v1, or a results directory. [default: lrbench]",
         ),
     ] = None,
 ) -> None:

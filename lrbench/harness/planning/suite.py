@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -125,10 +126,12 @@ def is_installed(suite: str | Path) -> bool:
     )
 
 
-def _content(suite: str | Path) -> tuple[dict[str, Any], Path | None]:
+def _content(suite: str | Path, family: str | None) -> tuple[dict[str, Any], Path | None]:
     path = Path(suite)
     if is_installed(suite):
-        return dict(registry.load("suite", registry.find("suite", str(suite)))()), None
+        make = registry.load("suite", registry.find("suite", str(suite)))
+        # One that is told the family need not fetch the other families' files.
+        return dict(make(family) if "family" in signature(make).parameters else make()), None
     try:
         return tomllib.loads(path.read_text(encoding="utf-8-sig")), path.absolute().parent
     except OSError as error:
@@ -164,14 +167,16 @@ def _overridden(block: Block, given: Mapping[str, Any]) -> Block:
     return replace(changed, frozen=replace(block.frozen, suite=name, fingerprints=kept))
 
 
-def blocks_of(suite: str | Path | None, given: Mapping[str, Any]) -> list[Block]:
+def blocks_of(
+    suite: str | Path | None, given: Mapping[str, Any], family: str | None = None
+) -> list[Block]:
     """The blocks of a suite, with the settings `given` by the caller overriding the suite's."""
     asked = Block().updated(given)
     if suite is not None and is_file(str(suite)):
         return blocks_of(None, {**given, **_in_file(str(suite), asked)})
     if suite is None and asked.problems:
         return [asked]
-    content, base = _content(suite or "quick")
+    content, base = _content(suite or "quick", family)
     content.pop("description", None)
     tables = content.pop("block", [{}])
     try:

@@ -69,7 +69,7 @@ def _by_staircase(task: Sdp, form: BlockIdentity) -> Bound:
     rng = np.random.default_rng(0)
     for frames in islice(staircase(form.laplacian, form.start(rng), rng), _FEWEST_STEPS):
         last = frames
-    return _from_multipliers(task, Factors(factor := form.factor(last), factor), np.ones(task.n))
+    return _from_multipliers(task, Factors(factor := form.factor(last), factor), form.lengths**2)
 
 
 def _fixed_trace(task: Sdp) -> float | None:

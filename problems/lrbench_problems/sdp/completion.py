@@ -1,6 +1,8 @@
 """Matrix completion by the nuclear norm, as a program in standard form."""
 
+import math
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
@@ -8,11 +10,37 @@ from scipy import sparse
 import lrbench
 from lrbench import Factors, Instance
 from lrbench.estimates import entries_of, relative_error
-from lrbench.support.arrays import Rng, inner
+from lrbench.linalg.definite import COARSENESS, least_eigenvalue
+from lrbench.solvers.factored import factored_iterates
+from lrbench.support.arrays import Array, Rng, inner
 from lrbench.tasks.sdp import Sdp
 from lrbench_problems import planting
 from lrbench_problems.completion.patterns import Grid, observed
+from lrbench_problems.sdp.bounds import Bound
 from lrbench_problems.sdp.judging import judged
+
+_TIGHT = 1e-6
+_MOST_STEPS, _MOST_WORK = 1000, 3 * 10**7  # iterations; and those times the constraints
+
+
+def _dual_bound(task: Sdp, y: Array) -> tuple[float, float]:
+    """bᵀy, for y scaled down until I/2 − A*(y) ⪰ 0; and the share by which Lanczos may blur it."""
+    least = least_eigenvalue(task.slack(y), _TIGHT / 10)
+    return float(task.values @ y) / (1 - 2 * min(least.value, 0.0)), 2 * least.resolution
+
+
+def _judged(task: Sdp, planted: Array) -> Instance:
+    """Descend from the planted point, for multipliers that prove it optimal, or a better one."""
+    value, rng = inner(planted, planted) / 2, np.random.default_rng(0)
+    steps = min(max(_MOST_WORK // len(task.values), 60), _MOST_STEPS)
+    for estimate in islice(factored_iterates(task, planted, rng), steps):
+        found, miss = task.assess(estimate)
+        if miss < _TIGHT / 100:
+            break
+    lower, resolution = _dual_bound(task, estimate.y)
+    if found > value * (1 - _TIGHT) and lower >= value * (1 - max(_TIGHT, COARSENESS * resolution)):
+        return judged(task, reference=value)
+    return judged(task, bound=Bound(lower, min(value, found if miss < _TIGHT else value)))
 
 
 @lrbench.problem(
@@ -34,22 +62,25 @@ def completion_sdp(
     """Minimise tr X/2 over X ⪰ 0 of 2n rows, with m entries of its upper right block given.
 
     They are entries of an n × n matrix of low rank, and the optimum is the least nuclear norm of a
-    matrix that has them. The task does not tell the rank. Oversampling is 7 unless given.
+    matrix that has them. The task does not tell the rank. Unless given, m is 7·n·log n, or an
+    oversampling of 7 if that is more.
 
-    Error is the larger of the infeasibility and the gap to the planted matrix's nuclear norm. With
-    too few entries that is not the optimum, and no run is solved. `recovery` is the relative error
-    of the block.
+    Error is the larger of the infeasibility and the gap to the optimum. That is the planted matrix's
+    nuclear norm if a dual point shows so; with too few entries it is a dual bound. `recovery` is the
+    relative error of the block.
     """
     planting.check_rank((n, n), rank)
     dof = planting.degrees_of_freedom((n, n), rank)
-    count = planting.sample_count(dof, m, oversampling, default=7, most=n * n)
+    count = planting.sample_count(
+        dof, m, oversampling, default=max(7, 7 * n * math.log(n) / dof), most=n * n
+    )
     matrix = planting.planted_matrix(rng, (n, n), rank)
     rows, cols = observed(rng, Grid((n, n), False), count, "uniform", rank)
     places = np.arange(count), rows.astype(np.int64) * (2 * n) + n + cols
     constraints = sparse.coo_array((np.ones(count), places), shape=(count, 4 * n * n))
     task = Sdp(sparse.eye_array(2 * n) / 2, constraints, entries_of(matrix, rows, cols))
     factor, error = np.vstack(matrix), relative_error(matrix)
-    instance = judged(task, reference=inner(factor, factor) / 2)
+    instance = _judged(task, factor)
 
     def metrics(estimate: Factors) -> dict[str, float]:
         recovery = error(Factors(estimate.left[:n], estimate.left[n:]))

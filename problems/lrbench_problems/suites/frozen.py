@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from lrbench.errors import require, suggestion
 from lrbench.harness.planning.frozen import Frozen
 from lrbench.plugins import registry
 from lrbench_problems.suites.downloads import DataFolder
@@ -34,12 +35,17 @@ def _blocks(suite: dict[str, Any], fingerprints: dict[str, Any]) -> Iterator[dic
                 yield suite[kind] | family[kind] | {"frozen": frozen}
 
 
-def v1() -> dict[str, Any]:
+def v1(family: str | None = None) -> dict[str, Any]:
     """The frozen benchmark: cases at the papers' sizes, ranked by the anytime score."""
     suite, manifest = read("v1"), json.loads(MANIFEST.read_text("utf-8"))
+    if family is not None:
+        known = suite["family"]
+        require(family in known, f"v1 has no family '{family}'. {suggestion(family, known)}")
+        suite["family"] = {family: known[family]}
+    names = [name for name in registry.installed("algorithm") if name not in suite["without"]]
     return {
         "trials": suite["trials"],
         "max_iter": suite["max_iter"],
-        "algorithms": [n for n in registry.installed("algorithm") if n not in suite["without"]],
+        "algorithms": [*names, *suite["variants"]],
         "block": list(_blocks(suite, manifest["instances"])),
     }

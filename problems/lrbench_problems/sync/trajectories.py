@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -38,7 +38,7 @@ def figure_of(graph: PoseGraph, positions: Array) -> "Figure":
     from matplotlib.figure import Figure
 
     figure, is_flat = Figure(figsize=(6, 6), layout="constrained"), positions.shape[1] == 2
-    axes = figure.add_subplot(projection=None if is_flat else "3d")
+    axes: Any = figure.add_subplot(projection=None if is_flat else "3d")
     is_step = np.abs(graph.rows - graph.cols) == 1
     for chosen, label, colour, width in (
         (~is_step, "loop closures", "#e69f00", 0.4),
@@ -49,6 +49,8 @@ def figure_of(graph: PoseGraph, positions: Array) -> "Figure":
         axes.plot(*broken.reshape(-1, positions.shape[1]).T, color=colour, lw=width, label=label)
     axes.plot(*positions[:1].T, "ko", label="first pose")
     axes.set(**{f"{name}label": name for name in "xyz"[: positions.shape[1]]})
+    if not is_flat:
+        axes.set_box_aspect(None, zoom=0.85)  # or the label of z is cut off
     axes.set_aspect("equal", adjustable="datalim")
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
     return figure

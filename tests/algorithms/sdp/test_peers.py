@@ -11,6 +11,8 @@ from lrbench.tasks.mixing import FastestMixing
 from lrbench.tasks.sdp import Sdp
 from lrbench_algorithms.peers.clarabel import clarabel
 from lrbench_algorithms.peers.csdp import csdp
+from lrbench_algorithms.peers.dsdp import dsdp
+from lrbench_algorithms.peers.scs_direct import scs
 from lrbench_algorithms.peers.sdpa import sdpa
 from lrbench_problems.sdp.judging import judged
 
@@ -23,7 +25,11 @@ def installed(peer):
     return peer
 
 
-@pytest.fixture(params=[csdp, sdpa, clarabel], ids=lambda peer: peer.name)
+def most(peer):
+    return 2000 if peer is scs else 60
+
+
+@pytest.fixture(params=[csdp, sdpa, clarabel, dsdp, scs], ids=lambda peer: peer.name)
 def peer(request):
     return installed(request.param)
 
@@ -37,13 +43,17 @@ def test_each_block_has_its_largest_eigenvalue_under_a_fixed_trace(peer, capfd):
     task = Sdp(linalg.block_diag(*costs), constraints, values, blocks=blocks, maximize=True)
     optimum = values[1:] @ [np.linalg.eigvalsh(cost)[-1] for cost in costs]
     error = judged(task, reference=optimum).error
-    start, early, late = (error(task.accept(peer(task, None, count))) for count in (0, 2, 60))
+    start, early, late = (
+        error(task.accept(peer(task, None, count))) for count in (0, 1, most(peer))
+    )
     assert start == 1 and early > 1e-4 and late < 1e-7
     assert not capfd.readouterr().out
 
 
 def test_a_chain_has_its_closed_form(peer):
-    assert PENDANT.objective(PENDANT.accept(peer(PENDANT, None, 60))) == pytest.approx(7 / 11)
+    assert PENDANT.objective(PENDANT.accept(peer(PENDANT, None, most(peer)))) == pytest.approx(
+        7 / 11
+    )
 
 
 def test_an_infeasible_program_gives_an_infeasible_point(peer):

@@ -123,6 +123,8 @@ def test_an_odd_cycle_has_its_closed_form(algorithm):
 def test_a_bound_from_too_few_sweeps_still_holds_and_says_that_it_is_loose(monkeypatch):
     monkeypatch.setattr(bounds, "MOST_WORK", 1)
     task = cuts.relaxation(cycle(3002))
+    assert bounds.dual_bound(task) is None
+    monkeypatch.setattr(bounds, "MOST_WORK", 4e7)
     bound = bounds.dual_bound(task)
     assert -bound.upper < 3002 <= -bound.lower
     assert "loose" in judged(task, bound=bound).warnings[0]

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from lrbench.linalg.quartic import minimise_quartic
 from lrbench.support.arrays import Array, gram, inner, norm
 from lrbench.tasks import Completion, LowRank, Sensing, tally
 from lrbench.tasks.quadratic_sensing import QuadraticSensing
@@ -13,7 +14,7 @@ from lrbench_algorithms.low_rank.factored.scaling import (
     precondition_forms,
     sampling_weights,
 )
-from lrbench_algorithms.low_rank.steps import ROUNDING, cauchy_length, line_search, minimise_quartic
+from lrbench_algorithms.low_rank.steps import ROUNDING, cauchy_length, line_search
 
 _LEVEL = 0.3  # Wolfe's bound on the slope after a step
 
