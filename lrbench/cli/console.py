@@ -15,7 +15,6 @@ from lrbench.harness.session import Listener
 from lrbench.results.store.database import Store
 from lrbench.support.text import one_line
 
-_LEADERS = 5  # rows of a family's ranking
 _QUIET = 30.0  # seconds between lines of progress in a log
 
 
@@ -28,15 +27,15 @@ def warn(text: str) -> None:
 
 
 def _ranking(store: Store, ids: Sequence[int]) -> str:
-    """The leaders of one family; nothing where its runs cannot be pooled."""
+    """The sentence that names one family's leader; nothing if no table has one."""
     from lrbench.results.measures.board import Board
-    from lrbench.results.render.terminal import render
+    from lrbench.results.render.terminal import wrapped
     from lrbench.results.runs.loading import runs_in
 
     board = Board(runs_in(store, ids))
-    pooled = sorted(board.tables("overall"), key=lambda table: -len(table.rows))
-    heads = [table.first_rows(_LEADERS) for table in (*pooled[:1], *board.tables("threshold"))]
-    return render(heads, width()) if heads else ""
+    tables = (t for name in ("anytime", "threshold") for t in board.tables(name) if t.verdict)
+    first = next(tables, None)
+    return "\n".join(wrapped(f"{first.family}: {first.verdict}", width())) if first else ""
 
 
 class Terminal(Listener):

@@ -14,6 +14,11 @@ from lrbench.harness.campaign import Campaign, Stage
 from lrbench.harness.plan import Pair
 from lrbench.results.store.outcome import FLOOR_MARGIN
 
+_AFTER_A_FIRST_LOOK = (
+    "These sizes are only a first look: their times show overheads more than methods.\n"
+    "Next, one family at full size: lrbench run v1 --family robust-pca --out v1-runs"
+)
+
 
 def _terms(pair: Pair) -> str:
     limits = pair.limits
@@ -85,3 +90,5 @@ def carry_out(verb: str, given: dict[str, Any]) -> None:
         from lrbench.report.page.page import write_report
 
         print(f"Report: {write_report(campaign.out, all_figures=False)}")
+    if any("*" in block.problems for block in campaign.blocks):
+        print(_AFTER_A_FIRST_LOOK)

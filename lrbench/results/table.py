@@ -41,6 +41,7 @@ class Table:
         context: What all rows share; CSV and JSON repeat it in each.
         notes: What a reader must know about these rows.
         legend: How to read this kind of table; shown once for each kind.
+        verdict: A sentence that names its leader, or the methods that tie.
     """
 
     measure: str
@@ -51,6 +52,7 @@ class Table:
     context: Row = field(default_factory=dict)
     notes: Sequence[str] = ()
     legend: str = ""
+    verdict: str = ""
 
     @property
     def subtitle(self) -> str:

@@ -1,11 +1,13 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 
 import lrbench
+from lrbench.harness.planning.suite import blocks_of
 from toys import TINY
 
 HUNDRED = ",".join(map(str, range(100, 200)))
@@ -133,3 +135,23 @@ def test_a_new_plugin_joins_the_quick_suite(cli, install):
     install(source, algorithms=["newcomer"], problems=["novelty"])
     plan = cli("run --dry-run").out
     assert "newcomer" in plan.split("novelty:n=3")[1]
+
+
+def test_the_quick_suite_has_one_set_of_terms_and_methods():
+    terms = {replace(block, problems=()) for block in blocks_of("quick", {})}
+    assert [block.algorithms for block in terms] == [()]
+
+
+def test_a_first_run_ends_in_one_screen_with_the_next_command(cli):
+    out = cli("run -a gd -a auto --no-report").out
+    ending = out[out.index("The leaders of each family") :].splitlines()
+    assert (len(ending) <= 23, max(map(len, ending)) <= 80) == (True, True)
+    runs = lrbench.load("lrbench-results")
+    tables = lrbench.leaderboard(runs, "anytime")
+    assert tables.method.value_counts()["auto"] == runs.problem_family.nunique()
+    for row in tables[tables.place == 1].itertuples():
+        (line,) = (line for line in ending if line.startswith(f"{row.family}  "))
+        assert f"gd {row.anytime:.0f}" in line
+    assert "only a first look" in ending[-2]
+    assert cli(ending[-1].partition("lrbench ")[2], "--dry-run").status == 0
+    assert "first look" not in cli(f"run -p {TINY} -a gd --trials 1 --no-report").out

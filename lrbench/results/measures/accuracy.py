@@ -9,13 +9,17 @@ from lrbench.results.measures.notes import count_warnings, notes_on
 from lrbench.results.measures.rows import (
     by_trial,
     compare_with_best,
+    cut_short,
     identity_of,
     interval_header,
     median_at_end,
     median_with_interval,
     paired,
     ranking_notes,
+    ratio_of,
+    reasons,
 )
+from lrbench.results.measures.verdict import placed, verdict
 from lrbench.results.runs.groups import Group
 from lrbench.results.runs.run import Run, attempted, solved_count
 from lrbench.results.table import (
@@ -60,12 +64,22 @@ def _row(name: str, every: Sequence[Run]) -> Row:
         "confidence": confidence,
         "error": median_at_end(runs, "error", math.inf),
         "floor": statistics.median([run.floor for run in runs]),
-        "out_of_budget": sum(run.out_of_budget for run in runs),
+        "out_of_budget": sum(map(cut_short, runs)),
+        "reason": "; ".join(reasons(every)),
     }
 
 
 def _finite_range(low: float, high: float) -> str:
     return "" if math.isinf(low) else number_range(low, high)
+
+
+def _verdict(rows: Sequence[Row], group: Group) -> str:
+    """A method ties if it has a star, or if it has too few trials for a test."""
+    rivals = [row.copy() for row in placed(rows) if math.isfinite(row["accuracy"])]
+    if rivals and rivals[0]["method"] != rows[0]["method"]:
+        compare_with_best(rivals, group, _accuracy, "accuracy", _NEGLIGIBLE)
+    tied = [row for row in rivals if row["tied_with_best"] or math.isnan(row["p_value"])]
+    return verdict(rivals, tied, "the least error")
 
 
 def _table(group: Group) -> Ranking:
@@ -75,7 +89,7 @@ def _table(group: Group) -> Ranking:
     for row in rows:
         gaps, _, lost = paired(by_trial(group.entries[row["method"]], _accuracy), best)
         # A mean over just the trials that it survived would flatter a method.
-        ratio, (low, high) = statistics.paired_ratio([] if lost else gaps)
+        ratio, low, high = ratio_of([] if lost else gaps)
         if row is rows[0]:
             low = high = math.nan
         row |= {"ratio": ratio, "ratio_low": low, "ratio_high": high}
@@ -92,7 +106,7 @@ def _table(group: Group) -> Ranking:
     ]
     notes = [*notes_on(group), *ranking_notes(rows, group, _accuracy)]
     if cut := [f"{row['method']} ({row['out_of_budget']})" for row in rows if row["out_of_budget"]]:
-        notes.append(f"Ended by the budget, and perhaps still improving: {', '.join(cut)}.")
+        notes.append(f"Still improving when the budget ended: {', '.join(cut)}.")
     if not group.first.to_floor and any(row["solved"] for row in rows):
         notes.append(
             f"{WARNING}solved runs were stopped at tol, so this is not the accuracy that they "
@@ -106,7 +120,7 @@ def _table(group: Group) -> Ranking:
         rows=rows,
         notes=notes,
         legend=_LEGEND,
-        brief=("accuracy", "ratio"),
+        verdict=_verdict(rows, group),
         paper=PaperColumn("accuracy", "Median final error ÷ the floor"),
     )
 
@@ -114,6 +128,5 @@ def _table(group: Group) -> Ranking:
 MEASURE = Measure(
     lambda runs: (_table(group) for group in runs.pooled_groups if group.has_floor),
     needs="runs of a problem that has a floor, such as -p completion:noise=0.01",
-    page="case",
-    question="Most accurate",
+    page=("accuracy", "case"),
 )

@@ -16,9 +16,10 @@ from lrbench.results.measures.difficulty import DIFFICULTIES, difficulty_of
 from lrbench.results.measures.measure import Measure, Ranking
 from lrbench.results.measures.notes import rank_note_on, timing_warnings
 from lrbench.results.measures.rows import identity_of
+from lrbench.results.measures.verdict import CHAINED, placed, verdict
 from lrbench.results.runs.groups import Group, GroupedRuns
 from lrbench.results.runs.run import Run, attempted, solved_count
-from lrbench.results.runs.targets import arrival_seconds, targets_down_to
+from lrbench.results.runs.targets import TARGET_COUNT, arrival_seconds, targets_down_to
 from lrbench.results.statistics import stratified_interval
 from lrbench.results.store.outcome import CHANGED_TASK
 from lrbench.results.table import METHOD, SOLVED, WARNING, Column, Row
@@ -27,8 +28,7 @@ from lrbench.support.text import counted
 
 Scores: TypeAlias = dict[Group, dict[int, float]]  # of one method, by case and trial
 
-_SPAN = 1000  # the budget ÷ the time that earns full marks
-_CHAINED = ("auto",)  # methods that run other entries, and so take no place
+SPAN = 1000  # the budget ÷ the time that earns full marks
 _MOST_INTERPOLATED = 5  # points; a method that is run afresh for growing counts stays below it
 _LEGEND = (
     "Anytime: a run has 16 targets, from an error of 0.5 down to its case's own. Each earns 100 if "
@@ -39,17 +39,22 @@ _LEGEND = (
 )
 
 
-def score_of(run: Run, trace: Array, *, interpolate: bool = True) -> float:
-    """From 0 to 100. A run that failed earns what it reached."""
+def arrivals(run: Run, trace: Array, *, interpolate: bool = True) -> Array:
+    """The time at which each target was met; infinite if it never was."""
     if run.message.startswith(CHANGED_TASK):
-        return 0.0
+        return np.full(TARGET_COUNT, np.inf)
     targets = targets_down_to(run.tol if math.isnan(run.target_error) else run.target_error)
     seconds = arrival_seconds(trace, targets, to_stay=run.to_floor, interpolate=interpolate)
     if run.solved:  # the harness saw every iterate, and the trace may not have
         seconds[targets == targets[-1]] = run.seconds
     # Runs afresh are timed apart, so a longer one may have been the quicker.
-    seconds = np.minimum.accumulate(seconds[::-1])[::-1].clip(run.timeout / _SPAN, run.timeout)
-    return 100 * fmean(np.log(run.timeout / seconds)) / math.log(_SPAN)
+    return np.minimum.accumulate(seconds[::-1])[::-1]
+
+
+def score_of(run: Run, trace: Array, *, interpolate: bool = True) -> float:
+    """From 0 to 100. A run that failed earns what it reached."""
+    seconds = arrivals(run, trace, interpolate=interpolate).clip(run.timeout / SPAN, run.timeout)
+    return 100 * fmean(np.log(run.timeout / seconds)) / math.log(SPAN)
 
 
 def _scored(groups: Sequence[Group]) -> tuple[dict[str, Scores], dict[str, float]]:
@@ -111,14 +116,14 @@ def _row(name: str, scores: Scores, kinds: dict[str, list[Group]]) -> Row:
 
 def _ranked(rows: dict[str, Row], scores: dict[str, Scores], case_count: int) -> list[Row]:
     """The rows with their places and groups, and then those that take no place."""
-    placed = {name: scores[name] for name, row in rows.items() if row["algorithm"] not in _CHAINED}
-    order = _in_order(placed, case_count)
+    rivals = {name: scores[name] for name, row in rows.items() if row["algorithm"] not in CHAINED}
+    order = _in_order(rivals, case_count)
     first, number = order[0] if order else "", 1
     for place, name in enumerate(order, 1):
         if is_apart := _is_told_apart(scores[first], scores[name]):
             first, number = name, number + 1
         rows[name] |= {"place": place, "group": math.nan if is_apart is None else number}
-    return [*(rows[name] for name in order), *(rows[n] for n in rows if n not in placed)]
+    return [*(rows[name] for name in order), *(rows[n] for n in rows if n not in rivals)]
 
 
 def _notes(groups: Sequence[Group], rows: Sequence[Row], added: dict[str, float]) -> list[str]:
@@ -130,7 +135,11 @@ def _notes(groups: Sequence[Group], rows: Sequence[Row], added: dict[str, float]
         return any(run.status == "budget" and run.iterations >= run.max_iter for run in runs)
 
     notes = []
-    if who := names(lambda row: row["algorithm"] in _CHAINED):
+    if all(math.isnan(row["low"]) for row in rows):
+        notes.append(
+            "Fewer than three trials give no interval and no test, so close scores may swap."
+        )
+    if who := names(lambda row: row["algorithm"] in CHAINED):
         notes.append(f"{who} runs other methods, so it stands beside the ranking.")
     if who := names(lambda row: row["specialist"]):
         notes.append(
@@ -143,6 +152,29 @@ def _notes(groups: Sequence[Group], rows: Sequence[Row], added: dict[str, float]
         notes.append(f"{WARNING}the traces of {who} are too thin for an exact score.")
     every = [run for group in groups for run in group.runs]
     return notes + rank_note_on(attempted(every)) + timing_warnings(every)
+
+
+def _verdict(rows: Sequence[Row], case_count: int) -> str:
+    if not (rivals := placed(rows)):
+        return ""
+    first, tied = rivals[0], [row for row in rivals if row["group"] == 1]
+    score = f"{first['anytime']:.1f}"
+    if first["specialist"]:
+        score += f" on the {first['cases']} of {case_count} cases that it takes"
+    if not any(row["anytime"] for row in rivals):
+        return "No ranked method met a target within the budget."
+    if len(rivals) == 1:
+        return f"{first['method']} scores {score}."
+    if is_tested := rivals[1]["group"] > 0:
+        alone = f"{first['method']} leads, with a score of {score}."
+    else:
+        alone = f"{first['method']} comes first, with a score of {score}."
+        tied = [row for row in rivals if _points(row["anytime"], 1) == _points(first["anytime"], 1)]
+    return (
+        alone
+        if len(tied) < 2
+        else verdict(rivals, tied, "the lead" if is_tested else "first place")
+    )
 
 
 def _points(value: float, digits: int = 0) -> str:
@@ -185,7 +217,7 @@ def _table(groups: Sequence[Group]) -> Ranking:
         rows=rows,
         notes=_notes(groups, rows, added),
         legend=_LEGEND,
-        brief=("anytime", "low"),
+        verdict=_verdict(rows, len(groups)),
     )
 
 
@@ -218,5 +250,9 @@ def _tables(runs: GroupedRuns) -> Iterator[Ranking]:
 
 
 MEASURE = Measure(
-    _tables, needs="runs of problems with a truth or a reference", is_timed=True, is_usual=None
+    _tables,
+    needs="runs of problems with a truth or a reference",
+    is_timed=True,
+    is_usual=lambda _, table: len(table.groups) > 1 or bool(table.groups[0].first.suite),
+    page=("leaderboard",),
 )

@@ -1,6 +1,7 @@
 """All the tables of a set of runs, each made when it is first asked for."""
 
 import gc
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
@@ -15,6 +16,8 @@ from lrbench.results.runs.loading import Results, open_runs
 from lrbench.results.runs.published import among_entries, among_published, published_runs
 from lrbench.results.runs.selection import Runs
 from lrbench.results.runs.tolerance import at_tolerance
+
+_FIRST_FAMILY = "completion"
 
 
 def measure_named(name: str) -> Measure:
@@ -61,9 +64,25 @@ class Board(GroupedRuns):
                 self._made[name] = [t for t in measure_named(name).tables(self) if t.rows]
         return self._made[name]
 
+    @property
+    def families(self) -> list[str]:
+        """Completion, and then the others by their number of runs."""
+        runs = Counter(self.runs.frame.problem_family.tolist())
+        return sorted(runs, key=lambda family: (family != _FIRST_FAMILY, -runs[family]))
+
+    @property
+    def is_frozen(self) -> bool:
+        """Whether all its cases are those of a frozen suite."""
+        return bool(self.groups) and all(group.first.suite for group in self.groups)
+
+    def of_family(self, family: str, name: str) -> list[Ranking]:
+        """One measure's tables for a family: that with the most runs of current cases first."""
+        own = (table for table in self.tables(name) if table.family == family)
+        return sorted(own, key=lambda t: -sum(len(g.runs) for g in t.groups if g.current))
+
     def only(self, name: str | None) -> list[Ranking]:
         """One measure's tables, refused if there are none; by default those that suit the runs."""
-        if not name and self.groups and all(group.first.suite for group in self.groups):
+        if not name and self.is_frozen:
             name = "anytime"
         name = name or (next(filter(self._can_give, MEASURES)) if self.groups else "threshold")
         tables = self.tables(name)

@@ -40,5 +40,5 @@ MEASURE = Measure(
     lambda runs: map(_table, runs.cost_groups),
     is_timed=True,
     is_usual=lambda runs, _: len(runs.groups) == 1,
-    page="case, folded",
+    page=("cost", "case"),
 )

@@ -29,16 +29,12 @@ class Ranking(Table):
 
     Attributes:
         groups: The runs behind it.
-        brief: The keys of the columns that say most, for where there is room for few; or all.
         compact: The same with one row for each method, if it has several.
-        question: What it answers on the report's first screen, if not its measure's question.
     """
 
     groups: Sequence[Group]
-    brief: Sequence[str] = ()
     paper: PaperColumn | None = None
     compact: Table | None = None
-    question: str = ""
 
     @classmethod
     def of(cls, measure: str, groups: Sequence[Group], label: str = "", **fields: Any) -> "Ranking":
@@ -66,14 +62,11 @@ class Measure:
         is_timed: Whether it rests on times, which do not carry from one machine to another.
         is_usual: Whether a table is shown to a reader who asks for no measure. With None, its
             tables are not even made.
-        page: The part of the report that shows its tables, if any does.
-        question: What it answers on the report's first screen. Of several measures that answer
-            one question, the last in `MEASURES` that has a usual table does.
+        page: The parts of the report that show its tables: a family's tabs, or a case's page.
     """
 
     tables: Callable[[GroupedRuns], Iterable[Ranking]]
     needs: str = "runs from `lrbench run`"
     is_timed: bool = False
     is_usual: Callable[[GroupedRuns, Ranking], bool] | None = lambda runs, table: True
-    page: Literal["case", "case, folded", "family"] | None = None
-    question: str = ""
+    page: Sequence[Literal["leaderboard", "samples", "cost", "accuracy", "cases", "case"]] = ()

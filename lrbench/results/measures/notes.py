@@ -1,10 +1,11 @@
 """What a reader must know about the runs behind a table."""
 
 import json
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
 
+from lrbench.results.measures.rows import reasons
 from lrbench.results.runs.groups import Group
 from lrbench.results.runs.run import Run, attempted
 from lrbench.results.statistics import median
@@ -22,10 +23,8 @@ def _on_method(name: str, runs: Sequence[Run]) -> list[str]:
         notes.append(
             f"{name}: its trace is coarse here, so its time at this tolerance is an upper bound"
         )
-    if trouble := [run for run in runs if run.status in BROKEN or run.status == "skipped"]:
-        for status, number in Counter(run.status for run in trouble).items():
-            message = next(run.message for run in trouble if run.status == status)
-            notes.append(f"{name}: {number} {status}: {message}")
+    trouble = [run for run in runs if run.status in BROKEN or run.status == "skipped"]
+    notes += [f"{name}: {reason}" for reason in reasons(trouble)]
     if late := sum(run.late for run in runs):
         notes.append(f"{name}: {late} ended well past the budget, and count as they stood by then.")
     return notes

@@ -130,7 +130,6 @@ def _table(groups: Sequence[Group], trivial: Sequence[Group]) -> Ranking:
         rows=rows,
         notes=_notes(groups, trivial, rows),
         legend=_LEGEND,
-        brief=("share_solved", "ratio", "cases"),
     )
 
 
@@ -148,7 +147,5 @@ MEASURE = Measure(
     _tables,
     needs="runs of problems with a truth or a reference",
     is_timed=True,
-    is_usual=lambda _, table: max(row["cases"] for row in table.rows) > 1,
-    page="family",
-    question="Fastest",
+    is_usual=None,
 )

@@ -8,10 +8,9 @@ from dataclasses import replace
 from lrbench.plugins.parameters import PAIRED_PARAMETERS, spell
 from lrbench.results.measures.measure import Measure, Ranking
 from lrbench.results.measures.notes import rank_note_on, timing_warnings
-from lrbench.results.measures.rows import Metric, by_trial, identity_of, paired
+from lrbench.results.measures.rows import Metric, by_trial, identity_of, paired, ratio_of
 from lrbench.results.runs.groups import Group, GroupedRuns, sweeps
 from lrbench.results.runs.run import Run, solved_count
-from lrbench.results.statistics import paired_ratio
 from lrbench.results.table import METHOD, SOLVED, Column, Row, interval_column, times
 
 _LEGEND = (
@@ -35,7 +34,7 @@ def _row(runs: Sequence[Run], first: Sequence[Run]) -> Row:
         gaps, won, lost = paired(by_trial(runs, metric), by_trial(first, metric))
         # A run to a tolerance stops there, so its last error says nothing.
         telling = name != "error" or (runs[0].to_floor and first[0].to_floor)
-        ratio, (low, high) = paired_ratio(gaps if len(gaps) == shared and telling else [])
+        ratio, low, high = ratio_of(gaps if len(gaps) == shared and telling else [])
         if runs is first:
             low = high = math.nan
         row |= {f"{name}_ratio": ratio, f"{name}_ratio_low": low, f"{name}_ratio_high": high}
@@ -101,5 +100,5 @@ MEASURE = Measure(
     _tables,
     needs="a paired sweep, such as -p completion:fit_rank=3,6 --paired",
     is_timed=True,
-    page="family",
+    page=("cases",),
 )

@@ -1,6 +1,7 @@
 """What the rankings of one case share: a method's row, and its paired comparison with the best."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
@@ -8,12 +9,12 @@ from lrbench.results import statistics
 from lrbench.results.runs.groups import Group
 from lrbench.results.runs.run import Run, attempted, solved_count
 from lrbench.results.statistics import median, wilson_interval
-from lrbench.results.table import (
-    WARNING,
-    Row,
-)
+from lrbench.results.store.outcome import BROKEN
+from lrbench.results.table import WARNING, Row
 
 Metric: TypeAlias = Callable[[Run], float]  # lower is better, and a failure is infinite
+
+FEWEST_TRIALS = 3  # that give an interval
 
 
 def identity_of(name: str, runs: Sequence[Run]) -> Row:
@@ -40,8 +41,36 @@ def median_at_end(runs: Sequence[Run], name: str, worst: float) -> float:
 
 def median_with_interval(values: Sequence[float]) -> tuple[float, float, float, float]:
     """The median, its interval's ends, and that interval's confidence."""
-    confidence = statistics.median_ranks(len(values))[1] if len(values) > 1 else math.nan
+    if len(values) < FEWEST_TRIALS:
+        return median(values), math.nan, math.nan, math.nan
+    confidence = statistics.median_ranks(len(values))[1]
     return median(values), *statistics.median_interval(values), confidence
+
+
+def ratio_of(gaps: Sequence[float]) -> tuple[float, float, float]:
+    """The geometric mean of paired ratios, given by their logarithms, and its interval's ends."""
+    ratio, (low, high) = statistics.paired_ratio(gaps)
+    return (ratio, low, high) if len(gaps) >= FEWEST_TRIALS else (ratio, math.nan, math.nan)
+
+
+def reasons(runs: Sequence[Run]) -> list[str]:
+    """For each way in which these runs fell short, their number and the first one's message."""
+    # With no error to meet, stalling or using the budget is how every run ends.
+    short = [r for r in runs if r.status in (*BROKEN, "skipped") or (r.has_error and not r.solved)]
+    messages = {run.status: run.message for run in reversed(short)}
+    return [f"{n} {s}: {messages[s]}" for s, n in Counter(run.status for run in short).items()]
+
+
+def cut_short(run: Run) -> bool:
+    """Whether the budget ended it while its error still fell, in the last quarter of its steps."""
+    if not run.out_of_budget:
+        return False
+    if not len(trace := run.trace()):
+        return run.error < run.start_error
+    steps, errors = trace[~(trace[:, 0] > run.iterations)][:, [0, 2]].T
+    earlier = errors[steps <= 0.75 * steps.max(initial=0)]
+    # The factor of two leaves room for a method whose error does not fall at every step.
+    return bool(len(earlier) and errors[-1] < min(0.99 * earlier.min(), 2 * errors.min()))
 
 
 def rate_columns(runs: Sequence[Run]) -> Row:
@@ -100,7 +129,7 @@ def compare_with_best(
 
 
 def _confidences(rows: Sequence[Row]) -> list[str]:
-    return sorted({f"{100 * row['confidence']:.0f}%" for row in rows if row["trials"] > 1})
+    return sorted({f"{100 * row['confidence']:.0f}%" for row in rows if row["confidence"] > 0})
 
 
 def interval_header(rows: Sequence[Row]) -> str:

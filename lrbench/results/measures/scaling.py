@@ -82,5 +82,5 @@ def _tables(runs: GroupedRuns) -> Iterator[Ranking]:
 
 
 MEASURE = Measure(
-    _tables, needs="a sweep such as -p completion:n=200,400,800", is_timed=True, page="family"
+    _tables, needs="a sweep such as -p completion:n=200,400,800", is_timed=True, page=("cost",)
 )

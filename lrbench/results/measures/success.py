@@ -7,8 +7,10 @@ from dataclasses import replace
 from lrbench.plugins.parameters import SAMPLE_AXES
 from lrbench.results.measures.measure import Measure, Ranking
 from lrbench.results.measures.notes import count_warnings, rank_note_on
-from lrbench.results.measures.rows import identity_of, rate_columns
+from lrbench.results.measures.rows import cut_short, identity_of, rate_columns, reasons
+from lrbench.results.measures.verdict import placed, verdict
 from lrbench.results.runs.groups import Group, sample_axis, sweeps
+from lrbench.results.statistics import LEVEL, sign_p_value
 from lrbench.results.table import (
     METHOD,
     SOLVED,
@@ -22,8 +24,8 @@ from lrbench.results.table import (
 )
 
 _LEGEND = (
-    "Intervals are Wilson's, at 95%. Out of budget: failures that more time or iterations might "
-    "have turned into successes."
+    "Intervals are Wilson's, at 95%. Out of budget: failures whose error was still falling when "
+    "the time or the iterations ran out."
 )
 _MOST_COLUMNS = 8  # of sample counts, in the compact table
 
@@ -39,6 +41,8 @@ def _compact(table: Ranking) -> Table | None:
         own |= {key: row[key] for key in ("method", "uses_rank", "published") if key in row}
         own[str(row["samples"])] = solved_of(row)
         own["sum"] += row["rate"]
+        if row["reason"]:  # that of the most samples with which it failed
+            own["reason"] = f"at {row['samples']:g}, {row['reason']}"
     return replace(
         table,
         title=f"{table.title} against {table.rows[0]['axis']}",
@@ -48,13 +52,36 @@ def _compact(table: Ranking) -> Table | None:
     )
 
 
+def _verdict(rows: Sequence[Row], sweep: Sequence[Group]) -> str:
+    """A method trails the most successful one if a sign test on their shared instances says so."""
+    rivals, rates = {row["method"]: row for row in placed(rows)}, defaultdict[str, float](float)
+    for row in placed(rows):
+        rates[row["method"]] += row["rate"]
+    if not any(rates.values()):
+        return ""
+    first = max(rates, key=rates.__getitem__)
+
+    def outcomes(name: str) -> dict[object, bool]:
+        return {(g, run.trial): run.solved for g in sweep for run in g.entries.get(name, ())}
+
+    def trails(name: str) -> bool:
+        gaps = [best[key] - solved for key, solved in outcomes(name).items() if key in best]
+        return sum(gaps) > 0 and sign_p_value(gaps.count(1), gaps.count(-1)) <= 1 - LEVEL
+
+    best, order = outcomes(first), sorted(rates, key=lambda name: -rates[name])
+    tied = [name for name in order if not trails(name)]
+    if rates[tied[-1]] < rates[first]:
+        return "These trials are too few to show a lead."
+    return verdict([*rivals.values()], [rivals[name] for name in tied], "the most successes")
+
+
 def _table(sweep: Sequence[Group]) -> Ranking:
     axis, label = sample_axis(sweep), sweep[0].label_without(*SAMPLE_AXES)
     rows = [
         identity_of(name, runs)
         | {"axis": axis, "samples": group.value_of(axis)}
         | rate_columns(runs)
-        | {"out_of_budget": sum(run.out_of_budget for run in runs)}
+        | {"out_of_budget": sum(map(cut_short, runs)), "reason": "; ".join(reasons(runs))}
         for group in sweep
         if group.value_of(axis) is not None
         for name, runs in group.attempts.items()
@@ -78,6 +105,7 @@ def _table(sweep: Sequence[Group]) -> Ranking:
         rows=rows,
         notes=rank_note_on(every) + count_warnings(every),
         legend=_LEGEND,
+        verdict=_verdict(rows, sweep),
     )
     return replace(table, compact=_compact(table))
 
@@ -87,6 +115,5 @@ MEASURE = Measure(
         _table, sweeps((g for g in runs.pooled_groups if g.first.has_error), SAMPLE_AXES)
     ),
     needs="a sweep such as -p completion:oversampling=2,3,4",
-    page="family",
-    question="Fewest samples",
+    page=("samples",),
 )

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from lrbench.plugins.parameters import SAMPLE_AXES
 from lrbench.results.measures.measure import Measure, PaperColumn, Ranking
 from lrbench.results.measures.notes import count_warnings, notes_on
-from lrbench.results.measures.rows import identity_of
+from lrbench.results.measures.rows import cut_short, identity_of
+from lrbench.results.measures.verdict import placed, verdict
 from lrbench.results.runs.groups import Group
 from lrbench.results.runs.run import Run, attempted, solved_count
 from lrbench.results.table import (
@@ -64,7 +65,7 @@ def _row(name: str, every: Sequence[Run], search: Row) -> Row:
         ratios = ((run.parameters[axis] / row["at_50"]) ** posterior.sign for run in failures)
         failures = [run for run, ratio in zip(failures, ratios, strict=True) if ratio >= 0.8]
     # No budget would have helped a run whose target lies below the floor.
-    out_of_budget = sum(run.out_of_budget and not run.floor > run.target_error for run in failures)
+    out_of_budget = sum(cut_short(run) and not run.floor > run.target_error for run in failures)
     row["budget_decided"] = 2 * out_of_budget > len(failures)
     if row["budget_decided"]:
         cause, effect = ("the sample count", "lower") if is_count else (axis, "move")
@@ -82,6 +83,25 @@ def _order(row: Row) -> tuple[bool, float]:
     """Those that always succeed, then those that do over most of the range."""
     sign = -1 if row.get("succeeds") == "below" else 1
     return not row["solved"], -math.inf if math.isnan(row["at_50"]) else sign * row["at_50"]
+
+
+def _verdict(rows: Sequence[Row], group: Group, axis: str) -> str:
+    """A method trails the first if the intervals of their 50% points do not overlap."""
+    rivals = placed(rows)
+    sides = {row.get("succeeds") for row in rivals}
+    if not rivals or not rivals[0]["solved"] or sides >= {"above", "below"}:
+        return ""
+    sign = -1 if "below" in sides else 1
+
+    def ends(row: Row) -> list[float]:
+        if 0 < row["solved"] < row["trials"]:
+            return sorted([sign * row["at_50_low"], sign * row["at_50_high"]])
+        tried = [sign * run.parameters[axis] for run in group.entries[row["method"]]]
+        return [-math.inf, min(tried)] if row["solved"] else [max(tried), math.inf]
+
+    tied = [row for row in rivals if row["solved"] and ends(row)[0] <= ends(rivals[0])[1]]
+    prize = "the lowest sample threshold" if axis in SAMPLE_AXES else f"the widest range of {axis}"
+    return verdict(rivals, tied, prize)
 
 
 def _table(group: Group) -> Ranking:
@@ -104,8 +124,7 @@ def _table(group: Group) -> Ranking:
         rows=rows,
         notes=remarks + notes_on(group) + count_warnings(group.runs),
         legend=_LEGEND if is_count else _LIMIT_LEGEND,
-        brief=("at_50", "at_50_low"),
-        question="" if is_count else f"Limit of {axis}",
+        verdict=_verdict(rows, group, axis),
         paper=PaperColumn("at_50", caption, with_solved=False),
     )
 
@@ -113,6 +132,5 @@ def _table(group: Group) -> Ranking:
 MEASURE = Measure(
     lambda runs: map(_table, runs.searches),
     needs="runs from `lrbench phase`",
-    page="family",
-    question="Fewest samples",
+    page=("samples",),
 )

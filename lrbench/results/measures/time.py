@@ -15,7 +15,9 @@ from lrbench.results.measures.rows import (
     median_at_end,
     median_with_interval,
     ranking_notes,
+    reasons,
 )
+from lrbench.results.measures.verdict import placed, verdict
 from lrbench.results.runs.groups import Group
 from lrbench.results.runs.run import Run, attempted, solved_count
 from lrbench.results.statistics import median
@@ -84,6 +86,7 @@ def score_table(group: Group) -> Ranking:
             "median_seconds": math.nan if any(map(math.isnan, seconds)) else median(seconds),
             "seconds_run": median([run.seconds for run in own]),
             "iterations": median([run.iterations for run in own]),
+            "reason": "; ".join(reasons(every)),
         }
         rows.append(identity_of(name, every) | values)
 
@@ -104,6 +107,7 @@ def score_table(group: Group) -> Ranking:
         Column("seconds_run", "ran for", duration, optional=1),
         Column("iterations", "iters", count, optional=2),
     ]
+    near = [row for row in placed(rows) if 2 * row["solved"] > row["trials"]]
     way = "highest" if group.first.maximize else "lowest"
     notes = notes_on(group) + timing_warnings(group.runs)
     if any(run.store is None for run in group.runs):
@@ -117,8 +121,8 @@ def score_table(group: Group) -> Ranking:
         rows=rows,
         notes=notes,
         legend=_SCORE_LEGEND,
-        brief=("score", "median_seconds"),
         paper=FINAL_SCORE,
+        verdict=verdict(placed(rows), near, f"the best {group.first.score_name}"),
     )
 
 
@@ -151,6 +155,7 @@ def _row(name: str, all_runs: Sequence[Run]) -> Row:
         "iterations": statistics.median(steps),
         "error": median_at_end(runs, "error", math.inf),
         "score": median_at_end(runs, "score", -math.inf if all_runs[0].maximize else math.inf),
+        "reason": "; ".join(reasons(all_runs)),
     }
 
 
@@ -180,10 +185,7 @@ def _time_table(group: Group) -> Ranking:
     columns += [Column("error", "error", scientific, 4), score_column(group, 5)]
     notes = [*notes_on(group), *ranking_notes(rows, group, _seconds)]
     if group.solved_by_start:
-        notes.append(
-            "The start alone solves this case, so it compares no iterations, and the overall "
-            "table leaves it out."
-        )
+        notes.append("The start alone solves this case, so it compares no iterations.")
     notes += timing_warnings(group.runs)
     context = group.context | {"solved_by_start": group.solved_by_start}
     return Ranking.of(
@@ -195,7 +197,6 @@ def _time_table(group: Group) -> Ranking:
         rows=rows,
         notes=notes,
         legend=_LEGEND,
-        brief=("solved", "median_seconds", "ratio"),
         paper=PaperColumn("median_seconds", "Median time to the target"),
     )
 
@@ -203,6 +204,5 @@ def _time_table(group: Group) -> Ranking:
 MEASURE = Measure(
     lambda runs: (_time_table(g) if g.first.has_error else score_table(g) for g in runs.groups),
     is_timed=True,
-    page="case",
-    question="Fastest",
+    page=("case",),
 )

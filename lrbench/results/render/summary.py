@@ -3,18 +3,19 @@
 import shlex
 from collections import Counter
 from collections.abc import Sequence
-from itertools import chain, islice, repeat
+from itertools import islice
 
 from lrbench.results.measures.board import Board, measure_named
 from lrbench.results.measures.counts import places_table
 from lrbench.results.measures.measure import Ranking
 from lrbench.results.measures.time import score_table
+from lrbench.results.measures.verdict import CHAINED, placed
 from lrbench.results.render.terminal import render, wrapped
-from lrbench.results.store.outcome import BROKEN, FLOOR_MARGIN
-from lrbench.results.table import WARNING, Column, Row, Table, rank_note
-from lrbench.support.text import counted
+from lrbench.results.store.outcome import BROKEN
+from lrbench.results.table import WARNING, Column, Row, Table
 
 _MOST_LINES = 100  # more than this is summarised
+_PLACES = ("first", "second", "third")
 _TABLES_SHOWN = {"accuracy": 2, "threshold": 6, "success": 1, "scaling": 1}  # in a summary
 
 
@@ -22,61 +23,65 @@ def _compact(tables: Sequence[Ranking]) -> list[Table]:
     return [table.compact or table for table in tables]
 
 
-def _leaders(tables: Sequence[Table], count: int) -> Table:
-    """The first rows of each family's overall table, as one table."""
-    rows: list[Row] = []
-    machines = {table.context["machine"] for table in tables}
+def _entry(row: Row, *, is_tied: bool) -> str:
+    marks = "*" * (is_tied and row["group"] == 1) + "°" * row["specialist"]
+    return f"{row['method']} {row['anytime']:.0f}{marks}"
+
+
+def _leaders(tables: Sequence[Ranking]) -> Table:
+    """A row for each anytime table, with its first methods and their scores."""
+    rows, notes = [], []
     for table in tables:
-        family, budget = table.context["family"], f"{table.context['timeout']:g} s"
-        cases = max(row["cases"] for row in table.rows)
-        texts = [family, f"  {counted(cases, 'case')}, {budget}"]
-        if table.context["to_floor"]:
-            texts[0] += ", noisy"
-        if len(machines) > 1:
-            texts[0] += f" @{table.context['machine']}"
-        labels = chain(texts, repeat(""))
-        rows += [
-            row | {"family": text} for row, text in zip(table.rows[:count], labels, strict=False)
-        ]
-    shown = [column for column in tables[0].columns if column.key not in ("cases", "cases_missed")]
-    columns = [Column("family", "family", text=True), *shown, Column("cases", "cases", optional=1)]
-    order = "By share solved, then by mean time ÷ that of each case's best, with failures charged"
-    notes = rank_note(row["uses_rank"] for row in rows)
-    if any(table.context["to_floor"] for table in tables):
-        notes.append(f"With noise, the target is {FLOOR_MARGIN:g} × floor.")
-    notes += [
-        f"{WARNING}{table.context['family']}: {warning.removeprefix(WARNING)}"
-        for table in tables
-        for warning in table.warnings
-    ]
-    title = f"The first {count} in each family"
-    return Table("overall", title, {"order": order}, columns, rows, notes=notes)
+        rivals, family = placed(table.rows), table.family
+        namesakes = [other for other in tables if other.family == family]
+        for name, words in table.conditions.items():
+            if name != "cases" and any(other.conditions.get(name) != words for other in namesakes):
+                family += f", {words}"
+        is_tied = sum(row["group"] == 1 for row in rivals) > 1
+        entries = [_entry(row, is_tied=is_tied) for row in rivals] + [""] * len(_PLACES)
+        beside = " ".join(f"{r['anytime']:.0f}" for r in table.rows if r["algorithm"] in CHAINED)
+        rows.append({"family": family, "auto": beside} | dict(zip(_PLACES, entries, strict=False)))
+        notes += [f"{WARNING}{family}: {text.removeprefix(WARNING)}" for text in table.warnings]
+    columns = [Column(key, key, optional=2 * (key == "third"), text=True) for key in _PLACES]
+    columns = [Column("family", "family", text=True), *columns, Column("auto", "auto")]
+    shown = [row[key] for row in rows for key in _PLACES]
+    keys = {
+        "* ties for the lead.": any(text.rstrip("°").endswith("*") for text in shown),
+        "° ran on some cases only.": any(text.endswith("°") for text in shown),
+        "auto runs other methods, so it takes no place.": any(row["auto"] for row in rows),
+    }
+    notes[:0] = filter(None, [" ".join(key for key, applies in keys.items() if applies)])
+    order = {"order": "By the anytime score, from 0 to 100: ten points are a factor of two in time"}
+    return Table("leaders", "The leaders of each family", order, columns, rows, notes=notes)
 
 
-def _summary(board: Board, width: int) -> str:
-    """The leaders of as many tables as fit, giving each measure a place."""
+def _other_heads(board: Board, ranked: Sequence[Ranking]) -> list[Table]:
+    """The first rows of what the anytime tables do not cover; for one family, of each measure."""
     scored = (group for group in board.groups if not group.first.has_error)
     tables: list[Table] = list(map(score_table, islice(scored, 3)))
     for name, most in _TABLES_SHOWN.items():
-        made = (table for table in measure_named(name).tables(board) if table.rows)
-        tables += _compact(list(islice(made, most)))
-    pooled = board.tables("overall")[:16]
-    count = max(3, (_MOST_LINES - 10 - 5 * len(tables)) // (len(tables) + len(pooled) or 1) - 2)
-    tables = [table.first_rows(max(count, 5)) for table in tables]
-    heads = [table.first_rows(count) for table in pooled]
-    tables[:0] = [_leaders(pooled, count)] if len(pooled) > 2 else heads
-    statuses = Counter(board.runs.frame.status.tolist())
+        if len(ranked) < 2 or name == "threshold":
+            made = (table for table in measure_named(name).tables(board) if table.rows)
+            tables += _compact(list(islice(made, most)))
+    return [table.first_rows(5) for table in tables]
+
+
+def _summary(board: Board, width: int) -> str:
+    """The one anytime table in full, or the leaders of several; beside published runs, all."""
+    ranked = [table for family in board.families for table in board.of_family(family, "anytime")]
+    in_full = board.has_published or len(ranked) < 2
+    tables: list[Table] = [*ranked] if in_full else [_leaders(ranked)]
+    tables += [] if board.is_frozen and ranked else _other_heads(board, ranked)
+    own = board.runs.frame[~board.runs.frame.published]
+    statuses = Counter(own.status.tolist())
     tally = ", ".join(f"{number} {status}" for status, number in statuses.most_common())
-    lines = [f"{statuses.total()} runs: {tally}."]
-    broken = Counter(board.runs.frame.algorithm[board.runs.frame.status.isin(BROKEN)].tolist())
-    if broken:
+    lines = [f"{statuses.total()} runs: {tally}."] if statuses else []
+    if broken := Counter(own.algorithm[own.status.isin(set(BROKEN) - {"diverged"})].tolist()):
         worst = ", ".join(f"{name} ({number})" for name, number in broken.most_common(6))
-        lines.append(f"Diverged, failed, crashed or killed: {worst}{', …' * (len(broken) > 6)}.")
-    directories = shlex.join(str(store.directory) for store in board.runs.stores)
-    lines.append(
-        "This is a summary, and a mean can hide a size. For every table, with its notes: "
-        f"lrbench leaderboard {directories} --all (or -p PROBLEM)"
-    )
+        lines.append(f"Failed, crashed or killed: {worst}{', …' * (len(broken) > 6)}.")
+    directories = (str(store.directory) for store in dict.fromkeys(own.store) if store)
+    command = shlex.join([*directories, *["--published"] * board.has_published])
+    lines.append(f"This is a summary. For every table: lrbench leaderboard {command} --all")
     footer = "\n".join(part for line in lines for part in wrapped(line, width))
     return f"{render(tables, width)}\n{footer}\n"
 
@@ -91,7 +96,9 @@ def _beside_published(board: Board, width: int, *, everything: bool) -> str:
 
 
 def overview(board: Board, width: int, *, everything: bool = False) -> str:
-    """The usual tables; or a summary, where they would fill more than two screens."""
+    """The usual tables; or a summary, of a frozen suite or of what would fill two screens."""
+    if board.is_frozen and board.has_comparable_times and not everything:
+        return _summary(board, width)
     if board.has_published:
         return _beside_published(board, width, everything=everything)
     few = len(board.groups) + len(board.searches) <= 2

@@ -41,7 +41,8 @@ def _table_lines(table: Table, width: int) -> list[str]:
         lines.append("  ".join(cells).rstrip())
         if row is grid[0]:
             lines.append("-" * min(sum(widths[i] + 2 for i in shown) - 2, width))
-    return lines + [line for note in table.notes for line in wrapped(note, width, "  ")] + [""]
+    notes = filter(None, [table.verdict, *table.notes])
+    return lines + [line for note in notes for line in wrapped(note, width, "  ")] + [""]
 
 
 def render(tables: Sequence[Table], width: int) -> str:

@@ -66,7 +66,8 @@ def test_repeating_an_instance_adds_nothing(tmp_path, store, rows):
     store(tmp_path, "a", [1.0, FAILED])
     for jobs in (2, 3, 4):
         store(tmp_path, "a", [float(jobs)], jobs=jobs)
-    assert rows(tmp_path)[["solved", "trials", "median_low"]].to_numpy().tolist() == [[1, 2, 4]]
+    (row,) = rows(tmp_path).itertuples()
+    assert (row.solved, row.trials, row.expected_seconds) == (1, 2, 4 + 1)
 
 
 def test_skipping_hard_instances_is_failing_on_them(tmp_path, store, rows):

@@ -1,0 +1,25 @@
+"""The sentence that says who comes first in a table."""
+
+from collections.abc import Sequence
+
+from lrbench.results.table import Row
+
+CHAINED = ("auto",)  # methods that run other entries, and so take no place
+_MOST_NAMED = 4
+
+
+def placed(rows: Sequence[Row]) -> list[Row]:
+    """The rows that take a place in a ranking."""
+    return [row for row in rows if row["trials"] and row["algorithm"] not in CHAINED]
+
+
+def verdict(rows: Sequence[Row], tied: Sequence[Row], prize: str) -> str:
+    """Of the placed `rows`, those `tied` are the first and all that are not shown to trail it."""
+    names = [row["method"] for row in tied]
+    if len(rows) < 2 or not names:
+        return ""
+    if len(names) == 1:
+        return f"{names[0]} has {prize}."
+    if len(names) > _MOST_NAMED:
+        return f"{len(names)} methods tie for {prize}."
+    return f"{', '.join(names[:-1])} and {names[-1]} tie for {prize}."
