@@ -21,7 +21,16 @@ from lrbench.report.figures.style import Palette
 from lrbench.results.measures.board import Board, board_of
 from lrbench.results.runs.loading import Results
 
-__all__ = ["against", "convergence", "phase_diagram", "pictures", "profile", "scaling", "success"]
+__all__ = [
+    "against",
+    "anytime",
+    "convergence",
+    "phase_diagram",
+    "pictures",
+    "profile",
+    "scaling",
+    "success",
+]
 
 
 class Options(TypedDict, total=False):
@@ -63,7 +72,7 @@ def _draw(results: Results, kind: str, needs: str, options: Options, **how: Any)
     board = _board(results, options)
     if kind in ("convergence", "pictures"):
         board.runs.require_traces()
-    found = [drawing for drawing in drawings(board, **how) if drawing.kind == kind]
+    found = [drawing for drawing in drawings(board, only=kind, **how) if drawing.kind == kind]
     labels = "; ".join(drawing.label for drawing in found[:6])
     require(
         len(found) < 2,
@@ -202,6 +211,24 @@ def scaling(results: Results, **options: Unpack[Options]) -> Figure:
         [40.0, 80.0]
     """
     return _draw(results, "scaling", "a sweep of n, m or rank", options)
+
+
+def anytime(results: Results, **options: Unpack[Options]) -> Figure:
+    """A family's share of targets met against time. The area under a curve is its anytime score.
+
+    Args:
+        results: A results directory, rows of a table from `run`, `phase` or `load`, or a list.
+        **options: Those that all figures share: see `Options`.
+
+    Returns:
+        The matplotlib figure.
+
+    Examples:
+        >>> runs = lrbench.run("completion:n=40", ["gd", "altmin"], trials=2)
+        >>> anytime(runs).axes[0].get_ylabel()
+        'share of targets met'
+    """
+    return _draw(results, "anytime", "problems with a truth or a reference", options)
 
 
 def profile(results: Results, **options: Unpack[Options]) -> Figure:

@@ -1,4 +1,4 @@
-"""Figures with one line for each method: success rates, cost scaling, performance profiles."""
+"""Figures with one line for each method: success rates, scaling, targets met, profiles."""
 
 import math
 from collections import defaultdict
@@ -8,6 +8,7 @@ import numpy as np
 
 from lrbench.report.charts.elements import Axis, Chart, Line, Plot
 from lrbench.report.charts.labels import in_words
+from lrbench.results.measures.anytime import SPAN, arrivals
 from lrbench.results.measures.measure import Ranking
 from lrbench.results.measures.scaling import timed_runs
 from lrbench.results.measures.threshold import fitted
@@ -38,20 +39,23 @@ def searched(table: Ranking) -> Plot | None:
     (group,) = table.groups
     search, lines = group.first.search_range, []
     x = np.geomspace(search["low"], search["high"], 60)
-    for place, row in enumerate(row for row in table.rows if row["trials"]):
-        name, shift = row["method"], 0.02 * (place % 8)
+    for row in (row for row in table.rows if row["trials"]):
+        name = row["method"]
         own = attempted(group.entries[name])
         lines.append(Line(name, x, fitted(own, search).curve(x), form="curve"))
-        heights = [1.05 + shift if run.solved else -0.05 - shift for run in own]
+        outcomes = [float(run.solved) for run in own]
         tried = [run.parameters[search["axis"]] for run in own]
-        lines.append(Line(name, np.array(tried, float), np.array(heights), form="dots"))
+        lines.append(Line(name, np.array(tried, float), np.array(outcomes), form="dots"))
         if 0 < row["at_50"] < math.inf:
             ends = np.clip([row["at_50_low"], row["at_50_high"]], search["low"], search["high"])
             lines.append(Line(name, ends, np.full(2, 0.5), form="span"))
-    note = "Lines: the fitted chance of success. Marks above and below: single runs. "
+    note = (
+        "Lines: the fitted chance of success. Marks above and below: single runs, solved or not. "
+    )
     note += "Bars: 95% intervals of the 50% points."
-    axes = Axis(search["axis"], "log", (x[0] / 1.03, x[-1] * 1.03)), Axis("chance of success")
-    return _plot(table, note, Chart(*axes, lines)) if lines else None
+    across = Axis(search["axis"], "log", (x[0] / 1.03, x[-1] * 1.03))
+    up = Axis("chance of success", limits=(-0.23, 1.23))
+    return _plot(table, note, Chart(across, up, lines)) if lines else None
 
 
 def scaling(table: Ranking) -> Plot:
@@ -66,6 +70,26 @@ def scaling(table: Ranking) -> Plot:
     note = "Medians over trials, with bands from least to most. In brackets: the fitted exponent."
     axes = Axis(axis, "log"), Axis("seconds per iteration", "log")
     return _plot(table, note, Chart(*axes, lines))
+
+
+def targets_met(table: Ranking) -> Plot:
+    """The share of the anytime score's targets met by each time. Its area is the score."""
+    shares, lines = np.geomspace(1 / SPAN, 1, 61), []
+    budgets = {group.first.timeout for group in table.groups}
+    unit = "reference seconds" if table.groups[0].first.suite else "seconds"
+    x, label = (shares, "time ÷ budget") if len(budgets) > 1 else (shares * min(budgets), unit)
+    attempts = [group.attempts for group in table.groups]
+    for name in table.methods:
+        cases = [
+            np.sort(np.concatenate([arrivals(run, run.trace()) / run.timeout for run in own[name]]))
+            for own in attempts
+            if name in own
+        ]
+        met = np.mean([np.searchsorted(t, shares, side="right") / len(t) for t in cases], axis=0)
+        lines.append(Line(name, x, met.round(4), form="steps"))
+    axes = Axis(label, "log", (x[0], x[-1])), Axis("share of targets met", limits=_SHARE)
+    note = "A method's score is the share of the area that lies under its curve."
+    return Plot(f"{table.family}: targets met", note, [Chart(*axes, lines)])
 
 
 def _performance_ratios(groups: Sequence[Group]) -> dict[str, list[float]]:

@@ -12,6 +12,7 @@ from lrbench.results.runs.run import attempted
 
 # A table's measure → the kind of figure that goes beside it, and how that is made.
 _BESIDE: dict[str, tuple[str, Callable[[Ranking], Plot | None]]] = {
+    "anytime": ("anytime", curves.targets_met),
     "overall": ("profile", curves.profile),
     "success": ("success", curves.success),
     "threshold": ("success", curves.searched),
@@ -59,9 +60,12 @@ def headline(table: Ranking) -> Drawing:
 
 
 def drawings(
-    board: Board, costs: Sequence[str] = tuple(convergence.COSTS), scale: str = "log"
+    board: Board,
+    costs: Sequence[str] = tuple(convergence.COSTS),
+    scale: str = "log",
+    only: str | None = None,
 ) -> Iterator[Drawing]:
-    """Every figure. Convergence is drawn against these `costs`, on this `scale`."""
+    """Every figure, or at least those of the kind `only`. `costs` and `scale` are convergence's."""
     make: Callable[[], Plot | None]
     for table in board.tables("time"):
         (group,) = table.groups
@@ -72,7 +76,7 @@ def drawings(
             make = partial(gallery.gallery, group, table.methods)
             yield Drawing("pictures", group.label, table, make)
     for measure, (kind, draw) in _BESIDE.items():
-        for table in board.tables(measure):
+        for table in board.tables(measure) if only in (None, kind) else ():
             label = table.context.get("problem_label", table.family)
             label += f" against {table.rows[0]['axis']}" if kind == "scaling" else ""
             yield Drawing(kind, label, table, partial(draw, table))

@@ -17,7 +17,8 @@ class Line:
         method: Its name in tables, which decides its colour.
         low: With `high`, the spread of y. An infinite end reaches the edge of the axes.
         form: `points` are marked and joined; a `curve` or `steps` has a marker here and there;
-            `dots` are not joined; a `plain` line has no markers; a `span` is an interval of x.
+            a `plain` line has no markers; a `span` is an interval of x. `dots` are single runs,
+            at 0 or 1, and are drawn in a row of their own outside that range.
         detail: What tells it from the method's other lines, which then get other colours.
         remark: Follows its name in the legend.
     """

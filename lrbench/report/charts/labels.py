@@ -47,13 +47,20 @@ def differences(
     return [part for part in labels[0] if part not in own[0]], [", ".join(parts) for parts in own]
 
 
+def noise_mark(group: Group, name: str) -> list[str]:
+    """The word that a noisy case's name needs, unless that gives its noise already."""
+    noise = group.value_of("noise")
+    is_noisy = group.first.to_floor or (isinstance(noise, int | float) and noise > 0)
+    return ["noisy"] if is_noisy and "noise=" not in name else []
+
+
 def short_labels(groups: Sequence[Group]) -> dict[str, str]:
     """Problem label → its problem's name, with the settings that not all of its cases share."""
     by_problem = defaultdict(list)
     for group in groups:
         by_problem[group.first.problem].append(group)
     return {
-        group.first.problem_label: f"{name} {', '.join(parts)}".strip()
+        group.first.problem_label: ", ".join([name, *parts, *noise_mark(group, " ".join(parts))])
         for name, own in by_problem.items()
         for group, parts in zip(own, apart(_settings(own, ())), strict=True)
     }

@@ -106,6 +106,8 @@ def _draw_line(axes: Axes, line: Line, look: Look, place: int) -> Line2D:
     # seaborn would join the points beside a gap, so each stretch is a unit of its own.
     drawn, before = np.isfinite(line.y), len(axes.lines)
     points = {"x": line.x[drawn], "y": line.y[drawn], "units": np.cumsum(~drawn)[drawn]}
+    if line.form == "dots":
+        points["y"] = line.y + (2 * line.y - 1) * (0.05 + 0.02 * (place % PER_PANEL))
     if line.form == "steps":  # an empirical distribution, whose jumps are its weights
         sns.ecdfplot(x=line.x, weights=np.diff(line.y, prepend=0), stat="count", ax=axes, **how)
     else:
@@ -185,6 +187,8 @@ def paint_chart(
     axes.autoscale(axis="x")
     _frame(axes, "x", chart.x, names)
     _frame(axes, "y", chart.y._replace(limits=(limits[0], limits[1])), names)
+    if any(line.form == "dots" for line in chart.lines):
+        axes.set_yticks(np.linspace(0, 1, 5))
     if is_sweep and not chart.x.ticks:
         _tick_the_levels(axes, levels)
     return entries

@@ -27,12 +27,12 @@ def summaries(runs: Runs, kind: str) -> dict[str, str]:
 
 
 def skipped(runs: Runs) -> list[Row]:
-    """Each method that was skipped, and why."""
+    """Each method that was skipped in a family, and why."""
     frame = runs.frame[runs.frame.status == "skipped"]
-    reasons = frame.groupby(["algorithm_label", "message"]).problem.unique()
+    reasons = frame.groupby(["problem_family", "algorithm_label"]).message.first()
     return [
-        {"method": method, "reason": reason, "problems": ", ".join(problems)}
-        for (method, reason), problems in reasons.items()
+        {"family": family, "method": method, "reason": reason}
+        for (family, method), reason in reasons.items()
     ]
 
 
@@ -47,10 +47,10 @@ def failures(groups: Sequence[Group]) -> list[Row]:
     for group in groups:
         for name, runs in group.entries.items():
             for run in filter(_failed, runs):
-                alike[run.status, group.label, name, run.message].append(run)
+                alike[name, group.label, run.status, run.message].append(run)
     return [
         {"cells": key, "count": len(alike[key]), "traceback": alike[key][0].traceback}
-        for key in sorted(alike, key=lambda key: key[0] not in BROKEN)
+        for key in sorted(alike, key=lambda key: key[2] not in BROKEN)
     ]
 
 

@@ -1,10 +1,10 @@
 """The report: one HTML file that needs no network, and its figures beside it."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from importlib import resources
+from itertools import islice
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -16,10 +16,12 @@ from lrbench.report.charts.elements import Plot
 from lrbench.report.charts.labels import apart, in_words, short_labels
 from lrbench.report.figures import files
 from lrbench.report.figures.style import Palette
-from lrbench.report.page import about, overview, payload
+from lrbench.report.page import about, overview, payload, wording
 from lrbench.results.measures import MEASURES
 from lrbench.results.measures.board import Board, measure_named
+from lrbench.results.measures.difficulty import DIFFICULTIES, difficulty_of
 from lrbench.results.measures.measure import Ranking
+from lrbench.results.measures.verdict import CHAINED
 from lrbench.results.render.formats import legends
 from lrbench.results.runs.groups import case_of
 from lrbench.results.runs.loading import runs_in
@@ -30,8 +32,13 @@ from lrbench.results.table import Row, Table
 from lrbench.support.atomic import GeneratedFiles
 
 _MANY_CASES = 8
-_LEADERS = 3  # rows of a table on the first screen
-_FIRST_FAMILY = "completion"
+_TABS = {
+    "leaderboard": "Leaderboard",
+    "samples": "Samples needed",
+    "cost": "Cost per iteration",
+    "accuracy": "Accuracy under noise",
+    "cases": "Cases",
+}
 
 
 def _places(values: Sequence[Any]) -> list[int]:
@@ -48,34 +55,28 @@ def _shown(table: Table) -> Row:
         [None] * len(texts) if column.text else _places([row[column.key] for row in table.rows])
         for column in columns
     ]
-    rows = [
-        list(zip(line, own, strict=True))
-        for line, own in zip(texts, zip(*places, strict=True), strict=True)
+    rows: list[Row] = [
+        {"method": row["method"], "reason": row.get("reason") or row.get("remark", "")}
+        | {"cells": list(zip(line, own, strict=True))}
+        for row, line, own in zip(table.rows, texts, zip(*places, strict=True), strict=True)
     ]
-    return {"table": table, "columns": columns, "rows": rows}
+    # What a row says of itself is not repeated below the table.
+    said = {f"{row['method']}: {part}" for row in rows for part in row["reason"].split("; ")}
+    said |= {f"{row['method']}: {row['reason']}{end}" for row in rows for end in ("", ".")}
+    notes = [note for note in table.notes if note not in said]
+    return {"table": table, "columns": columns, "rows": rows, "notes": notes}
 
 
-def _brief(table: Ranking) -> Row:
-    """A table's first rows, in its most telling columns."""
-    top = (table.compact or table).first_rows(_LEADERS)
-    columns = [c for c in top.columns if c.text or c.key in table.brief or not table.brief]
-    return _shown(replace(top, title=in_words(top.title), columns=columns))
+def _tables_on(board: Board, family: str, part: str) -> list[Ranking]:
+    """The tables of a family that go in one part of the page."""
+    names = (name for name in MEASURES if part in measure_named(name).page)
+    return [table for name in names for table in board.of_family(family, name)]
 
 
-def first_tables(board: Board) -> dict[str, dict[str, Ranking]]:
-    """Family → question → the table that answers it: of several, the one with the most runs."""
-
-    def size(table: Ranking) -> tuple[bool, int]:
-        current = [group for group in table.groups if group.current and not group.solved_by_start]
-        return bool(current), sum(len(group.runs) for group in current)
-
-    runs = Counter(board.runs.frame.problem_family.tolist())
-    families = sorted(runs, key=lambda family: (family != _FIRST_FAMILY, -runs[family]))
-    found: dict[str, dict[str, Ranking]] = {family: {} for family in families}
-    for name in (name for name in MEASURES if measure_named(name).question):
-        for table in sorted(board.usual([name]), key=size):
-            found[table.family][table.question or measure_named(name).question] = table
-    return found
+def _first_tables(board: Board, family: str) -> list[Ranking]:
+    """What a family's page opens with: its anytime scores, or else its largest other table."""
+    others = (table for name in ("time", "threshold") for table in board.of_family(family, name))
+    return _tables_on(board, family, "leaderboard") or list(islice(others, 1))
 
 
 class _Figures:
@@ -99,16 +100,18 @@ class _Figures:
             if drawing.plot and (every or drawing.kind == "headline" or drawing.plot.heat_maps):
                 self.saved[drawing] = files.save(drawing, generated, stem, self.palette, suffixes)
 
-    def shown(self, drawing: Drawing | None) -> Row | None:
-        if drawing is None or (plot := drawing.plot) is None:
+    def files_of(self, drawing: Drawing) -> str:
+        paths = self.saved.get(drawing)
+        return f"figures/{paths[0].stem}{' and '.join(p.suffix for p in paths)}" if paths else ""
+
+    def shown(self, drawing: Drawing) -> Row | None:
+        if (plot := drawing.plot) is None:
             return None
-        figure: Row = {"kind": drawing.kind, "plot": plot, "files": ""}
-        if paths := self.saved.get(drawing):
-            figure["files"] = f"figures/{paths[0].stem}{' and '.join(p.suffix for p in paths)}"
+        figure: Row = {"kind": drawing.kind, "plot": plot, "files": self.files_of(drawing)}
         if plot.charts:
             self.charts.append(plot)
             return figure | {"chart": len(self.charts) - 1}
-        if plot.heat_maps and paths:
+        if plot.heat_maps and (paths := self.saved.get(drawing)):
             return figure | {"image": payload.image_url(paths[-1].read_bytes())}
         return figure
 
@@ -116,103 +119,86 @@ class _Figures:
         return [shown for drawing in self._beside[subject] if (shown := self.shown(drawing))]
 
 
-def _placed(board: Board, part: str) -> list[Ranking]:
-    """The tables that go in one part of the page."""
-    return [t for name in MEASURES if measure_named(name).page == part for t in board.tables(name)]
-
-
-def _case_pages(board: Board, figures: _Figures) -> list[Row]:
-    """The content of each case's page, in the order of the tables of times."""
-    on_case: dict[object, list[Ranking]] = defaultdict(list)
-    for part in ("case", "case, folded"):
-        for table in _placed(board, part):
-            on_case[part, case_of(table.groups[0].first)].append(table)
-    pages = []
-    for times in board.tables("time"):
+def _case_pages(board: Board, family: str, figures: _Figures) -> dict[Ranking, Row]:
+    """The content of each case's page, by its table of times."""
+    on_case, pages = defaultdict(list), {}
+    for table in _tables_on(board, family, "case"):
+        on_case[case_of(table.groups[0].first)].append(table)
+    for times in (table for table in board.tables("time") if table.family == family):
         (group,) = times.groups
-        unfolded, folded = (
-            [
-                t
-                for t in on_case[part, case_of(group.first)]
-                if t.groups[0].pooled or group in t.groups
-            ]
-            for part in ("case", "case, folded")
-        )
-        pages.append(
-            {
-                "group": group,
-                "parts": list(map(_shown, unfolded)),
-                "folded": list(map(_shown, folded)),
-                "figures": figures.beside(times),
-                "methods": {row["method"]: row["algorithm"] for row in times.rows},
-                "legends": legends([*unfolded, *folded]),
-            }
-        )
+        own = [t for t in on_case[case_of(group.first)] if t.groups[0].pooled or group in t.groups]
+        pages[times] = {
+            "parts": list(map(_shown, own)),
+            "figures": figures.beside(times),
+            "methods": {row["method"]: row["algorithm"] for row in times.rows},
+            "legends": legends(own),
+        }
     return pages
 
 
-def _pooled(tables: Sequence[Ranking], figures: _Figures) -> list[Row]:
-    """A family's tables that span several cases, each under a heading of its own."""
+def _parts(tables: Sequence[Ranking], figures: _Figures) -> list[Row]:
+    """Tables with their figures, each under a heading of its own."""
     parts = []
     for table in tables:
         namesakes = [table, *(other for other in tables if other.title == table.title)]
         differing = apart([[*other.conditions.values()] for other in namesakes])[0]
-        heading = in_words(table.title) + (f" ({', '.join(differing)})" if differing else "")
-        parts.append(_shown(table) | {"heading": heading, "figures": figures.beside(table)})
+        heading = in_words((table.compact or table).title) + (
+            f" ({', '.join(differing)})" if differing else ""
+        )
+        part = _shown(table) | {"heading": heading, "figures": figures.beside(table)}
+        parts.append(part | {"compact": table.compact and _shown(table.compact)})
     return parts
 
 
-def _family(
-    board: Board, name: str, answers: dict[str, Ranking], first: Drawing | None, figures: _Figures
-) -> Row:
-    cases = [overview.Case(*each) for each in enumerate(board.tables("time"))]
-    sections = overview.sections_of([case for case in cases if case.table.family == name])
+def _family(board: Board, name: str, first: Sequence[Ranking], figures: _Figures) -> Row:
+    cases = _case_pages(board, name, figures)
+    sections = overview.sections_of(list(cases))
     groups = [g for g in (*board.groups, *board.searches) if g.first.problem_family == name]
-    # That which answers a question comes first.
-    pooled = [table for table in _placed(board, "family") if table.family == name]
-    pooled = list(dict.fromkeys([*(t for t in answers.values() if t in pooled), *pooled]))
+    tables = {tab: _tables_on(board, name, tab) for tab in _TABS} | {"leaderboard": first}
     return {
         "name": name,
-        "answers": {question: _brief(table) for question, table in answers.items()},
-        "headline": figures.shown(first),
+        "tabs": {tab: _parts(own, figures) for tab, own in tables.items()},
+        "cases": cases,
         "sections": sections,
-        "grid": overview.grid(sections, next(iter(answers.values())).methods if answers else ()),
+        "grid": overview.grid(sections, first[0].methods if first else ()),
         "sweeps": figures.beside(name),
-        "pooled": _pooled(pooled, figures),
         "problems": list(dict.fromkeys(group.first.problem for group in groups)),
         "methods": {m: runs[0].algorithm for group in groups for m, runs in group.entries.items()},
     }
 
 
 def _write(runs: Runs, generated: GeneratedFiles, all_figures: bool) -> Path:
-    # A method that was skipped on a whole case is named once, and has no row there.
-    frame = runs.frame
-    same = [frame.case_key, frame.algorithm_label]
-    board = Board(runs.where((frame.status != "skipped").groupby(same).transform("any")))
-    answers = first_tables(board)
-    headlines = {name: headline(next(iter(own.values()))) for name, own in answers.items() if own}
-    figures = _Figures(board, list(headlines.values()))
+    board = Board(runs)
+    first = {name: _first_tables(board, name) for name in board.families}
+    figures = _Figures(board, [headline(tables[0]) for tables in first.values() if tables])
     figures.save(generated, all_figures or len(board.groups) + len(board.searches) <= _MANY_CASES)
-    families = [_family(board, n, own, headlines.get(n), figures) for n, own in answers.items()]
-    cases = _case_pages(board, figures)
+    families = [_family(board, name, tables, figures) for name, tables in first.items()]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "templates"),
         autoescape=True,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters |= {"code": wording.with_code, "description": wording.description}
     templates = resources.files(__package__) / "templates"
     page = environment.get_template("page.html").render(
         name=generated.directory.resolve().name,
         families=families,
         labels=short_labels(board.groups),
-        cases=cases,
+        tabs=_TABS,
+        chained=CHAINED,
+        address=overview.address,
+        identity=overview.identity,
+        difficulty_of=difficulty_of,
+        difficulties=DIFFICULTIES,
+        terms_in=wording.terms_in,
         summaries={kind: about.summaries(board.runs, kind) for kind in ("algorithm", "problem")},
         skipped=about.skipped(runs),
         failures=about.failures([*board.groups, *board.searches]),
         left_out=figures.left_out,
+        figure_files=list(map(figures.files_of, figures.saved)),
         picture_url=payload.picture_url,
-        downloads=payload.downloads(runs, board),
+        downloads=payload.downloads(board),
         charts=payload.charts_of(figures.charts, figures.palette),
         library=payload.chart_library(),
         style=(templates / "page.css").read_text("utf-8"),

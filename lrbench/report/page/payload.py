@@ -13,6 +13,7 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from PIL import Image
 
 from lrbench.report.charts.elements import Chart, Line, Picture, Plot
@@ -21,7 +22,6 @@ from lrbench.results.measures import MEASURES
 from lrbench.results.measures.board import Board, measure_named
 from lrbench.results.render.formats import as_csv
 from lrbench.results.runs.loading import public_table
-from lrbench.results.runs.selection import Runs
 from lrbench.results.runs.traces import export
 from lrbench.support.arrays import Array
 from lrbench.support.text import one_line
@@ -120,10 +120,23 @@ def picture_url(picture: Picture) -> str:
     return image_url(file.getvalue(), kind)
 
 
-def downloads(runs: Runs, board: Board) -> dict[str, str]:
-    """File name → its packed text: every run, and the leaderboards."""
+def _runs_as_counted(board: Board) -> pd.DataFrame:
+    """The runs table, in which a run ends at the last iterate that it gave in time."""
+    table = public_table(board.runs)
+    groups = (*board.groups, *board.cost_groups, *board.searches)
+    counted = {run.run_id: run for group in groups for run in group.runs}
+    runs, stored = [counted.get(run_id) for run_id in table.run_id], table.copy()
+    for name in ("status", "message", "iterations", "error", "score"):
+        pairs = zip(runs, stored[name], strict=True)
+        table[name] = [getattr(run, name) if run else value for run, value in pairs]
+    late = stored.iterations.notna() & (table.iterations != stored.iterations)
+    return table.assign(late=late, late_error=stored.error.where(late))
+
+
+def downloads(board: Board) -> dict[str, str]:
+    """File name → its packed text: every run, and every table that the page shows."""
     with tempfile.TemporaryDirectory() as folder:
-        export(public_table(runs), path := Path(folder) / "runs.csv")
+        export(_runs_as_counted(board), path := Path(folder) / "runs.csv")
         files = {path.name: packed(path.read_bytes())}
     for measure in MEASURES:
         if measure_named(measure).page and (tables := board.tables(measure)):

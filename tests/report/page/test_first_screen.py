@@ -1,51 +1,42 @@
-"""The first screen shows the first rows of the measures' own tables, and ranks nothing itself."""
+"""The first screen shows a measure's own table, and the page explains its words."""
 
+import html
 import re
 
 import numpy as np
+import pytest
 
 import lrbench
-from lrbench.report.page.page import first_tables, write_report
-from lrbench.results.measures.board import board_of
+from lrbench.report.page.page import write_report
+from lrbench.report.page.wording import description
 from toys import Toy, scripted, store_times, toy
 
-FIVE = np.array([1.0, 1.1, 0.9, 1.05, 0.95])
 
-
-def first_screen(folder):
-    """Question → the methods that the page lists under it."""
-    text = write_report(folder).read_text("utf-8")
-    picks = text.partition('id="advice"')[2].partition("</section>")[0].split('class="question">')
-    return {
-        pick.partition("<")[0]: re.findall(r'<td class="text">([^<]+)', pick) for pick in picks[1:]
-    }
-
-
-def test_each_answer_is_the_top_of_its_measures_table(tmp_path, store_traces):
-    signs = {"frugal": "-+++", "greedy": "---+", "erratic": "+--+", "slow": "--++"}
-    for place, m in enumerate((10, 20, 30, 40)):
-        times = {name: FIVE if own[place] == "+" else -FIVE for name, own in signs.items()}
-        store_times(tmp_path, times | {"slow": 3 * times["slow"]}, parameters={"m": m})
-    traces = {
-        "overfits": [([0, 1, 2], [1, 0.05, 0.22 * k]) for k in FIVE],
-        "steady": [([0, 1, 2], [1, 0.5, 0.11 * k]) for k in FIVE],
-    }
-    store_traces(tmp_path, traces, floor=0.1, problem="noisy")
-    shown = first_screen(tmp_path)
-    assert (
-        shown["Fastest"]
-        == lrbench.leaderboard(tmp_path, "overall", problems="p").method[:3].tolist()
+def views(folder):
+    """The text of each view of the report, by its tab or its case."""
+    page = write_report(folder, all_figures=False).read_text("utf-8")
+    found = re.findall(
+        r'(?s)<section [^>]*?data-(?:view|case)="([^"]*)"[^>]*>(.*?)</section>', page
     )
-    assert shown["Fastest"][0] == shown["Fewest samples"][0] == "frugal"
-    assert shown["Most accurate"] == ["steady", "overfits"]
+    return {
+        name: html.unescape(" ".join(re.sub("<[^>]*>", "", text).split())) for name, text in found
+    }
 
 
-def test_one_case_is_answered_by_its_own_times(tmp_path):
-    store_times(tmp_path, {"lucky": [0.1, -0.1, -0.1], "sure": [9.0] * 3})
-    assert first_screen(tmp_path) == {"Fastest": ["sure", "lucky"]}
+def test_the_area_under_a_curve_is_the_score(tmp_path):
+    store_times(tmp_path, {"a": [0.1, 0.4, -1.0], "b": [2.0]})
+    store_times(tmp_path, {"a": [3.0], "b": [0.001]}, problem="q", timeout=5.0)
+    axes = lrbench.plots.anytime(tmp_path).axes[0]
+    areas = {}
+    for line in axes.lines:
+        x, y = line.get_xydata()[1:].T
+        areas[line.get_label()] = 100 * np.trapezoid(y, np.log(x)) / np.log(1000)
+    scores = lrbench.leaderboard(tmp_path, "anytime").set_index("method").anytime
+    assert areas == pytest.approx(scores.to_dict(), abs=0.5)
+    assert axes.get_xlabel() == "time ÷ budget"
 
 
-def test_a_search_answers_for_samples_and_a_score_for_speed(tmp_path):
+def test_with_no_truth_it_shows_the_scores_and_a_search_is_one_tab_away(tmp_path):
     def needing(count):
         def method(task, rng):
             yield 1.0
@@ -60,8 +51,30 @@ def test_a_search_answers_for_samples_and_a_score_for_speed(tmp_path):
 
     lrbench.phase(toy, [needing(40), needing(20)], trials=5, out=tmp_path)
     lrbench.run(scored, [needing(20), needing(40)], trials=1, out=tmp_path)
-    answers = first_tables(board_of(tmp_path))["toy"]
-    assert {question: table.methods[0] for question, table in answers.items()} == {
-        "Fastest": "needs-40",
-        "Fewest samples": "needs-20",
-    }
+    shown = views(tmp_path)
+    assert "needs-40 has the best score." in shown["leaderboard"]
+    assert "needs-20 has the lowest sample threshold." in shown["samples"]
+
+
+def test_each_view_explains_the_terms_that_it_uses(tmp_path, store_traces):
+    parameters = {"oversampling": 4, "kappa": 2, "fit_rank": 3, "rank": 2, "noise": 0.1}
+    store_traces(tmp_path, {"auto": [([1, 2], [1, 0.1])]}, floor=0.1, parameters=parameters)
+    shown = views(tmp_path)
+    for term in ("oversampling", "kappa", "fit_rank", "floor", "auto"):
+        using = [text for text in shown.values() if term in text]
+        assert len(using) > 2
+        assert all(re.search(f"{term}: [A-Zl]", text) for text in using)
+
+
+def test_a_noisy_case_says_so_in_its_name(tmp_path, store_traces):
+    for n in (10, 20):
+        store_traces(tmp_path, {"a": [([1], [0.1])]}, floor=0.1, parameters={"n": n, "noise": 0.1})
+    store_times(tmp_path, {"a": [1.0]}, problem="exact", parameters={"noise": 0})
+    page = write_report(tmp_path, all_figures=False).read_text("utf-8")
+    assert re.findall('data-heading="(.*?)"', page) == ["exact", "n=10, noisy", "n=20, noisy"]
+    assert "<h2>p, n=10, noisy</h2>" in page
+
+
+def test_a_description_has_no_backticks_and_stays_text():
+    shown = description("An n × n2 matrix of `rank` <b>`<i>`")
+    assert shown == "An n × n₂ matrix of <code>rank</code> &lt;b&gt;<code>&lt;i&gt;</code>"

@@ -8,6 +8,9 @@ const MARKERS = {
   v: ["triangle-down", "▼"], P: ["cross", "✚"], X: ["x", "✖"], "<": ["triangle-left", "◄"],
   ">": ["triangle-right", "►"], "*": ["star", "★"], p: ["pentagon", "⬟"],
 };
+// What each form of line stands for, in a chart of single runs and the curves fitted to them.
+const FITTED = {curve: "fit", dots: "single run", span: "interval of the 50% point"};
+const isFitted = (chart) => chart.lines.some((line) => line.form === "dots");
 
 function unpacked(base64) {
   const binary = atob(base64), bytes = new Uint8Array(binary.length);
@@ -38,9 +41,9 @@ function pointsAsCsv(plot, chart) {
   const cell = (text) => `"${text.replace(/^\s*[=+\-@]/, "'$&").replaceAll('"', '""')}"`;
   const rows = chart.lines.flatMap((line) => line.x.map((x, i) => [
     cell(plot.keys[line.key].name), chart.x.ticks.length ? cell(chart.x.ticks[x]) : x,
-    line.y[i], line.low?.[i], line.high?.[i],
+    line.y[i], line.low?.[i], line.high?.[i], ...(isFitted(chart) ? [FITTED[line.form]] : []),
   ]));
-  const header = ["method", chart.x.label, chart.y.label, "low", "high"].map(cell);
+  const header = ["method", chart.x.label, chart.y.label, "low", "high", ...(isFitted(chart) ? ["kind"] : [])].map(cell);
   return [header, ...rows].map((row) => row.join(",")).join("\n") + "\n";
 }
 
@@ -87,7 +90,11 @@ function spacedSizes(x, y, across, up) {
 
 function tracesOf(line, key, chart, across, up) {
   const raw = line.y.map(asNumber), x = line.x.map(across.place);
-  const y = raw.map((value) => (Number.isFinite(value) ? value : null));
+  const aside = line.form === "dots" ? 0.05 + 0.02 * (line.key % SHOWN_AT_FIRST) : 0;
+  const y = raw.map((value) => (Number.isFinite(value) ? value + (value ? aside : -aside) : null));
+  const height = (value) => (line.form === "dots"
+    ? `single run: ${value} (${value ? "solved" : "not solved"})`
+    : `${chart.y.label}: ${written(value)}${isFitted(chart) ? ` (${FITTED[line.form]})` : ""}`);
   const traces = [], base = {type: "scatter", mode: "lines", hoverinfo: "skip"};
   if (line.low) {
     const kept = [...y.keys()].filter((i) => y[i] !== null);
@@ -105,13 +112,14 @@ function tracesOf(line, key, chart, across, up) {
     line: {color: key.color, dash: DASHES[key.linestyle], width: line.form === "span" ? 6 : 2, shape: line.form === "steps" ? "hv" : "linear"},
     marker: {color: key.color, symbol: MARKERS[key.marker][0], size: sparse ? spacedSizes(x, y, across, up) : 7, opacity: 1, line: {width: 0}},
     hovertext: raw.map((value, i) => [
-      key.name, `${chart.x.label}: ${chart.x.ticks[line.x[i]] ?? written(line.x[i])}`, `${chart.y.label}: ${written(value)}`,
+      key.name, `${chart.x.label}: ${chart.x.ticks[line.x[i]] ?? written(line.x[i])}`, height(value),
     ].map(asText).join("<br>")),
   });
   return traces;
 }
 
-function draw(area, plot, chart, shown, linear, byCost) {
+// `zoom` holds the range that the reader has chosen for either axis.
+function draw(area, plot, chart, shown, linear, byCost, zoom) {
   const lines = chart.lines.filter((line) => shown[line.key]);
   const heights = [...lines.flatMap((line) => [...line.y, ...(line.low ?? []), ...(line.high ?? [])]), ...chart.guides.flatMap((guide) => guide.y)];
   const across = axisOf(chart.x, lines.flatMap((line) => line.x), linear, byCost), up = axisOf(chart.y, heights.map(asNumber), false);
@@ -131,45 +139,79 @@ function draw(area, plot, chart, shown, linear, byCost) {
     xaxis: across.layout, yaxis: up.layout, showlegend: false, hovermode: "closest", margin: {l: 55, r: 12, t: 8, b: 40},
     font: {family: "system-ui, sans-serif", size: 12}, dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
   };
-  return Plotly.react(area, traces, layout, {responsive: true, displayModeBar: false, showTips: false});
+  if (isFitted(chart)) layout.yaxis.tickvals = [0, 0.25, 0.5, 0.75, 1];
+  for (const [name, range] of Object.entries(zoom)) Object.assign(layout[name], {range: [...range], dtick: undefined});
+  return Plotly.react(area, traces, layout, {responsive: true, displayModeBar: false, showTips: false, doubleClick: false});
 }
 
-// Buttons of which one is pressed.
-function choice(labels, choose) {
-  const buttons = labels.map((label, place) => element("button", {ariaPressed: String(!place), onclick() {
-    for (const button of buttons) button.ariaPressed = String(button === this);
-    choose(place);
-  }}, label));
-  return element("span", {}, ...buttons);
+// Buttons of which one is pressed: that at the place which `current` gives.
+function choice(labels, current, choose) {
+  const buttons = labels.map((label, place) => element("button", {onclick: () => choose(place)}, label));
+  const update = () => buttons.forEach((button, place) => button.setAttribute("aria-pressed", place === current()));
+  return Object.assign(element("span", {}, ...buttons), {update});
 }
 
-function mountChart(holder, plot) {
-  const shown = plot.keys.map((_, place) => place < SHOWN_AT_FIRST), area = element("div", {className: "plot"});
-  const byCost = ["convergence", "headline"].includes(holder.dataset.kind);
-  let chart = plot.charts[0], linear = false;
+// For each key, how it scales both axes, and by what share it moves x and y.
+const ZOOM_KEYS = {
+  "+": [0.7, 0, 0], "=": [0.7, 0, 0], "-": [1 / 0.7, 0, 0],
+  ArrowLeft: [1, -0.2, 0], ArrowRight: [1, 0.2, 0], ArrowDown: [1, 0, -0.2], ArrowUp: [1, 0, 0.2],
+};
+
+function zoomedByKey(layout, [factor, ...moves]) {
+  return Object.fromEntries(["xaxis", "yaxis"].map((name, place) => {
+    const [low, high] = layout[name].range, span = high - low, middle = low + span * (0.5 + moves[place]);
+    return [name, [middle - factor * span / 2, middle + factor * span / 2]];
+  }));
+}
+
+// The chosen axes are kept in the page's address, so `holder.refresh` reads them from there.
+async function mountChart(holder, plot) {
+  const shown = plot.keys.map((_, place) => place < SHOWN_AT_FIRST);
+  const area = element("div", {className: "plot", tabIndex: 0, role: "group"});
+  const byCost = holder.dataset.kind === "convergence", setting = byCost ? "axis" : `axis of ${plot.title}`;
+  const labels = plot.charts.map((own) => (byCost ? own.x : own.y).label);
+  const chosen = () => Math.max(labels.indexOf(address().get(setting)), 0);
+  const linear = () => byCost && address().get("scale") === "linear";
   const keys = plot.keys.map((key, place) => element("button", {onclick() { shown[place] = !shown[place]; refresh(); }}));
+  const choices = [];
+  let zoom = {}, axes = "", listsAll = false;
   function refresh() {
+    const chart = plot.charts[chosen()];
+    if (axes !== `${chosen()} ${linear()}`) [zoom, axes] = [{}, `${chosen()} ${linear()}`];
     plot.keys.forEach((key, place) => {
       const line = chart.lines.find((own) => own.key === place);
       const mark = element("i", {style: `color: ${key.color}`, ariaHidden: "true"}, MARKERS[key.marker][1] + (key.linestyle === "-" ? "" : "╌"));
       keys[place].replaceChildren(mark, `${key.name} ${line ? line.remark : "(not measured)"}`.trim());
-      keys[place].ariaPressed = String(shown[place] && Boolean(line));
+      keys[place].setAttribute("aria-pressed", shown[place] && Boolean(line));
     });
-    return draw(area, plot, chart, shown, linear, byCost);
+    for (const own of choices) own.update();
+    return draw(area, plot, chart, shown, linear(), byCost, zoom);
   }
-  const controls = element("div", {className: "controls"});
-  if (plot.charts.length > 1) {
-    controls.append(choice(plot.charts.map((own) => (byCost ? own.x : own.y).label), (place) => { chart = plot.charts[place]; refresh(); }));
-  }
-  if (byCost) controls.append(choice(["log", "linear"], (place) => { linear = place === 1; refresh(); }));
+  const keep = (name, values) => (place) => { remember(name, values[place]); refresh(); };
+  if (labels.length > 1) choices.push(choice(labels, chosen, keep(setting, labels)));
+  if (byCost) choices.push(choice(["log", "linear"], () => Number(linear()), keep("scale", ["log", "linear"])));
   if (keys.length > SHOWN_AT_FIRST) {
-    controls.append(choice([`best ${SHOWN_AT_FIRST}`, "all"], (all) => {
-      shown.forEach((_, place) => { shown[place] = all === 1 || place < SHOWN_AT_FIRST; });
+    choices.push(choice([`best ${SHOWN_AT_FIRST}`, `all ${keys.length}`], () => Number(listsAll), (place) => {
+      listsAll = place === 1;
+      shown.forEach((_, own) => { shown[own] = listsAll || own < SHOWN_AT_FIRST; });
       refresh();
     }));
   }
-  controls.append(element("button", {onclick: () => download("points.csv", pointsAsCsv(plot, chart))}, "points.csv"));
-  area.ariaLabel = plot.title;
-  holder.append(controls, area, element("div", {className: "keys"}, ...keys));
-  return refresh();
+  const points = element("button", {onclick: () => download("points.csv", pointsAsCsv(plot, plot.charts[chosen()]))}, "points.csv");
+  area.setAttribute("aria-label", `${plot.title}. + and - zoom, the arrows move, and 0 shows it all.`);
+  area.onkeydown = (event) => {
+    if (event.ctrlKey || event.metaKey || event.altKey || !(event.key in ZOOM_KEYS || event.key === "0")) return;
+    event.preventDefault();
+    zoom = event.key === "0" ? {} : zoomedByKey(area.layout, ZOOM_KEYS[event.key]);
+    refresh();
+  };
+  holder.refresh = refresh;
+  holder.append(element("div", {className: "controls"}, ...choices, points), area, element("div", {className: "keys"}, ...keys));
+  await refresh();
+  area.on("plotly_doubleclick", () => { zoom = {}; refresh(); });
+  area.on("plotly_relayout", (changes) => {
+    for (const name of ["xaxis", "yaxis"]) {
+      if (Object.keys(changes).some((key) => key.startsWith(`${name}.range`))) zoom[name] = [...area.layout[name].range];
+    }
+  });
 }

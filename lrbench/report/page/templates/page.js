@@ -8,42 +8,75 @@ const plots = (async () => {
   return unpacked(byId("charts").textContent).json();
 })();
 
+const address = () => new URLSearchParams(location.hash.slice(1));
+const fragment = (parts) => `#${new URLSearchParams(parts)}`.replaceAll("%3A", ":").replaceAll("%3D", "=");
+const carried = {};  // the axis and the scale that were last chosen, which the next case keeps
+
+// Writes a chart's setting into the address, without a step in the history.
+function remember(name, value) {
+  const parts = address();
+  parts.set(name, value);
+  if (name === "axis" || name === "scale") carried[name] = value;
+  history.replaceState(null, "", fragment(parts));
+}
+
 async function drawVisibleCharts() {
   const loaded = await plots;
-  for (const holder of all(".view.open .chart").filter((own) => own.offsetParent)) {
-    if (holder.firstChild) Plotly.Plots.resize(holder.querySelector(".plot"));
-    else mountChart(holder, loaded[holder.dataset.chart]);
+  for (const holder of all(".view.open .chart").filter((own) => own.offsetParent && !own.closest("details:not([open])"))) {
+    if (!holder.refresh) mountChart(holder, loaded[holder.dataset.chart]);
+    else holder.refresh().then((area) => area.offsetParent && Plotly.Plots.resize(area));
   }
 }
 
-function listCases(view) {
-  const family = view.dataset.family, groups = new Map();
-  const cases = all(".view[data-group]").filter((own) => !family || own.dataset.family === family);
-  for (const {id, dataset: {group, heading}} of cases) {
-    const alone = cases.filter((other) => other.dataset.group === group).length === 1;
-    if (!groups.has(group)) groups.set(group, alone ? new DocumentFragment() : element("optgroup", {label: group}));
-    groups.get(group).append(new Option(heading || group, id));
+// The view that the address names, and what to tell the reader if this report lacks it.
+function viewAt(parts) {
+  const views = all(".view"), [label, family, tab] = ["case", "family", "view"].map((name) => parts.get(name));
+  if (label !== null) {
+    const named = views.filter((own) => own.dataset.case === label);
+    const same = named.find((own) => !parts.has("terms") || own.dataset.terms === parts.get("terms"));
+    if (same) return [same, ""];
+    if (named.length) return [named[0], "The link is to this case under another budget, source or machine, which this report does not hold."];
+    return [views[0], `This report holds no case ${label}.`];
   }
-  byId("family").value = family ? `family-${family}` : "advice";
-  byId("case").replaceChildren(new Option("all", byId("family").value), ...groups.values());
-  if (cases.includes(view)) byId("case").value = view.id;
+  const found = views.find(({dataset}) => dataset.view === (tab ?? "leaderboard") && (family === null || dataset.family === family));
+  const isKnown = found && (family !== null || tab !== null || !parts.size || [...parts.keys()].some((key) => key.startsWith("axis")));
+  return isKnown ? [found, ""] : [views[0], "This report does not hold what the link names."];
+}
+
+const linkTo = ({dataset}) => fragment(dataset.case ? {case: dataset.case, terms: dataset.terms} : {family: dataset.family, view: dataset.view});
+
+// The menu is filled again only for another family, so that it keeps its place under the arrow keys.
+function listCases(family) {
+  const menu = byId("case"), groups = new Map();
+  if (menu.dataset.family === family) return;
+  for (const view of all(".view[data-case]").filter((own) => own.dataset.family === family)) {
+    const {group, heading} = view.dataset;
+    if (!groups.has(group)) groups.set(group, element("optgroup", {label: group}));
+    groups.get(group).append(new Option(heading, linkTo(view)));
+  }
+  menu.replaceChildren(new Option("all", fragment({family})), ...groups.values());
+  menu.dataset.family = family;
 }
 
 function openView() {
-  const view = all(".view").find((own) => `#${own.id}` === location.hash) ?? byId("advice");
+  const parts = address(), [view, notice] = viewAt(parts), hadFocus = document.activeElement.closest(".view");
   for (const other of all(".view")) other.classList.toggle("open", other === view);
-  listCases(view);
-  scrollTo(0, 0);
-  drawVisibleCharts();
-}
-
-function showHeadline(headline) {
-  for (const other of all(".headline")) {
-    other.hidden = other !== headline;
-    other.previousElementSibling.classList.toggle("chosen", other === headline);
-    other.previousElementSibling.querySelector("button")?.setAttribute("aria-pressed", other === headline);
+  byId("notice").textContent = notice;
+  byId("family").value = view.dataset.family ?? byId("family").value;
+  listCases(byId("family").value);
+  byId("case").selectedIndex = 0;
+  if (view.dataset.case) {
+    byId("case").value = linkTo(view);
+    for (const name of ["axis", "scale"]) if (parts.get(name) ?? carried[name]) remember(name, parts.get(name) ?? carried[name]);
   }
-  drawVisibleCharts();
+  scrollTo(0, 0);
+  // The link that was followed is hidden now, so the keyboard goes on from the new view.
+  if (hadFocus && hadFocus !== view) {
+    const start = view.querySelector("[aria-current]") ?? Object.assign(view.querySelector("h2"), {tabIndex: -1});
+    start.focus({preventScroll: true});
+  }
+  for (const row of all("[data-method]", view)) row.classList.toggle("picked", row.dataset.method === parts.get("method"));
+  drawVisibleCharts().then(() => view.querySelector(".picked")?.scrollIntoView({block: "center"}));
 }
 
 function sortBy(heading) {
@@ -61,11 +94,24 @@ function sortBy(heading) {
 }
 
 for (const heading of all("table.sortable th")) heading.onclick = () => sortBy(heading);
-for (const select of all("nav select")) select.onchange = () => { location.hash = select.value; };
-for (const button of all(".row button")) button.onclick = () => showHeadline(button.closest(".row").nextElementSibling);
+for (const details of all("details")) details.ontoggle = () => details.querySelector(".chart") && drawVisibleCharts();
+byId("case").onchange = ({target}) => { location.hash = target.value; };
+byId("family").onchange = ({target}) => {
+  const {family, view} = document.querySelector(".view.open").dataset;
+  location.hash = fragment({family: target.value, view: (family && view) ?? "leaderboard"});
+};
+byId("filter")?.addEventListener("input", ({target}) => {
+  const words = target.value.toLowerCase().split(" ");
+  for (const row of all("#failures tbody tr")) row.hidden = !words.every((word) => row.textContent.toLowerCase().includes(word));
+});
+for (const button of all(".unfold")) {
+  button.onclick = () => button.setAttribute("aria-expanded", button.parentNode.querySelector(".scores").classList.toggle("whole"));
+}
 for (const button of all("[data-packed]")) {
   button.onclick = async () => download(button.textContent, await unpacked(button.dataset.packed).blob());
 }
+// What gets the focus is scrolled to below the bar, whose height depends on the window's width.
+const bar = document.querySelector("nav");
+new ResizeObserver(() => document.documentElement.style.setProperty("--bar", `${bar.offsetHeight}px`)).observe(bar);
 addEventListener("hashchange", openView);
 openView();
-showHeadline(document.querySelector(".headline"));
