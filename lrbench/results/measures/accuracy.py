@@ -74,12 +74,13 @@ def _finite_range(low: float, high: float) -> str:
 
 
 def _verdict(rows: Sequence[Row], group: Group) -> str:
-    """A method ties if it has a star, or if it has too few trials for a test."""
+    """Methods tie within 1%. A lead needs a test that tells every other method from the first."""
     rivals = [row.copy() for row in placed(rows) if math.isfinite(row["accuracy"])]
     if rivals and rivals[0]["method"] != rows[0]["method"]:
         compare_with_best(rivals, group, _accuracy, "accuracy", _NEGLIGIBLE)
-    tied = [row for row in rivals if row["tied_with_best"] or math.isnan(row["p_value"])]
-    return verdict(rivals, tied, "the least error")
+    close = [row for row in rivals if row["tied_with_best"] or math.isnan(row["p_value"])]
+    tied = [row for row in close if row["accuracy"] <= (1 + _NEGLIGIBLE) * rivals[0]["accuracy"]]
+    return verdict(rivals, tied, "the least error", is_shown=len(close) == 1)
 
 
 def _table(group: Group) -> Ranking:

@@ -160,7 +160,7 @@ def _verdict(rows: Sequence[Row], case_count: int) -> str:
     first, tied = rivals[0], [row for row in rivals if row["group"] == 1]
     score = f"{first['anytime']:.1f}"
     if first["specialist"]:
-        score += f" on the {first['cases']} of {case_count} cases that it takes"
+        score += f" on {first['cases']} of the {case_count} cases"
     if not any(row["anytime"] for row in rivals):
         return "No ranked method met a target within the budget."
     if len(rivals) == 1:

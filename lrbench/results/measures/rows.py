@@ -1,7 +1,7 @@
 """What the rankings of one case share: a method's row, and its paired comparison with the best."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
@@ -57,8 +57,11 @@ def reasons(runs: Sequence[Run]) -> list[str]:
     """For each way in which these runs fell short, their number and the first one's message."""
     # With no error to meet, stalling or using the budget is how every run ends.
     short = [r for r in runs if r.status in (*BROKEN, "skipped") or (r.has_error and not r.solved)]
-    messages = {run.status: run.message for run in reversed(short)}
-    return [f"{n} {s}: {messages[s]}" for s, n in Counter(run.status for run in short).items()]
+    alike = defaultdict(list)
+    for run in short:
+        is_lost = run.status == "budget" and run.error >= run.start_error
+        alike[run.status, ", and was no better than at its start" * is_lost].append(run.message)
+    return [f"{len(own)} {status}: {own[0]}{more}" for (status, more), own in alike.items()]
 
 
 def cut_short(run: Run) -> bool:
@@ -76,7 +79,7 @@ def cut_short(run: Run) -> bool:
 def rate_columns(runs: Sequence[Run]) -> Row:
     """The share of these runs that was solved, with Wilson's interval."""
     solved, trials = solved_count(runs), len(runs)
-    low, high = wilson_interval(solved, trials) if runs else (math.nan, math.nan)
+    low, high = wilson_interval(solved, trials) if trials >= FEWEST_TRIALS else (math.nan, math.nan)
     rate = solved / trials if runs else math.nan
     return {"solved": solved, "trials": trials, "rate": rate, "rate_low": low, "rate_high": high}
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from lrbench.plugins.parameters import SAMPLE_AXES
 from lrbench.results.measures.measure import Measure, Ranking
 from lrbench.results.measures.notes import rank_note_on, timing_warnings
-from lrbench.results.measures.rows import identity_of
+from lrbench.results.measures.rows import FEWEST_TRIALS, identity_of
 from lrbench.results.runs.groups import Group, GroupedRuns, sweeps
 from lrbench.results.runs.run import Run
 from lrbench.results.statistics import median, power_law
@@ -32,6 +32,8 @@ def timed_runs(sweep: Sequence[Group], axis: str) -> dict[str, dict[float, list[
 def _row(name: str, axis: str, by_size: dict[float, list[Run]]) -> Row:
     sizes, runs = zip(*((size, run) for size, own in by_size.items() for run in own), strict=True)
     exponent, (low, high) = power_law(sizes, [run.seconds_per_iteration for run in runs])
+    if max(map(len, by_size.values())) < FEWEST_TRIALS:
+        low = high = math.nan
     row = identity_of(name, runs) | {"axis": axis, "exponent": exponent}
     row |= {"exponent_low": low, "exponent_high": high, "sizes": len(by_size)}
     for end, size in (("smallest", min(sizes)), ("largest", max(sizes))):

@@ -1,5 +1,6 @@
 """Success rates over a sweep of the sample count."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -53,7 +54,7 @@ def _compact(table: Ranking) -> Table | None:
 
 
 def _verdict(rows: Sequence[Row], sweep: Sequence[Group]) -> str:
-    """A method trails the most successful one if a sign test on their shared instances says so."""
+    """A lead must pass a sign test against each other method, on their shared instances."""
     rivals, rates = {row["method"]: row for row in placed(rows)}, defaultdict[str, float](float)
     for row in placed(rows):
         rates[row["method"]] += row["rate"]
@@ -68,11 +69,9 @@ def _verdict(rows: Sequence[Row], sweep: Sequence[Group]) -> str:
         gaps = [best[key] - solved for key, solved in outcomes(name).items() if key in best]
         return sum(gaps) > 0 and sign_p_value(gaps.count(1), gaps.count(-1)) <= 1 - LEVEL
 
-    best, order = outcomes(first), sorted(rates, key=lambda name: -rates[name])
-    tied = [name for name in order if not trails(name)]
-    if rates[tied[-1]] < rates[first]:
-        return "These trials are too few to show a lead."
-    return verdict([*rivals.values()], [rivals[name] for name in tied], "the most successes")
+    best, tied = outcomes(first), [rivals[n] for n in rates if math.isclose(rates[n], rates[first])]
+    is_shown = all(trails(name) for name in rates if name != first)
+    return verdict([*rivals.values()], tied, "the most successes", is_shown=is_shown)
 
 
 def _table(sweep: Sequence[Group]) -> Ranking:

@@ -13,13 +13,13 @@ def placed(rows: Sequence[Row]) -> list[Row]:
     return [row for row in rows if row["trials"] and row["algorithm"] not in CHAINED]
 
 
-def verdict(rows: Sequence[Row], tied: Sequence[Row], prize: str) -> str:
-    """Of the placed `rows`, those `tied` are the first and all that are not shown to trail it."""
+def verdict(rows: Sequence[Row], tied: Sequence[Row], prize: str, *, is_shown: bool = True) -> str:
+    """Of the placed `rows`, those `tied` come first. One alone leads only if that `is_shown`."""
     names = [row["method"] for row in tied]
     if len(rows) < 2 or not names:
         return ""
     if len(names) == 1:
-        return f"{names[0]} has {prize}."
+        return f"{names[0]} has {prize}." if is_shown else "These trials show no lead."
     if len(names) > _MOST_NAMED:
         return f"{len(names)} methods tie for {prize}."
     return f"{', '.join(names[:-1])} and {names[-1]} tie for {prize}."

@@ -61,7 +61,9 @@ def test_each_view_explains_the_terms_that_it_uses(tmp_path, store_traces):
     store_traces(tmp_path, {"auto": [([1, 2], [1, 0.1])]}, floor=0.1, parameters=parameters)
     shown = views(tmp_path)
     for term in ("oversampling", "kappa", "fit_rank", "floor", "auto"):
-        using = [text for text in shown.values() if term in text]
+        using = [
+            text for text in shown.values() if re.search(rf"{term}(?!-)", text)
+        ]  # no file name
         assert len(using) > 2
         assert all(re.search(f"{term}: [A-Zl]", text) for text in using)
 

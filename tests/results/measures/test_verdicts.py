@@ -20,7 +20,7 @@ def verdict(folder, measure):
     [
         ({"a": FIVE, "b": 2 * FIVE, "auto": FIVE / 2}, "a leads, with a score of"),
         ({"a": FIVE, "b": 1.01 * FIVE[::-1], "c": 3 * FIVE}, "a and b tie for the lead."),
-        ({name: FIVE for name in "abcde"}, "5 methods tie for the lead."),
+        (dict.fromkeys("abcde", FIVE), "5 methods tie for the lead."),
         ({"a": FIVE[:2], "b": 2 * FIVE[:2]}, "a comes first, with"),
         ({"a": FIVE[:2], "b": FIVE[:2]}, "a and b tie for first place."),
         ({"a": -20 * FIVE, "b": -20 * FIVE}, "No ranked method met a target"),
@@ -33,7 +33,7 @@ def test_the_anytime_sentence(tmp_path, times, words):
 @pytest.mark.parametrize(
     ("better", "worse", "words"),
     [
-        ([1] * 3, [1, 1, -1], "These trials are too few to show a lead."),
+        ([1] * 3, [1, 1, -1], "These trials show no lead."),
         ([1] * 3, [1] * 3, "a and b tie for the most successes."),
         ([1] * 8, [-1] * 8, "a has the most successes."),
     ],
@@ -56,16 +56,20 @@ def test_thresholds_whose_intervals_overlap_tie(tmp_path):
 
 
 def test_a_tie_in_accuracy_is_a_tie(tmp_path, store):
-    def enter(folder, name, factor):
-        runs = [{"error": 0.1 * factor * k, "floor": 0.1} for k in FIVE]
+    def enter(folder, name, factor, trials=5):
+        runs = [{"error": 0.1 * factor * k, "floor": 0.1} for k in FIVE[:trials]]
         store(tmp_path / folder, name, runs, to_floor=True)
 
     for k in range(24):
         enter("alike", f"m{k}", 1 - 1e-4 * (k == 20))
+    enter("alike", "far", 50, trials=1)
+    enter("untested", "near", 1, trials=1)
+    enter("untested", "far", 2, trials=1)
     for name, factor in {"auto": 1, "good": 1.5, "bad": 3}.items():
         enter("apart", name, factor)
     assert verdict(tmp_path / "alike", "accuracy") == "24 methods tie for the least error."
     assert verdict(tmp_path / "apart", "accuracy") == "good has the least error."
+    assert verdict(tmp_path / "untested", "accuracy") == "These trials show no lead."
 
 
 def test_only_a_run_that_still_improved_is_out_of_budget(tmp_path, store, rows):
@@ -80,10 +84,12 @@ def test_only_a_run_that_still_improved_is_out_of_budget(tmp_path, store, rows):
     for name, errors in curves.items():
         trace = np.column_stack([steps, steps / 10, errors, errors, steps])
         run = {"status": "budget", "iterations": 39, "error": errors[-1], "trace": trace}
+        run["start_error"] = errors[0]
         for m in (10, 20):
             store(tmp_path, name, [run], parameters={"m": m})
     table = rows(tmp_path, "success")
     assert set(table.index[table.out_of_budget > 0]) == {"falls", "wobbles"}
+    assert set(table.index[table.reason.str.contains("no better")]) == {"rises", "turns"}
 
 
 @pytest.mark.parametrize("trials", [2, 3])
@@ -91,6 +97,6 @@ def test_two_trials_give_no_interval(tmp_path, store, rows, trials):
     for name, errors in {"a": [0.1, 0.11, 0.1], "b": [0.12, 5.0, 1.0]}.items():
         runs = [{"error": error, "floor": 0.1} for error in errors[:trials]]
         store(tmp_path, name, runs, to_floor=True)
-    ends = {"time": "median_low", "accuracy": "ratio_low", "anytime": "low"}
+    ends = {"time": "median_low", "accuracy": "ratio_low", "anytime": "low", "counts": "rate_low"}
     for measure, key in ends.items():
         assert np.isnan(rows(tmp_path, measure)[key]["b"]) == (trials == 2)
