@@ -31,6 +31,7 @@ nav:
   - index.md
   - tutorial.md
   - leaderboard.md
+  - benchmark.md
   - Comparing methods:
       - commands.md
       - python.md
@@ -51,6 +52,7 @@ nav:
       - robust-pca.md
       - semidefinite-programs.md
       - mixing-chains.md
+      - synchronisation.md
   - Reference:
       - rivals.md
       - papers.md

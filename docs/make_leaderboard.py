@@ -15,12 +15,14 @@ from lrbench.report.charts.convergence import convergence
 from lrbench.report.charts.elements import PER_PANEL
 from lrbench.report.figures import style
 from lrbench.report.figures.layout import figure_of
-from lrbench.report.page.page import first_tables
 from lrbench.results.measures.board import Board
 from lrbench.results.measures.measure import Ranking
+from lrbench.results.render.formats import WRITERS
+from lrbench.results.runs.entry import read_entry
 from lrbench.results.runs.packing import publish
-from lrbench.results.runs.published import FILE, published_runs
-from lrbench.results.table import duration, number, percent, solved_of, times
+from lrbench.results.runs.published import ENTRIES, FILE, entry_runs, published_runs
+from lrbench.results.runs.selection import Runs
+from lrbench.results.table import Column, Table, duration, number, percent, solved_of, times
 
 DOCS = Path(__file__).parent
 # Each suite's results, and the bytes that they may take. Only those of `standard` are installed.
@@ -140,8 +142,8 @@ def other_suites() -> list[str]:
 
 
 def overall_tables(board: Board) -> list[Ranking]:
-    """The table with which a report of these runs would open, for each family."""
-    return [answers["Fastest"] for answers in first_tables(board).values()]
+    """Each family's overall table with the most runs."""
+    return [board.of_family(family, "overall")[0] for family in board.families]
 
 
 def summary(board: Board) -> str:
@@ -168,6 +170,22 @@ def section(board: Board, overall: Ranking) -> str:
     return "\n".join(parts)
 
 
+def entries_section(folder: Path = ENTRIES) -> str:
+    """The anytime table of each family of v1, and who entered what."""
+    if (runs := entry_runs(folder)) is None:
+        return NOTES["v1"] + "\nIt has no entries yet.\n"
+    board = Board(Runs(runs.frame.assign(beside_published=True)))
+    tables = [table for family in board.families for table in board.of_family(family, "anytime")]
+    about = {name: read_entry(folder / name) for name in sorted(set(runs.frame.entry))}
+    rows = [
+        {"entry": name, "authors": ", ".join(entry.authors), "machine": "; ".join(entry.machines)}
+        for name, entry in about.items()
+    ]
+    columns = [Column(key, key, text=True) for key in rows[0]]
+    credits = Table("entries", "The entries", {}, columns, rows)
+    return "\n".join([NOTES["v1"], WRITERS["markdown"]([*tables, credits])])
+
+
 def page(board: Board) -> str:
     frame = board.runs.frame
     versions = json.loads(frame.versions.iloc[0])
@@ -178,13 +196,13 @@ def page(board: Board) -> str:
         summary=summary(board),
     )
     sections = [section(board, overall) for overall in overall_tables(board)]
-    return "\n".join([head, *sections, *other_suites(), NOTES["tail"]])
+    return "\n".join([head, entries_section(), *sections, *other_suites(), NOTES["tail"]])
 
 
 def save_figures(board: Board) -> None:
     """For each family, the convergence of the fastest methods on its easy case."""
     palette = style.Palette(board.runs.method_order)
-    for family in first_tables(board):
+    for family in board.families:
         (table,) = easy_case(board, family, "time")
         plot = convergence(table.groups[0], table.methods[:PER_PANEL], ["seconds"])
         with style.using("report"):

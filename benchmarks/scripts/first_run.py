@@ -4,6 +4,7 @@ With `--whole` it waits for every ranking and the report, which takes some minut
 """
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -29,7 +30,7 @@ def main() -> None:
         cold, began = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/kernels"}, time.monotonic()
         with subprocess.Popen(command, env=cold, stdout=subprocess.PIPE, text=True) as run:
             for line in run.stdout or ():
-                if ": overall" in line or " new runs" in line or line.startswith("Report"):
+                if re.search(r"with a score| scores | tie for | new runs|^Report", line):
                     seconds, cpu = time.monotonic() - began, cpu_seconds(run.pid)
                     print(
                         f"| {line.split(':')[0].strip()} | {seconds:.0f} | {cpu:.0f} |", flush=True

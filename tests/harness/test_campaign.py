@@ -46,7 +46,7 @@ def test_an_installed_suite_ends_completion_before_it_makes_other_instances(tmp_
 
 def test_each_familys_ranking_is_printed_as_it_ends(cli):
     out = cli(f"run -p phase-real:n=10 -p {TINY} -a gd:start=random --trials 1 --no-report").out
-    assert out.index("completion: overall") < out.index("phase") < out.index(TINY[:15])
+    assert out.index("completion: gd") < out.index("phase") < out.index(TINY[:15])
 
 
 def test_a_suite_makes_runs_and_searches(cli, tmp_path):

@@ -69,7 +69,7 @@ def test_the_whole_search(tmp_path, cli):
         yield 0.0
 
     def slow(task, rng):
-        yield from [1.0] * int(2000 / task.m)
+        yield from 0.9 ** np.arange(int(2000 / task.m))
         yield 0.0
 
     methods = [scripted(f) for f in (sharp, never, always, slow)]

@@ -161,6 +161,8 @@ def _verdict(rows: Sequence[Row], case_count: int) -> str:
     score = f"{first['anytime']:.1f}"
     if first["specialist"]:
         score += f" on {first['cases']} of the {case_count} cases"
+        if general := next((row for row in rivals if not row["specialist"]), None):
+            score += f"; of those that take all, {general['method']} is first"
     if not any(row["anytime"] for row in rivals):
         return "No ranked method met a target within the budget."
     if len(rivals) == 1:

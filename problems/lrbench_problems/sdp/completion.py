@@ -16,14 +16,14 @@ from lrbench.support.arrays import Array, Rng, inner
 from lrbench.tasks.sdp import Sdp
 from lrbench_problems import planting
 from lrbench_problems.completion.patterns import Grid, observed
-from lrbench_problems.sdp.bounds import Bound
+from lrbench_problems.sdp.bounds import Bound, dual_bound
 from lrbench_problems.sdp.judging import judged
 
 _TIGHT = 1e-6
 _MOST_STEPS, _MOST_WORK = 1000, 3 * 10**7  # iterations; and those times the constraints
 
 
-def _dual_bound(task: Sdp, y: Array) -> tuple[float, float]:
+def _dual_value(task: Sdp, y: Array) -> tuple[float, float]:
     """bᵀy, for y scaled down until I/2 − A*(y) ⪰ 0; and the share by which Lanczos may blur it."""
     least = least_eigenvalue(task.slack(y), _TIGHT / 10)
     return float(task.values @ y) / (1 - 2 * min(least.value, 0.0)), 2 * least.resolution
@@ -33,14 +33,18 @@ def _judged(task: Sdp, planted: Array) -> Instance:
     """Descend from the planted point, for multipliers that prove it optimal, or a better one."""
     value, rng = inner(planted, planted) / 2, np.random.default_rng(0)
     steps = min(max(_MOST_WORK // len(task.values), 60), _MOST_STEPS)
-    for estimate in islice(factored_iterates(task, planted, rng), steps):
+    for estimate in islice(factored_iterates(task, planted, rng), 1, steps):
         found, miss = task.assess(estimate)
         if miss < _TIGHT / 100:
             break
-    lower, resolution = _dual_bound(task, estimate.y)
+    lower, resolution = _dual_value(task, estimate.y)
     if found > value * (1 - _TIGHT) and lower >= value * (1 - max(_TIGHT, COARSENESS * resolution)):
         return judged(task, reference=value)
-    return judged(task, bound=Bound(lower, min(value, found if miss < _TIGHT else value)))
+    return judged(
+        task,
+        bound=dual_bound(task, quick=True)
+        or Bound(lower, min(value, found if miss < _TIGHT else value)),
+    )
 
 
 @lrbench.problem(
@@ -65,9 +69,9 @@ def completion_sdp(
     matrix that has them. The task does not tell the rank. Unless given, m is 7·n·log n, or an
     oversampling of 7 if that is more.
 
-    Error is the larger of the infeasibility and the gap to the optimum. That is the planted matrix's
-    nuclear norm if a dual point shows so; with too few entries it is a dual bound. `recovery` is the
-    relative error of the block.
+    Error is the larger of the infeasibility and the gap to the optimum. That is the planted
+    matrix's nuclear norm if a dual point shows so, and with too few entries a dual bound.
+    `recovery` is the relative error of the block.
     """
     planting.check_rank((n, n), rank)
     dof = planting.degrees_of_freedom((n, n), rank)
