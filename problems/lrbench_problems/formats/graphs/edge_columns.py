@@ -3,12 +3,13 @@
 import re
 from bisect import bisect
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from lrbench.errors import InputError, require
 from lrbench.support.arrays import Array
-from lrbench.support.text import counted
+from lrbench.support.text import counted, some
 from lrbench_problems.formats.sheet import cells, clues
 from lrbench_problems.formats.sheet.clues import ENOUGH
 from lrbench_problems.formats.sheet.columns import Body, Column, as_strings, ranked
@@ -48,9 +49,40 @@ def _is_index(column: Column) -> bool:
     return column.position == 0 and bool(titled)
 
 
+def _names_no_weight(name: str) -> bool:
+    return bool(name and (clues.names_a_label(name) or _NO_WEIGHT.fullmatch(clues.plain(name))))
+
+
+def attribute_weights(
+    edges: list[dict[str, Any]], columns: str | None, name: str, default: float = 1.0
+) -> tuple[Array, list[str]]:
+    """(weights, notes) from the edges' attributes, which are chosen as columns are."""
+    keys = list(dict.fromkeys(key for edge in edges for key in edge))
+
+    def measures(key: str) -> bool:
+        values = [cells.loose_number(str(edge.get(key))) or 0 for edge in edges]
+        return any(values) and not (_names_no_weight(key) or clues.are_times(np.array(values)))
+
+    named: list[str] = [key for key in ("weight", "value") if key in keys]
+    chosen = (columns or "1+2+3").split("+")[2:]
+    if chosen == ["3"]:
+        whole = [key for key in keys if all(key in edge for edge in edges)]
+        chosen = named[:1] or list(filter(measures, whole))
+        chosen = chosen if len(chosen) == 1 else []
+    weights, notes = np.full(len(edges), default if columns is None else 1.0), []
+    for key in chosen:
+        require(key in keys, f"no edge of {name} has '{key}': they have {some(keys) or 'nothing'}.")
+        values = [cells.loose_number(str(edge.get(key, default))) for edge in edges]
+        weights, lacking = np.array(values, float), sum(key not in edge for edge in edges)
+        notes.append(f"weights from the attribute '{key}'")
+        notes[0] += f", and {default:g} for {counted(lacking, 'edge')} without it" * bool(lacking)
+    if unused := [key for key in keys if key not in chosen]:
+        notes.append(f"not used: {some(unused)} (columns=source+target+NAME picks the weights)")
+    return weights, notes
+
+
 def _may_weigh(column: Column) -> bool:
-    name = column.name
-    if name and (clues.names_a_label(name) or _NO_WEIGHT.fullmatch(clues.plain(name))):
+    if _names_no_weight(column.name):
         return False
     return not (_is_index(column) or column.is_times or (column.is_text and column.body.height > 1))
 

@@ -13,6 +13,7 @@ from lrbench.errors import InputError, require
 from lrbench.support.arrays import Array
 from lrbench.support.text import counted, some
 from lrbench_problems.formats.graphs.edge_columns import (
+    attribute_weights,
     edge_columns,
     is_out_of_place,
     named_ends,
@@ -34,7 +35,7 @@ from lrbench_problems.graphs import MOST_EDGES
 
 MOST_NODES = 10**7
 _DIMACS = re.compile(rb"(?:c\b.*\n|\s*\n)*p[ \t]+\w+[ \t]+(?=\d+\s+\d+\s)")
-_WEIGHT = re.compile(rb"\{(?:.*?'weight': *(?:np\.\w+\()?([^,})]+))?.*\}")  # as networkx writes
+_ATTRIBUTE = re.compile(r"'([^']*)': *(?:np\.\w+\()?('[^']*'|[^,})]*)")  # as networkx writes
 
 
 class EdgeList(NamedTuple):
@@ -65,26 +66,35 @@ class _Listed:
     warnings: list[str] = field(default_factory=list)
 
 
-def _plain(raw: bytes, name: str, encoding: str | None) -> tuple[Sheet, bool]:
-    """The sheet without DIMACS' letters, attributes or remarks; and whether it is DIMACS."""
-    reading = Reading(encoding=encoding)
+def _weighed(data: bytes, name: str, columns: str | None) -> tuple[bytes, list[str]]:
+    """Lines that end in networkx's dictionaries, with a weight in place of each; and notes."""
+    simple = data.replace(b"{'weight': ", b"").replace(b"}", b"")
+    if columns is None and not any(mark in simple for mark in (b"'", b"(", b"{")):
+        return simple, ["weights from the attribute 'weight'"]
+    parts = re.split(rb"(\{.*\})", data)
+    edges = [dict(_ATTRIBUTE.findall(part.decode())) for part in parts[1::2]]
+    weights, notes = attribute_weights(edges, columns, name)
+    parts[1::2] = [repr(weight).encode() for weight in weights.tolist()]
+    return b"".join(parts), notes
+
+
+def _plain(
+    raw: bytes, name: str, encoding: str | None, columns: str | None
+) -> tuple[Sheet, bool, list[str] | None]:
+    """The sheet without DIMACS' letters or remarks; whether it is DIMACS; notes on attributes."""
+    reading, notes = Reading(encoding=encoding), None
     if raw.startswith((b"PK\3\4", b"PAR1")):
-        return open_sheet(raw, name, reading), False
+        return open_sheet(raw, name, reading), False, None
     saved = text.decode(raw, name, encoding)
     data = saved.data
     if dimacs := _DIMACS.match(data):
         data = b"\n" * dimacs[0].count(b"\n") + data[dimacs.end() :].replace(b"\t", b" ")
         data = re.sub(rb"\nc\b.*", b"\n", data).replace(b"\ne ", b"\n").replace(b"\na ", b"\n")
     if b"{" in data and re.search(rb"\{('.*)?\}$", data[: 2**16], re.MULTILINE):
-        simple = data.replace(b"{}", b"1").replace(b"{'weight': ", b"").replace(b"}", b"")
-        data = (
-            _WEIGHT.sub(lambda m: m[1] or b"1", data)
-            if b"'" in simple or b"(" in simple
-            else simple
-        )
+        data, notes = _weighed(data, name, columns)
     if b"#" in data:
         data = re.sub(rb" # (?<=\S # )[^\"\n]*$", b"", data, flags=re.MULTILINE)
-    return open_sheet(saved._replace(data=data), name, reading), bool(dimacs)
+    return open_sheet(saved._replace(data=data), name, reading), bool(dimacs), notes
 
 
 def _counts_line(sheet: Sheet) -> tuple[Record, bool] | None:
@@ -240,11 +250,14 @@ def read_edges(
     reading = Reading(duplicates=duplicates, encoding=encoding)
     if market.is_market(raw):
         found = _from_market(raw, name, reading)
-    elif network := read_network(raw, name):
-        found = _Listed(*network[1:], [network[0]])
+    elif network := read_network(raw, name, columns):
+        found = _Listed(*network)
     else:
-        sheet, dimacs = _plain(raw, name, encoding)
+        sheet, dimacs, notes = _plain(raw, name, encoding, columns)
+        columns = columns if notes is None else columns and "1+2+3"
         found = _from_sheet(sheet, dimacs or header, named, columns, bipartite)
+        if notes is not None:  # the column of weights is ours, not the file's
+            found.notes = [n for n in found.notes if not n.startswith("weights from")] + notes
     labels, pairs, weights, line = found.labels, found.pairs, found.weights, found.line
 
     def where(*rows: int) -> str:

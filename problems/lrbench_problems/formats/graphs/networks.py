@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lrbench.support.arrays import Array
+from lrbench_problems.formats.graphs.edge_columns import attribute_weights
 from lrbench_problems.formats.sheet import text
 from lrbench_problems.formats.sheet.workbooks import extra, refusing_damage
 
@@ -18,8 +19,10 @@ _FORMATS = {
 }
 
 
-def read_network(raw: bytes, name: str) -> tuple[str, list[str], Array, Array] | None:
-    """(format, labels, each edge's nodes, weights), or None for any other file."""
+def read_network(
+    raw: bytes, name: str, columns: str | None
+) -> tuple[list[str], Array, Array, list[str]] | None:
+    """(labels, each edge's nodes, weights, notes), or None for any other file."""
     kind = next((kind for kind, start in _FORMATS.items() if re.search(start, raw[:4096])), None)
     if kind is None:
         return None
@@ -34,11 +37,11 @@ def read_network(raw: bytes, name: str) -> tuple[str, list[str], Array, Array] |
         else:
             graph = getattr(networkx, f"read_{kind.lower()}")(io.BytesIO(raw))
         places = {node: k for k, node in enumerate(graph)}
-        default = graph.graph.get("edge_default", {}).get("weight", 1)
+        default = float(graph.graph.get("edge_default", {}).get("weight", 1))
         edges = list(graph.edges(data=True))
-        weights = [float(more.get("weight", more.get("value", default))) for _, _, more in edges]
+    weights, notes = attribute_weights([more for _, _, more in edges], columns, name, default)
     labels = [str(graph.nodes[node].get("label", node)) for node in graph]
     if kind != "GML" or len(set(labels)) < len(labels):
         labels = list(map(str, graph))
     pairs = np.array([(places[u], places[v]) for u, v, _ in edges], int).reshape(-1, 2)
-    return kind, labels, pairs, np.array(weights)
+    return labels, pairs, weights, [kind, *notes]
