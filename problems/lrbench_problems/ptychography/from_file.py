@@ -157,6 +157,7 @@ def ptychography_file(
     brightness: Path | None = None,
     bad_pixels: Path | None = None,
     find_bad: bool = True,
+    dark: float | None = None,
     calibrated: bool = False,
 ) -> Instance:
     """Reconstruct an object from a stack of microscope images (.mat, .npy, .npz), one for each LED.
@@ -179,6 +180,7 @@ def ptychography_file(
     pupil with zero frequency at its centre, each LED's relative intensity, and 1 at the pixels to
     ignore. The data file's own arrays of these names serve too, and its `aberration` as the pupil
     unless `defocus` is given. NaN marks a bad pixel, and `find_bad` looks for hot and dead ones.
+    `dark` is what a pixel of the images reads without light; by default it is estimated.
     `auto` refines the pupil and the brightness; with `calibrated` it first tries them as given.
     """
     path = Path(path)
@@ -263,6 +265,14 @@ def ptychography_file(
             f", {found.sum():,} of them found to be hot or dead (the first in image {image}, "
             f"row {row}, column {column})"
         )
+    power = 2 if values == "amplitude" else 1
+    require(dark is None or dark >= 0, f"dark={dark} is negative: give 0 or more.")
+    level = pixels.dark_level(frames * levels[:, None, None], bad) if dark is None else dark**power
+    if level:
+        frames -= level / levels[:, None, None]
+        require(frames.mean(axis=(1, 2)).max() > 0, f"dark={dark} is above every image: give less.")
+        read += f"; {'an estimated' if dark is None else 'a'} dark level of "
+        read += f"{level ** (1 / power):.4g} taken off"
     operator = Microscope((factor * height, factor * width), lens, shifts)
     whole = Ptychography(operator, np.ma.array(frames, mask=bad), calibrated=calibrated)
     held = judging.held_out(rng, shifts, holdout)

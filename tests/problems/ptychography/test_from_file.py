@@ -259,3 +259,26 @@ def test_the_blood_smears_predict_their_held_out_leds(shared_data, name, least):
     answer = solved(instance)
     assert instance.metrics(answer)["correlation"] >= least
     assert not instance.warnings and not instance.review(answer)
+
+
+@pytest.mark.parametrize("values", ["intensity", "amplitude"])
+def test_a_dark_level_is_estimated_or_given(slide, tmp_path, values):
+    power, dark = (0.5 if values == "amplitude" else 1), 0.02 * slide[1].max()
+    np.save(path := tmp_path / "stack.npy", (slide[1] + dark) ** power)
+    errors = {}
+    for given in (0, None, dark**power):
+        instance = load(path, dark=given, values=values, holdout=0)
+        errors[given] = error(instance, solved(instance), slide[0])
+        assert ("dark level" in instance.summary) == (given != 0)
+    assert max(errors[None], errors[dark**power]) < 0.1 * errors[0]
+    with pytest.raises(InputError, match="above every image"):
+        load(path, dark=1e9)
+
+
+def test_the_dark_level_under_noise_and_where_there_is_none(slide):
+    images = rng(0).exponential(size=(60, 64, 64)) * np.geomspace(1, 1000, 60)[:, None, None]
+    none = np.zeros(images.shape, bool)
+    noisy = images + rng(1).normal(100, 3, images.shape)
+    assert pixels.dark_level(noisy, none) == pytest.approx(100, abs=1)
+    assert pixels.dark_level(images, none) == pixels.dark_level(rng(2).poisson(images), none) == 0
+    assert pixels.dark_level(slide[1], np.zeros(slide[1].shape, bool)) == 0
