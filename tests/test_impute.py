@@ -3,6 +3,8 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 pytest.importorskip("sklearn")
 
@@ -41,9 +43,49 @@ def test_a_wild_cell_in_a_new_row_is_kept_but_not_used(imputer):
     rows = pd.DataFrame(
         [[-999, 0.001, np.nan, 1], [np.nan, 0.001, np.nan, 1]], columns=list("abcd")
     )
-    filled = imputer.transform(rows)
+    with pytest.warns(UserWarning, match="rows 0 are far"):
+        filled = imputer.transform(rows)
     assert filled["a"][0] == -999
     assert filled["c"][0] == pytest.approx(filled["c"][1])
+
+
+@pytest.fixture(scope="module")
+def tripling():
+    return LowRankImputer().fit(np.outer([1.0, 2, 4, 5, 8, 9], [1, 3]))
+
+
+@settings(max_examples=20, derandomize=True, deadline=None)
+@given(st.floats(11, 90))
+def test_a_new_row_follows_an_exact_relation(tripling, x):
+    with pytest.warns(UserWarning, match="rows 0 are far"):
+        assert tripling.transform([[x, np.nan]])[0, 1] == pytest.approx(3 * x, rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:rows .* are far")
+def test_intervals_widen_with_the_extrapolation(imputer):
+    sizes = np.array([[1], [10], [100]])
+    rows = pd.DataFrame(sizes * [10, 1e-3, np.nan, 1] + [170, 0, 0, 0], columns=list("abcd"))
+    np.testing.assert_allclose(imputer.transform(rows)["c"], 1e4 * sizes[:, 0], rtol=0.15)
+    low, high = (end["c"] / 1e4 for end in imputer.intervals(rows))
+    assert ((low < sizes[:, 0]) & (sizes[:, 0] < high)).all()
+    assert (np.diff(np.log(high - low)) > 1).all()
+
+
+@pytest.mark.parametrize("dtype", [object, "string", "category"])
+def test_words_and_codes(dtype):
+    rng = np.random.default_rng(0)
+    kind = rng.integers(3, size=120)
+    truth = pd.DataFrame({"id": [f"r{k}" for k in range(120)], "code": 10.0 * (1 + kind % 2)})
+    truth["kg"] = np.array([5, 20, 60])[kind] * rng.normal(1, 0.03, 120)
+    truth["kind"] = pd.Series(np.array(["fox", "dog", "wolf"])[kind], dtype=dtype)
+    table = truth.copy()
+    table.loc[:9, "kg"] = table.loc[10:19, "kind"] = table.loc[20:29, "code"] = np.nan
+    fitted = LowRankImputer(categorical=["code"]).fit(table)
+    pd.testing.assert_frame_equal(fitted.transform(table), truth, rtol=0.15)
+    new = fitted.transform(table[20:21].assign(kind="yak"))
+    assert (new["kind"].item(), new["code"].item()) == ("yak", truth["code"][20])
+    with pytest.raises(ValueError, match="no column"):
+        LowRankImputer(categorical=["sex"]).fit(table)
 
 
 def test_in_a_pipeline_with_bounds_and_a_mask():

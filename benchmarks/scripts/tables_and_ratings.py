@@ -15,12 +15,14 @@ import subprocess
 import sys
 import tempfile
 import time
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+import lrbench
+from lrbench.tasks import Table
+from lrbench.tasks.tabular.levels import Levels, column_groups, likeliest
 from lrbench_problems.suites import tables
 from lrbench_problems.suites.downloads import DataFolder
 from lrbench_problems.suites.origins import ORIGINS
@@ -77,45 +79,69 @@ def hidden_cells(shape, gaps, rng):
     return blocks[np.arange(n1) * 20 // n1]
 
 
-def on_tables(folder, gaps, rng):
-    from sklearn.experimental import enable_iterative_imputer  # noqa: F401
-    from sklearn.impute import IterativeImputer, KNNImputer
+def rival_fill(algorithm, numbers, words):
+    """(numbers, words) as a peer fills them, given an indicator column for each word."""
+    levels = [Levels.of(words[name].to_numpy(object)) for name in words]
+    task = Table.from_data(np.hstack([numbers, *(each.indicators() for each in levels)]), rank=1)
+    count = numbers.shape[1]
+    task.groups = column_groups(count, levels) if levels else None
+    filled = lrbench.solve(task, algorithm, timeout=1e5).dense()
+    return filled[:, :count], np.transpose(likeliest(filled[:, count:], levels))
 
-    print(f"A fifth of the cells hidden, {gaps}. RMSE in columns' standard deviations.\n")
-    header("table", "means", "KNN", "iterative", "lrbench", "ratio", "coverage", "seconds")
-    ratios = []
+
+def our_fill(folder, numbers, words):
+    """(numbers, words, low, high, seconds) from the whole command."""
+    data, out, intervals = (folder / f"{name}.csv" for name in ("given", "out", "intervals"))
+    names = [f"x{k}" for k in range(numbers.shape[1])]
+    frame = pd.DataFrame(numbers, columns=names).join(words)
+    frame.rename(index="row {}".format).to_csv(data, index_label="id")
+    seconds = solve(data, out, "--intervals", intervals)[1]
+    cells, filled = pd.read_csv(intervals), pd.read_csv(out, index_col=0)
+    low, high = (
+        cells.pivot(index="row", columns="column", values=end).reindex(filled.index, columns=names)
+        for end in ("low", "high")
+    )
+    return *(part.to_numpy() for part in (filled[names], filled[list(words)], low, high)), seconds
+
+
+def public_tables():
+    """(name, numbers, words). Only `penguins`, from the folder LRBENCH_DATA, has words."""
     for name in tables.available():
         frame = pd.read_csv(tables.fetch(name)).select_dtypes("number")
-        truth = frame.dropna(how="all").dropna(how="all", axis=1).to_numpy(float)
-        hidden = hidden_cells(truth.shape, gaps, rng) & ~np.isnan(truth)
-        hidden &= (~hidden & ~np.isnan(truth)).any(axis=1)[:, None]  # an empty row is not filled
-        given = np.where(hidden, np.nan, truth)
-        np.save(folder / "given.npy", given)
-        seconds = solve(folder / "given.npy", folder / "o.npz", "--intervals", folder / "i.csv")[1]
-        cells = pd.read_csv(folder / "i.csv")
-        fill, low, high = np.full((3, *truth.shape), np.nan)
-        for table, column in ((fill, "prediction"), (low, "low"), (high, "high")):
-            table[cells["row"] - 1, cells["column"] - 1] = cells[column]
+        numbers = frame.dropna(how="all").dropna(how="all", axis=1).to_numpy(float)
+        yield name, numbers, pd.DataFrame(index=range(len(numbers)))
+    if (path := Path(os.environ.get("LRBENCH_DATA", ""), "tables/penguins.csv")).is_file():
+        frame = pd.read_csv(path)
+        numbers = frame.select_dtypes("number")
+        yield "penguins", numbers.to_numpy(float), frame.drop(columns=list(numbers))
 
-        mean, scale = np.nanmean(given, axis=0), np.nanstd(given, axis=0)
-        scale[scale == 0] = 1
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            peers = KNNImputer(), IterativeImputer(random_state=0)
-            fills = [mean + scale * peer.fit_transform((given - mean) / scale) for peer in peers]
+
+def on_tables(folder, gaps, trees, rng):
+    print(f"A fifth of the cells hidden, {gaps}. RMSE in columns' standard deviations.\n")
+    rivals = {"means": "column-mean", "KNN": "sklearn-knn", "iterative": "sklearn-iterative"}
+    rivals |= {"forest": f"sklearn-forest:trees={trees}"} if trees else {}
+    header("table", *rivals, "lrbench", "ratio to the best", "coverage", "words right", "seconds")
+    ratios = []
+    for name, truth, words in public_tables():
+        known = np.hstack([~np.isnan(truth), words.notna().to_numpy(bool)])
+        hidden = hidden_cells(known.shape, gaps, rng) & known
+        hidden &= (~hidden & known).any(axis=1)[:, None]  # an empty row is not filled
+        hidden, unsaid = np.split(hidden, [truth.shape[1]], axis=1)
+        given = np.where(hidden, np.nan, truth), words.mask(unsaid)
+        *ours, low, high, seconds = our_fill(folder, *given)
+        fills = [*(rival_fill(algorithm, *given) for algorithm in rivals.values()), ours]
         unit = np.nanstd(truth, axis=0)
         unit[unit == 0] = 1
-        errors = [rms(((each - truth) / unit)[hidden]) for each in (mean, *fills, fill)]
-        ratios.append(errors[3] / min(errors[1:3]))
+        errors = [rms(((each - truth) / unit)[hidden]) for each, _ in fills]
+        ratios.append(errors[-1] / min(errors[:-1]))
         covered = ((low <= truth) & (truth <= high))[hidden].mean()
-        figures = (f"{error:.3f}" for error in errors)
-        row(name, *figures, f"{ratios[-1]:.2f}", f"{covered:.1%}", f"{seconds:.1f}")
+        right = (f"{(w == words.to_numpy())[unsaid].mean():.1%}" for _, w in fills if unsaid.any())
+        figures = (*(f"{error:.3f}" for error in errors), f"{ratios[-1]:.2f}", f"{covered:.1%}")
+        row(name, *figures, ", ".join(right), f"{seconds:.1f}")
     print(f"\nGeometric mean of the ratios: {np.exp(np.mean(np.log(ratios))):.3f}")
 
 
 def on_ratings(folder, rng):
-    import lrbench
-
     ratings = pd.read_csv(DataFolder(ORIGINS).fetch("ratings/movielens-small.csv"))
     hidden = rng.random(len(ratings)) < HIDDEN
     train, test, out = (folder / f"{name}.csv" for name in ("train", "test", "out"))
@@ -188,6 +214,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("part", choices=["tables", "ratings", "cost"])
     parser.add_argument("--gaps", choices=["scattered", "across", "down"], default="scattered")
+    parser.add_argument("--trees", type=int, default=100, help="of the forest; 0 leaves it out")
     parser.add_argument("--large", action="store_true")
     parser.add_argument("--only", choices=["tall", "wide", "ratings"])
     parser.add_argument("--seed", type=int, default=0)
@@ -198,7 +225,7 @@ def main():
         if not given.compiled:
             compile_kernels(Path(name), np.random.default_rng(0))
         if given.part == "tables":
-            on_tables(Path(name), given.gaps, rng)
+            on_tables(Path(name), given.gaps, given.trees, rng)
         elif given.part == "ratings":
             on_ratings(Path(name), rng)
         else:

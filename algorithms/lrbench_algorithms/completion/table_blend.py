@@ -35,6 +35,12 @@ def standardised_table(task: Completion, units: Units) -> Array:
     return table if units.deviation.all() else table[:, units.deviation > 0]
 
 
+def varying_groups(task: Completion, units: Units) -> Array | None:
+    """The task's `groups`, if it has any, for the columns of `standardised_table`."""
+    groups = getattr(task, "groups", None)
+    return None if groups is None else groups[units.deviation > 0]
+
+
 def in_units(standardised: Array, units: Units, *, centred: bool = False) -> Array:
     """The inverse of `standardised_table`; if `centred`, without the means."""
     table = np.zeros((len(standardised), len(units.mean)))
@@ -90,6 +96,7 @@ def table_blend(task: Completion, rng: Rng, *, order: bool = True) -> Iterator[F
     columns and of their normal scores. With `order`, interpolation between neighbouring rows or
     columns joins them where it clearly helps. Their weights in each column are those of least error
     on hidden cells that lie as the gaps do. A table of exactly low rank gets its exact fit.
+    Categorical columns take part as indicators, and a level's own mean is used where it is sharper.
 
     It yields the column means until it has its answer. A row with m gaps costs O(m³) in each
     Gaussian; where that is too costly, factor analysis does it all. For a sparse list, use `bpmf`.
@@ -99,7 +106,7 @@ def table_blend(task: Completion, rng: Rng, *, order: bool = True) -> Iterator[F
     yield _means(task, units, 0.0 if len(varying) else 1.0)
     if not len(varying):
         return
-    fitting = fit_blend(table, rng, use_order=order)
+    fitting = fit_blend(table, rng, use_order=order, groups=varying_groups(task, units))
     try:
         while True:
             yield _means(task, units, next(fitting))

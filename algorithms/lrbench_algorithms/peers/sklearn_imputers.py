@@ -18,6 +18,7 @@ from lrbench_algorithms.completion.table_blend import (
     in_units,
     real_units,
     standardised_table,
+    varying_groups,
 )
 
 _MOST_REGRESSED_COLUMNS = 300
@@ -70,6 +71,40 @@ def sklearn_iterative(
     Each of up to `rounds` rounds regresses every column on the others by Bayesian ridge regression,
     which costs O(n₁n₂³). It is skipped for a table of many hundreds of columns.
     """
+    _iterate(task, rng, report, rounds, None)
+
+
+@lrbench.algorithm(
+    solves=Completion,
+    reference="sklearn.ensemble.ExtraTreesRegressor; Stekhoven and Bühlmann 2012",
+    requires=("sklearn.experimental.enable_iterative_imputer", "sklearn.ensemble"),
+    extra="sklearn",
+    uses_rank=False,
+    promise=PREDICTS,
+)
+def sklearn_forest(
+    task: Completion,
+    rng: Rng,
+    report: Callable[[Factors], None],
+    *,
+    rounds: int = 10,
+    trees: int = 100,
+) -> None:
+    """scikit-learn's `IterativeImputer` with extra trees, given the columns of words too.
+
+    Each of up to `rounds` rounds grows a forest of `trees` for every column, which costs
+    O(trees·n₂²·n₁ log n₁): minutes for a thousand rows of fifty columns.
+    """
+    from sklearn.ensemble import ExtraTreesRegressor
+
+    forest = ExtraTreesRegressor(trees, random_state=int(rng.integers(2**31)))
+    _iterate(task, rng, report, rounds, forest)
+
+
+def _iterate(
+    task: Completion, rng: Rng, report: Callable[[Factors], None], rounds: int, regressor: Any
+) -> None:
+    """Run `IterativeImputer`, and report its table after each round."""
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.experimental import enable_iterative_imputer  # noqa: F401
     from sklearn.impute import IterativeImputer
@@ -77,6 +112,7 @@ def sklearn_iterative(
     if task.shape[1] > _MOST_REGRESSED_COLUMNS:
         raise lrbench.Skip(f"it is too slow past {_MOST_REGRESSED_COLUMNS} columns.")
     units = real_units(task)
+    groups = varying_groups(task, units)
     report(_means(task, units))
 
     class Reporting(IterativeImputer):  # type: ignore[misc]
@@ -88,7 +124,13 @@ def sklearn_iterative(
                 report(Prediction.of(in_full(in_units(table, units)), progress=done / rounds))
             return super()._impute_one_feature(table, *arguments, **options)
 
-    imputer = Reporting(max_iter=rounds, random_state=int(rng.integers(2**31)))
+        def _get_neighbor_feat_idx(self, count: int, column: int, *arguments: Any) -> Any:
+            # An indicator that is regressed on the others of its word would keep its first guess.
+            if groups is None or groups[0] == groups[-1]:
+                return super()._get_neighbor_feat_idx(count, column, *arguments)
+            return np.flatnonzero(groups != groups[column])
+
+    imputer = Reporting(regressor, max_iter=rounds, random_state=int(rng.integers(2**31)))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         filled = _imputed(task, units, imputer, "IterativeImputer")

@@ -45,30 +45,47 @@ def _by_column(cols: Array, columns: int) -> Iterator[Array]:
     return iter(np.split(np.argsort(narrow, kind="stable"), ends[:-1]))
 
 
-def _fences(values: Array) -> tuple[float, float]:
-    """The values past which a wide gap would part a value from those that reach the middle ones."""
-    levels, counts = np.unique(values, return_counts=True)
-    ends = np.cumsum(counts)
+def _fences(levels: Array, ends: Array, tail: float, gap: float, least: int) -> tuple[float, float]:
+    """The values past which a wide gap would part a value from those that reach the middle ones.
+
+    `ends` counts the values up to each of `levels`. The middle leaves out a share `tail` at each
+    end, and must hold `least` values. A gap is wide at `gap` times the range within it.
+    """
     # A code for "missing" may be frequent, but it is one value.
-    first = max(int(np.searchsorted(ends, 0.05 * len(values), "right")), 1)
-    last = min(int(np.searchsorted(ends, 0.95 * len(values))), len(levels) - 2)
-    if last - first < 1 or ends[last] - ends[first - 1] < max(8, 0.3 * len(values)):
+    first = max(int(np.searchsorted(ends, tail * ends[-1], "right")), 1)
+    last = min(int(np.searchsorted(ends, (1 - tail) * ends[-1])), len(levels) - 2)
+    if last - first < 1 or ends[last] - ends[first - 1] < max(least, 0.3 * ends[-1]):
         return -np.inf, np.inf
 
     def fence(outwards: Array, far_end: float) -> float:
-        reach = outwards + _OUTLIER_GAP * (outwards - far_end)
+        reach = outwards + gap * (outwards - far_end)
         return float(reach[np.argmax(np.append(outwards[1:] > reach[:-1], True))])
 
     return -fence(-levels[first::-1], -levels[last]), fence(levels[last:], levels[first])
 
 
+def far_limits(cols: Array, values: Array, columns: int) -> Array:
+    """Two pairs (low, high) for each column: of values that stand apart, and of gross ones."""
+    limits = np.tile([[-np.inf], [np.inf]], (2, 1, columns))
+    for column, entries in enumerate(_by_column(cols, columns)):
+        if len(entries) >= 4:
+            levels, counts = np.unique(values[entries], return_counts=True)
+            ends, short = np.cumsum(counts), len(entries) < 10
+            near = np.array(_fences(levels, ends, 0.25, 0.5, 2))
+            gross = np.array(
+                _fences(levels, ends, 0.05, _OUTLIER_GAP * (1 + short), 3 if short else 8)
+            )
+            # A frequent end is that of a scale, and many zeros among counts are data.
+            frequent = counts[[0, -1]] > max(0.03 * len(entries), 2)
+            gross[0] = -np.inf if frequent[0] and levels[0] == 0 else gross[0]
+            limits[:, :, column] = np.where(frequent, gross, near.clip(*gross)), gross
+    return limits
+
+
 def outlier_limits(cols: Array, values: Array, columns: int) -> Array:
     """(low, high) for each column. Beyond them a value is far out, as -999 is among heights."""
-    limits = np.tile([[-np.inf], [np.inf]], columns)
-    for column, entries in enumerate(_by_column(cols, columns)):
-        if len(entries) >= 10:
-            limits[:, column] = _fences(values[entries])
-    return limits
+    enough = np.bincount(cols, minlength=columns) >= 10
+    return np.where(enough, far_limits(cols, values, columns)[1], [[-np.inf], [np.inf]])
 
 
 def outside(limits: Array, rows: Array, cols: Array, values: Array) -> Array:
@@ -96,13 +113,18 @@ def on_one_scale(values: Array, most_levels: int = 21) -> bool:
     return bool(whole and len(levels) <= most_levels)
 
 
-def natural_bounds(cols: Array, values: Array, columns: int) -> tuple[Array, Array]:
-    """A constant column stays constant, one that is never negative stays so, a scale is kept."""
+def column_ranges(cols: Array, values: Array, columns: int) -> tuple[Array, Array]:
     least, most = np.full(columns, np.inf), np.full(columns, -np.inf)
     np.minimum.at(least, cols, values)
     np.maximum.at(most, cols, values)
+    return least, most
+
+
+def natural_bounds(cols: Array, values: Array, columns: int) -> tuple[Array, Array]:
+    """A constant column stays constant, one that is never negative stays so, a scale is kept."""
+    least, most = column_ranges(cols, values, columns)
     low, high = np.where(least >= 0, 0.0, -np.inf), np.full(columns, np.inf)
-    if on_one_scale(values):
+    if len(values) and on_one_scale(values):
         low[:], high[:] = values.min(), values.max()
     return np.where(least == most, least, low), np.where(least == most, most, high)
 

@@ -21,12 +21,16 @@ def _reached(observed: Array) -> Array:
     return np.outer(observed.any(axis=1), observed.any(axis=0))
 
 
-def validation_gaps(observed: Array, rng: Rng) -> Iterator[Array]:
+def validation_gaps(observed: Array, rng: Rng, groups: Array | None = None) -> Iterator[Array]:
     """Masks without end, each of about a tenth of the observed cells.
 
     Most are whole runs of the table's own gaps, moved to other rows, so that a method is tried on
-    blocks where it will have to fill blocks. The rest are scattered, and reach every column.
+    blocks where it will have to fill blocks. The rest are scattered, and reach every column. The
+    columns of one of the `groups` are hidden together.
     """
+    if groups is not None:
+        _, firsts, inverse = np.unique(groups, return_index=True, return_inverse=True)
+        yield from (mask[:, inverse] for mask in validation_gaps(observed[:, firsts], rng))
     gaps = ~observed & _reached(observed)
     runs = min(_runs(gaps), _runs(gaps.T).T, key=lambda numbers: numbers[-1, -1])
     count, wanted = int(runs[-1, -1]) + 1, HIDDEN_SHARE * observed.sum()

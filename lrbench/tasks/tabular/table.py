@@ -15,6 +15,10 @@ class Table(Completion):
     `rank` and `ridge` are advice for the methods that fit factors. `auto` ignores them, and runs
     `table-blend`. The arguments are those of `Completion`.
 
+    Attributes:
+        groups: Where the table has categorical columns, a rising number for each column, which the
+            indicators of one categorical column share. They come last, and are missing together.
+
     Examples:
         >>> x = np.linspace(-1, 1, 30)
         >>> data = np.column_stack([x, 2 * x + 1, -x])
@@ -22,6 +26,8 @@ class Table(Completion):
         >>> round(float(lrbench.solve(Table.from_data(data, rank=1)).dense()[0, 1]), 3)
         -1.0
     """
+
+    groups: Array | None = None
 
 
 class Ratings(Completion):

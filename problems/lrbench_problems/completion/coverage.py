@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from lrbench.support.arrays import Array
 from lrbench.support.text import counted, some
+from lrbench.tasks.tabular.extremes import FarRows
 from lrbench_problems.completion.sample import Sample
 from lrbench_problems.formats.matrix.entries import Matrix
 
@@ -14,15 +15,17 @@ _SIDES = ("row", "column")
 
 def _lines(matrix: Matrix, side: int, which: Array) -> str:
     given = (matrix.row_labels, matrix.col_labels)[side]
-    names = which + 1 if given is None else [given[k] for k in which]
+    names = (
+        which + 1 if given is None or len(set(given)) < len(given) else [given[k] for k in which]
+    )
     return f"{counted(len(which), _SIDES[side])} ({some(names, 20)})"
 
 
-def unknowable(matrix: Matrix, sample: Sample) -> list[str]:
+def unknowable(matrix: Matrix, sample: Sample, reached: Array) -> list[str]:
     """Lines with no entry, and groups of entries that share no row or column."""
     found = [
         f"no observed entry in {_lines(matrix, side, empty)}: left as gaps in a table written."
-        for side, counts in enumerate(sample.counts)
+        for side, counts in enumerate((reached, sample.counts[1]))
         if (empty := np.flatnonzero(counts == 0)).size
     ]
     n1, n2 = sample.shape
@@ -36,6 +39,30 @@ def unknowable(matrix: Matrix, sample: Sample) -> list[str]:
             "share no row or column: entries between the groups cannot be known."
         )
     return found
+
+
+def extrapolated(matrix: Matrix, far: FarRows | None) -> list[str]:
+    if far is None or not len(rows := far.extrapolated):
+        return []
+    return [
+        f"far from the other rows: {_lines(matrix, 0, rows)}. Fills there rest on extrapolation, "
+        "and have wider intervals."
+    ]
+
+
+def uninformative(matrix: Matrix) -> list[str]:
+    """Hints where the values are not what they are taken for."""
+    if matrix.form.layout == "list" and matrix.values.min() == matrix.values.max():
+        return [
+            f"every value is {matrix.values[0]:g}, and one value cannot rank items: all "
+            "predictions are equal. Add pairs that were not chosen, with another value."
+        ]
+    if not matrix.codes:
+        return []
+    return [
+        f"few whole values in column {some(matrix.codes)}, whose gaps are filled with fractions: "
+        f"if they are codes, give categorical={'+'.join(matrix.codes[:12])}."
+    ]
 
 
 def underdetermined(matrix: Matrix, training: Sample, rank: int) -> list[str]:

@@ -1,6 +1,6 @@
 """The task that a file's entries become, and the way from its estimates back to the file."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -9,6 +9,8 @@ from lrbench import Factors
 from lrbench.support.arrays import Array
 from lrbench.tasks import Completion, Ratings, Table
 from lrbench.tasks.tabular.columns import Units, on_one_scale, outlying_entries
+from lrbench.tasks.tabular.extremes import FarRows, far_rows
+from lrbench.tasks.tabular.levels import Levels, column_groups
 from lrbench.tasks.tabular.prediction import Prediction
 from lrbench_problems.completion.sample import Biases, Sample, without
 from lrbench_problems.completion.selection import Model, Ridge, choose_for_table, choose_model
@@ -35,8 +37,10 @@ class Formulation:
     Attributes:
         kind: Which class of task it is.
         scale: A number for each column.
-        outliers: The entries that lie far beyond the rest of their columns.
+        outliers: The entries that lie far beyond the rest of their columns, and of their rows.
         free: Whether the user left the model open.
+        far: The verdict on a table's rows that have far cells.
+        words: The categorical columns, whose indicators follow the numbers in the task.
     """
 
     kind: Literal["plain", "table", "ratings"]
@@ -45,6 +49,8 @@ class Formulation:
     scale: Array
     outliers: Sample
     free: bool
+    far: FarRows | None = None
+    words: list[Levels] = field(default_factory=list)
 
     @property
     def exact(self) -> bool:
@@ -62,8 +68,14 @@ class Formulation:
 
     def task(self) -> Completion:
         model, sample = self.model, self.training
-        values = without(model.biases, sample) / self.scale[sample.cols]
-        given = sample.shape, model.rank, sample.rows, sample.cols, values
+        sample = sample.with_values(without(model.biases, sample) / self.scale[sample.cols])
+        if self.words:
+            table = np.hstack([levels.indicators() for levels in self.words])
+            (rows, cols), (n1, n2) = np.nonzero(~np.isnan(table)), sample.shape
+            units = Units.of(cols, table[rows, cols], table.shape[1])
+            values = units.standardised(cols, table[rows, cols])
+            sample = sample.joined(Sample((n1, n2 + table.shape[1]), rows, n2 + cols, values))
+        given = sample.shape, model.rank, sample.rows, sample.cols, sample.values
         task: Completion
         if self.kind == "ratings":
             empty = Factors(*(np.zeros((n, 0)) for n in sample.shape))
@@ -71,12 +83,16 @@ class Formulation:
             task = Ratings(*given, ridge=model.ridge, biases=biases, prescribed=not self.free)
         else:
             task = (Table if self.kind == "table" else Completion)(*given, ridge=model.ridge)
+        if self.words and isinstance(task, Table):
+            task.groups = column_groups(len(self.scale), self.words)
         task.fixed_rank = True
         return task
 
     def restored(self, estimate: Factors) -> Factors:
-        """An estimate for the task, in the file's units."""
-        if not isinstance(estimate, Prediction):
+        """An estimate for the task, in the file's units. It holds the columns of numbers."""
+        predicts = isinstance(estimate, Prediction)
+        estimate = Factors(estimate.left, estimate.right[: len(self.scale)])
+        if not predicts:
             # In lines without data, a solver may have left its start.
             pairs = zip(estimate, self.training.counts, strict=True)
             estimate = Factors(*(np.where(counts[:, None] > 0, own, 0) for own, counts in pairs))
@@ -84,19 +100,25 @@ class Formulation:
         return scaled if self.model.biases is None else self.model.biases.added_to(scaled)
 
 
-def _as_table(training: Sample, outliers: Array) -> Formulation:
-    (n1, n2), usual = training.shape, training[~outliers] if outliers.any() else training
+def _as_table(training: Sample, words: list[Levels]) -> Formulation:
+    far = far_rows(training.shape, training.rows, training.cols, training.values, words)
+    (n1, n2), usual, outliers = training.shape, training, training[:0]
+    if far is not None and far.unfitted.any():
+        at = far.place[training.rows], training.cols
+        usual, outliers = training[~far.unfitted[at]], training[far.doubtful[at]]
     units = Units.of(usual.cols, usual.values, n2)
     scale = np.where(units.deviation > 0, units.deviation, abs(units.mean) + (units.mean == 0))
     standardised = usual.with_values(units.standardised(usual.cols, usual.values))
     model = choose_for_table(standardised, usual.with_values(usual.values / scale[usual.cols]))
     thin = any(((counts > 0) & (counts < model.rank)).any() for counts in usual.counts)
-    if not model.ridge and not thin and not outliers.any():
-        return Formulation("plain", model, usual, scale, training[outliers], True)
+    unsaid = any((levels.codes < 0).any() for levels in words)
+    unsaid |= bool(words) and not usual.counts[0].all()
+    if not (model.ridge or thin or len(outliers) or unsaid):
+        return Formulation("plain", model, usual, scale, outliers, True, far)
     means = Biases(0.0, np.zeros(n1), units.mean)
     rank = model.rank if model.ridge else min(model.rank + 1, n1, n2)  # the means take one more
     model = Model(rank, model.ridge, means)
-    return Formulation("table", model, usual, scale, training[outliers], True)
+    return Formulation("table", model, usual, scale, outliers, True, far, words)
 
 
 def formulate(
@@ -105,6 +127,8 @@ def formulate(
     """Choose the kind of task, and whatever of its model is None or `auto`."""
     real, table = training.values.dtype.kind == "f", is_table(matrix)
     free = real and rank is None and ridge is None and biases is None
+    if free and table:
+        return _as_table(training, list(matrix.words.values()))
     outliers = np.zeros(len(training), bool)
     if real and table:
         outliers = outlying_entries(training.shape, training.rows, training.cols, training.values)
@@ -113,8 +137,6 @@ def formulate(
         outliers = outlying_entries(
             (len(training), 1), places, np.zeros_like(places), training.values
         )
-    if free and table:
-        return _as_table(training, outliers)
     usual, ratings = (
         training[~outliers] if free and outliers.any() else training,
         matrix.ratings or free,

@@ -13,6 +13,7 @@ from lrbench.errors import require
 from lrbench.estimates import compact_svd
 from lrbench.instance import Filling
 from lrbench.support.arrays import Array, Rng
+from lrbench.support.text import some
 from lrbench.tasks import Completion
 from lrbench.tasks.tabular.columns import Units, outlying_entries
 from lrbench_problems import planting
@@ -21,6 +22,7 @@ from lrbench_problems.completion.answers import Answer, check_size, parse_bounds
 from lrbench_problems.completion.formulation import Formulation, formulate, is_table
 from lrbench_problems.completion.sample import Biases, Sample, without
 from lrbench_problems.completion.self_check import checked
+from lrbench_problems.completion.symmetry import find_mirror
 from lrbench_problems.formats.matrix.pairs import Pairs, read_pairs
 from lrbench_problems.formats.matrix.reading import Matrix, Reading, read_matrix
 from lrbench_problems.formats.sheet.text import MAX_ENTRIES, cached_by_file
@@ -38,8 +40,8 @@ class _Source:
 
     matrix: Matrix
     observed: Sample
-    warnings: list[str]
     models: dict[object, Formulation] = field(default_factory=dict)
+    unknowable: dict[object, list[str]] = field(default_factory=dict)
 
 
 @cached_by_file
@@ -51,8 +53,7 @@ def _source(path: Path, reading: Reading) -> _Source:
         f"the largest value in {path.name} is {largest:g} in size, outside {_SMALLEST:g} to "
         f"{_LARGEST:g}: change its units, or give missing= if it marks a gap.",
     )
-    observed = Sample(matrix.shape, matrix.rows, matrix.cols, matrix.values)
-    return _Source(matrix, observed, [*matrix.warnings, *coverage.unknowable(matrix, observed)])
+    return _Source(matrix, Sample(matrix.shape, matrix.rows, matrix.cols, matrix.values))
 
 
 def split(observed: Sample, holdout: float, seed: int) -> tuple[Sample, Sample]:
@@ -68,13 +69,18 @@ def split(observed: Sample, holdout: float, seed: int) -> tuple[Sample, Sample]:
     return observed[~held], observed[held]
 
 
-def _tested(test: Path, matrix: Matrix, reading: Reading) -> Sample:
-    """The entries of a test file, in its order, with −1 for an id that `matrix` lacks."""
-    pairs = read_pairs(test, matrix, reading)
+def _tested(test: Path, source: _Source, reading: Reading) -> tuple[Sample, list[str], int]:
+    """(entries, warnings, how many training holds too). An id that it lacks has the index −1."""
+    pairs = read_pairs(test, matrix := source.matrix, reading)
     values = np.full(len(pairs.rows), np.nan) if pairs.values is None else pairs.values
     scored = Sample(matrix.shape, pairs.rows, pairs.cols, values)[~np.isnan(values)]
     require(len(scored), f"{test.name} has no values to score: list row, column and value.")
-    return scored
+    shared = int(np.sum(~np.isnan(source.observed.at(scored.rows, scored.cols))))
+    leak = (
+        f"{shared} of the {len(scored)} pairs in {test.name} are in {matrix.name} too, so the "
+        "score is too good: remove them from one file."
+    )
+    return scored, pairs.warnings + [leak] * bool(shared), shared
 
 
 def _score_units(source: _Source, formulation: Formulation, units: str | None) -> Array | None:
@@ -105,6 +111,16 @@ def _of_rank(estimate: Factors, rank: int) -> Factors:
     return Factors(left[:, :rank] * values[:rank], right[:, :rank])
 
 
+def _on_words(matrix: Matrix, formulation: Formulation) -> list[str]:
+    if not matrix.words or not (outline := matrix.form.outline):
+        return []
+    names = some([outline.name_of(k) for k in matrix.words])
+    if formulation.words:
+        return [f"categories in column {names}, which are used and filled"]
+    why = "the numbers have exactly low rank" if formulation.exact else "this model takes numbers"
+    return [f"not used, as {why}: the categories in column {names}"]
+
+
 def _described(formulation: Formulation, *, rank_chosen: bool, ridge_chosen: bool) -> str:
     model, chosen = formulation.model, " (chosen on held-out training entries)"
     rank = f"rank {model.rank}{chosen if rank_chosen else ''}"
@@ -131,6 +147,7 @@ def completion_file(
     test: Path | None = None,
     bounds: str | None = None,
     units: Literal["same", "mixed"] | None = None,
+    symmetric: bool | None = None,
     reading: Reading,
 ) -> Instance:
     """Complete the matrix in a file: a table with gaps, or a list of row, column and value.
@@ -145,7 +162,8 @@ def completion_file(
     With no `rank`, `ridge` or `biases`, a table's columns are standardised and `auto` runs
     `table-blend`; on ratings it runs `bpmf`. Other methods get a rank and a ridge that were chosen
     on the training entries. Answers keep to the sign or the scale of the data, or else to `bounds`:
-    1..5, 0.., ..100 or off.
+    1..5, 0.., ..100 or off. Columns of words are used and filled. A square table whose labels and
+    mirrored cells agree is filled symmetrically, unless `symmetric` says otherwise.
 
     With any of the three, `auto` gives the least-squares fit. Ratings then get row and column
     `biases` and a `ridge`; any other matrix only with biases=true, and ridge=auto or a number.
@@ -155,6 +173,8 @@ def completion_file(
       header      whether the first row names the columns
       labels      how many leading columns of a table hold labels
       columns     a list's row, column and value, by name or number: user+item+rating, 2+1+3
+      categorical a table's columns of numbers that are codes, by name or number: sex+dept
+      use         the columns of a table to model; the others are copied: height+weight+sex
       duplicates  which of an entry's unequal values to keep: first, last or mean
       missing     a number or text that marks a gap, such as 0, -999 or x; several as -999+x
       decimal     point or comma
@@ -186,8 +206,18 @@ def completion_file(
     holdout = 0 if test else holdout
     seed = int(rng.integers(2**63)) if holdout else 0
     training, scored = split(observed, holdout, seed) if holdout else (observed, observed)
-    scored = _tested(test, matrix, reading) if test else scored
-    if (key := (holdout, seed, rank, ridge, biases)) not in source.models:
+    scored, of_test, shared = _tested(test, source, reading) if test else (scored, [], 0)
+    free = real and rank is None and ridge is None and biases is None
+    mirror = None
+    if symmetric or (symmetric is None and free):
+        mirror = find_mirror(matrix, observed, asked=bool(symmetric))
+    if mirror:
+        if holdout:  # a held-out cell must not be known from its mirror image
+            training = training[np.isnan(scored.at(*mirror.cells(training.rows, training.cols)))]
+            require(len(training), f"holdout={holdout:g} leaves no entry to fit: give less.")
+        images = mirror.images(training)
+        training, observed = training.joined(images), observed.joined(mirror.images(observed))
+    if (key := (holdout, seed, rank, ridge, biases, bool(mirror))) not in source.models:
         if len(source.models) * len(observed) > _MOST_KEPT:
             source.models.clear()
         source.models[key] = formulate(matrix, training, rank, ridge, biases)
@@ -195,8 +225,9 @@ def completion_file(
     model, task, answer = (
         formulation.model,
         formulation.task(),
-        Answer(matrix, observed, formulation, limits),
+        Answer(matrix, observed, formulation, limits, mirror=(mirror, images) if mirror else None),
     )
+    scored = scored if held_out else formulation.training
     unit = _score_units(source, formulation, units)
     scale = unit[scored.cols] if unit is not None and held_out else 1.0
 
@@ -219,6 +250,9 @@ def completion_file(
         alone = Biases(alone.mean, np.append(alone.of_rows, 0), np.append(alone.of_cols, 0))
         facts["biases_only_score"] = rms(without(alone, scored) / scale)
     name, notes = "held-out RMSE" if held_out else "fit RMS", [matrix.summary]
+    name = "test RMSE" if shared else name
+    notes += _on_words(matrix, formulation)
+    notes += ["filled symmetrically (symmetric=false stops that)"] if mirror else []
     if held_out:
         notes.append(
             f"scored on {len(scored)} in {test.name}" if test else f"{len(scored)} held out"
@@ -229,9 +263,11 @@ def completion_file(
     notes.append(
         _described(formulation, rank_chosen=rank is None, ridge_chosen=ridge in (None, "auto"))
     )
-    warnings = source.warnings + coverage.outlying_cells(
-        matrix, formulation.outliers, left_out=formulation.free
-    )
+    if (lines := (bool(mirror), bool(formulation.words))) not in source.unknowable:
+        source.unknowable[lines] = coverage.unknowable(matrix, observed, answer.reached)
+    warnings = [*matrix.warnings, *source.unknowable[lines], *of_test]
+    warnings += coverage.outlying_cells(matrix, formulation.outliers, left_out=formulation.free)
+    warnings += coverage.extrapolated(matrix, formulation.far) + coverage.uninformative(matrix)
     if not model.ridge and (formulation.exact or not formulation.free):
         warnings += coverage.underdetermined(matrix, formulation.training, model.rank)
     return Filling(
@@ -244,7 +280,7 @@ def completion_file(
         summary="; ".join(notes),
         warnings=warnings,
         writers=answer.writers,
-        check=partial(checked, answer, unit),
+        check=partial(checked, answer, unit, scored=held_out),
         check_size=partial(check_size, matrix),
         read_pairs=pairs_in,
     )

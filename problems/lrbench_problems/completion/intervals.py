@@ -62,16 +62,32 @@ class CheckedAnswer:
         scores = abs(training.values - mean[training.cols]) / self.answer.units.scale[training.cols]
         return np.append(np.quantile(scores, COVERAGE) * self.answer.units.deviation, overall)[cols]
 
-    def _bounded(self, rows: Array, cols: Array, middle: Array) -> list[list[float]]:
-        """The columns prediction, low and high."""
+    def _halves(self, rows: Array, cols: Array) -> Array:
         answer, counts = self.answer, self.answer.formulation.training.counts
         half = self._factors[cols] * spreads(answer, self.estimate, rows, cols)
         unknown = (rows < 0) | (cols < 0)
         if answer.formulation.kind != "ratings":
-            unknown |= (counts[0][rows] == 0) | (counts[1][cols] == 0)
+            unknown |= ~answer.reached[rows] | (counts[1][cols] == 0)
         if unknown.any():
             half[unknown] = self._unknown_widths(cols[unknown])
+        return np.asarray(half)
+
+    def _bounded(self, rows: Array, cols: Array, middle: Array) -> list[list[float]]:
+        """The columns prediction, low and high."""
+        answer, half = self.answer, self._halves(rows, cols)
+        if answer.mirror:
+            half = (half + self._halves(*answer.mirror[0].cells(rows, cols))) / 2
+            half[~np.isnan(answer.mirror[1].at(rows, cols))] = 0
         low, high = (answer.clipped(self.estimate, middle + way * half, cols) for way in (-1, 1))
+        if far := answer.formulation.far:
+            own = (rows >= 0) & (cols >= 0) & (far.half[far.place[rows], cols] > 0)
+            cells = rows[own], cols[own]
+            wide = far.widened(*cells, answer.usual(self.estimate, *cells), half[own])
+            limits = answer.bounds or (
+                np.where(np.minimum(low, middle)[own] >= 0, 0, -np.inf),
+                np.inf,
+            )
+            low[own], high[own] = (np.clip(middle[own] + way * wide, *limits) for way in (-1, 1))
         return [
             each.tolist() for each in (middle, np.minimum(low, middle), np.maximum(high, middle))
         ]
@@ -80,6 +96,7 @@ class CheckedAnswer:
         write_rows(path, suffix, chain([(*names, *_NAMES)], lines), like=self.answer.matrix.form)
 
     def write_predictions(self, pairs: Pairs, path: Path, suffix: str) -> None:
+        self.warnings.extend(pairs.warnings)
         middle = self.answer.at(self.estimate, pairs.rows, pairs.cols)
         columns = self._bounded(pairs.rows, pairs.cols, middle)
         self._write(
@@ -91,14 +108,13 @@ class CheckedAnswer:
         self._write(path, suffix, ("row", "column"), self._filled_cells())
 
     def _filled_cells(self) -> Iterator[Any]:
-        observed, labels = self.answer.observed, [self.answer.matrix.labels(k) for k in (0, 1)]
+        observed, matrix = self.answer.observed, self.answer.matrix
+        labels = [matrix.labels(k) for k in (0, 1)]
         for first, block in self.answer.blocks(self.estimate):
             last = first + len(block)
-            gaps = np.outer(observed.counts[0][first:last] > 0, observed.counts[1] > 0)
-            given = slice(
-                *np.searchsorted(observed.rows, np.array([first, last], observed.rows.dtype))
-            )
-            gaps[observed.rows[given] - first, observed.cols[given]] = False
+            gaps = np.outer(self.answer.reached[first:last], observed.counts[1] > 0)
+            given = slice(*np.searchsorted(matrix.rows, np.array([first, last], matrix.rows.dtype)))
+            gaps[matrix.rows[given] - first, matrix.cols[given]] = False
             rows, cols = np.nonzero(gaps)
             names = labels[0][rows + first].tolist(), labels[1][cols].tolist()
             yield from zip(*names, *self._bounded(rows + first, cols, block[gaps]), strict=True)

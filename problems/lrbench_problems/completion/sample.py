@@ -23,8 +23,24 @@ class Sample:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, chosen: Array) -> "Sample":
+    def __getitem__(self, chosen: Array | slice) -> "Sample":
         return Sample(self.shape, self.rows[chosen], self.cols[chosen], self.values[chosen])
+
+    @classmethod
+    def sorted(cls, shape: tuple[int, int], rows: Array, cols: Array, values: Array) -> "Sample":
+        order = np.lexsort((cols, rows))
+        return cls(shape, rows[order].astype(np.int32), cols[order].astype(np.int32), values[order])
+
+    def joined(self, other: "Sample") -> "Sample":
+        parts = zip(*((each.rows, each.cols, each.values) for each in (self, other)), strict=True)
+        return Sample.sorted(other.shape, *map(np.concatenate, parts))
+
+    def at(self, rows: Array, cols: Array) -> Array:
+        """The values in these cells; NaN in a gap, and at an index of −1."""
+        own = np.append(self.rows.astype(np.int64) * self.shape[1] + self.cols, -1)
+        wanted = np.where((rows < 0) | (cols < 0), -1, rows.astype(np.int64) * self.shape[1] + cols)
+        found = np.searchsorted(own[:-1], wanted)
+        return np.where(own[found] == wanted, np.append(self.values, np.nan)[found], np.nan)
 
     def with_values(self, values: Array) -> "Sample":
         return Sample(self.shape, self.rows, self.cols, values)

@@ -62,6 +62,7 @@ def _held_out(answer: Answer, estimate: Factors, refit: _Refit) -> HeldOut:
     """In the file's units: the algorithm's own validation, or else one by running it again."""
     if not isinstance(estimate, Prediction) or (held := estimate.held_out) is None:
         return _by_refitting(answer, refit)
+    held = HeldOut(*(part[held.cols < answer.matrix.shape[1]] for part in held))
     formulation, scale = answer.formulation, answer.formulation.scale[held.cols]
     zeros = Sample(formulation.training.shape, held.rows, held.cols, np.zeros(len(scale)))
     offset = -without(formulation.model.biases, zeros)
@@ -77,10 +78,29 @@ def _means_without(answer: Answer, held: HeldOut) -> Array:
     return np.asarray(np.where(others, without_own, training.values.mean()))
 
 
-def checked(answer: Answer, unit: Array | None, estimate: Factors, refit: _Refit) -> CheckedAnswer:
+def _words_right(answer: Answer, estimate: Factors) -> str:
+    """How often the algorithm's own validation found a hidden word, if it hid any."""
+    held: Any = getattr(estimate, "held_out", None)
+    first, right, commonest = answer.matrix.shape[1], [], []
+    for levels in answer.formulation.words if held is not None else ():
+        own = (held.cols >= first) & (held.cols < (first := first + levels.width))
+        if levels.width > 1:  # a hidden word has a run of cells, one for each level
+            scores = held.predicted[own].reshape(-1, levels.width)
+            truth = levels.codes[held.rows[own][:: levels.width]]
+            right += (levels.unstandardised(scores).argmax(axis=1) == truth).tolist()
+            commonest += (truth == 0).tolist()
+    if not right:
+        return ""
+    return f"; words right {np.mean(right):.0%}, against {np.mean(commonest):.0%} for the commonest"
+
+
+def checked(
+    answer: Answer, unit: Array | None, estimate: Factors, refit: _Refit, *, scored: bool = False
+) -> CheckedAnswer:
     """Validate an estimate. Unless the user chose the model, means replace what they beat.
 
-    Errors are divided by their columns' `unit`, if there is one.
+    Errors are divided by their columns' `unit`, if there is one. Where the user has the answer
+    `scored` on other entries, that is the only figure given.
     """
     held, formulation, columns = (
         _held_out(answer, estimate, refit),
@@ -98,7 +118,9 @@ def checked(answer: Answer, unit: Array | None, estimate: Factors, refit: _Refit
     report = (
         f"held-out RMSE {rms(ours):.4g}, against {rms(theirs):.4g} for column means "
         f"({counted(len(cells), 'entry')}{'' if unit is None else ', in standard deviations'})"
-    )
+    ) + _words_right(answer, estimate)
+    if scored:
+        report = f"Checked against column means on {counted(len(cells), 'training entry')}."
     exact = formulation.exact or getattr(estimate, "exact", False)
     warnings, replaceable = [], formulation.free and not exact
     use_means = np.zeros(columns, bool)

@@ -7,9 +7,9 @@ from scipy.stats import multivariate_normal, norm
 import lrbench
 from lrbench.tasks import Completion
 from lrbench.tasks.tabular.gaps import validation_gaps
+from lrbench.tasks.tabular.gaussian import Gaussian
 from lrbench.tasks.tabular.prediction import HeldOut
 from lrbench_algorithms.completion.tables import order
-from lrbench_algorithms.completion.tables.gaussian import Gaussian
 from lrbench_algorithms.completion.tables.stacking import stacking_weights
 
 

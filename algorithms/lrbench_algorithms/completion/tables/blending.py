@@ -11,9 +11,11 @@ from lrbench.tasks.tabular.gaps import validation_gaps
 from lrbench.tasks.tabular.prediction import HeldOut
 from lrbench_algorithms.completion.tables import factor_analysis
 from lrbench_algorithms.completion.tables.budget import Budget
+from lrbench_algorithms.completion.tables.level_means import LevelMeans
 from lrbench_algorithms.completion.tables.members import (
     FACTORS,
     Fold,
+    Leading,
     Means,
     Member,
     Model,
@@ -61,6 +63,7 @@ class Blend:
     in_order: tuple[bool, ...] = ()
     relations: Model | None = None
     exact: bool = False
+    levels: LevelMeans | None = None
 
     def predict(self, table: Array) -> tuple[Array, Array]:
         """The table with its gaps filled, and their spreads."""
@@ -87,15 +90,18 @@ class Blend:
                     variance[known],
                 )
         filled, spread = table.copy(), np.zeros(table.shape)
-        filled[gaps], spread[gaps] = _mixed(self.weights[:, np.nonzero(gaps)[1]], means, variances)
+        fills = _mixed(self.weights[:, np.nonzero(gaps)[1]], means, variances)
+        if self.levels:
+            self.levels.sharpen(table, gaps, *fills)
+        filled[gaps], spread[gaps] = fills
         return filled, spread
 
 
 class _Validation:
     """The folds, and what models predict for their hidden cells."""
 
-    def __init__(self, table: Array, count: int, rng: Rng) -> None:
-        masks = islice(validation_gaps(~np.isnan(table), rng), count)
+    def __init__(self, table: Array, count: int, rng: Rng, groups: Array | None) -> None:
+        masks = islice(validation_gaps(~np.isnan(table), rng, groups), count)
         self.folds = [Fold(np.where(mask, np.nan, table), mask, table[mask]) for mask in masks]
         self.rows, self.cols = np.hstack([np.nonzero(fold.hidden) for fold in self.folds])
         self.values, self.columns = table[self.rows, self.cols], table.shape[1]
@@ -124,6 +130,14 @@ class _Validation:
         weights = np.where(self.halves, first[:, self.cols], second[:, self.cols])
         return HeldOut(self.rows, self.cols, self.values, *_mixed(weights, means, variances))
 
+    def sharpen(self, held: HeldOut, groups: Array) -> None:
+        """Do to the held-out predictions what `LevelMeans` does to the answer."""
+        start = 0
+        for table, hidden, values in self.folds:
+            part = slice(start, start := start + len(values))
+            levels = LevelMeans.of(table, groups)
+            levels.sharpen(table, hidden, held.predicted[part], held.spread[part])
+
     def is_clearly_better(self, bold: HeldOut, plain: HeldOut) -> bool:
         errors = (norm((self.values - held.predicted) * self.emphasis) for held in (bold, plain))
         return next(errors) ** 2 < _CLEAR_GAIN * next(errors) ** 2
@@ -135,47 +149,51 @@ class _Validation:
 
 
 def _exact(
-    table: Array, folds: list[Fold], found: list[Member], budget: Budget, rng: Rng
+    table: Array, folds: list[Fold], found: list[Member], budget: Budget, rng: Rng, width: int
 ) -> Member | None:
-    """Factors that fit the table without error, if there are any."""
+    """Factors that fit the first `width` columns without error, if there are any."""
     fitted = next((member.models for member in found if member.name == FACTORS), None)
+    fitted, table = fitted if width == table.shape[1] else None, table[:, :width]
 
     def descend(table: Array, fold: int) -> factor_analysis.FactorModel:
         start = fitted[fold] if fitted else None
         if budget.factor_steps > 15 or not isinstance(start, factor_analysis.FactorModel):
-            start = factor_analysis.start(table, budget.rank, rng)
+            start = factor_analysis.start(table, min(budget.rank, width - 1), rng)
         return factor_analysis.without_noise(table, start, 60 if budget.large else 400)
 
     if not factor_analysis.is_exact(table, model := descend(table, 0)):
         return None
-    models = [descend(fold.table, k) for k, fold in enumerate(folds)]
-    return Member(f"column means and factors of rank {model.rank}, exact", models, lambda _: model)
+    models = [Leading(descend(fold.table[:, :width], k), width) for k, fold in enumerate(folds)]
+    name = f"column means and factors of rank {model.rank}, exact"
+    return Member(name, models, lambda _: Leading(model, width))
 
 
 def fit_blend(
-    table: Array, rng: Rng, *, use_order: bool
+    table: Array, rng: Rng, *, use_order: bool, groups: Array | None = None
 ) -> Generator[float, None, tuple[Blend, HeldOut]]:
     """Fit a blend to standardised columns, yielding the share of the work that is done."""
     budget = Budget.of(~np.isnan(table))
     sample, columns = table[budget.rows], table.shape[1]
-    validation = _Validation(sample, budget.folds, rng)
+    validation = _Validation(sample, budget.folds, rng, groups)
     rows = np.arange(len(table))[budget.rows][validation.rows]
     if not len(rows):
         plain = Blend([Means.of(table)], np.ones((1, columns)), (-np.inf, np.inf), "column means")
         return plain, HeldOut(rows, rows, *np.zeros((3, 0)))
 
-    found, results, may_be_exact = [], [], columns > 1
+    numbers = columns if groups is None else int(np.sum(np.bincount(groups) == 1))
+    found, results, may_be_exact = [], [], numbers > 1 and validation.cols.min() < numbers
     relations, certain = None, np.full((2, len(rows)), np.inf)
     for member in members(sample, validation.folds, budget, rng, use_order=use_order):
         found.append(member)
         results.append(validation.predicted(member))
-        close = np.median(abs(results[-1][0] - validation.values)) < 0.01
+        misses = abs(results[-1][0] - validation.values)
+        close = np.median(misses[validation.cols < numbers] if may_be_exact else 1) < 0.01
         if may_be_exact and len(found) > 1 and (close or sample.size < 1000):
             may_be_exact = False
-            if exact := _exact(sample, validation.folds, found, budget, rng):
+            if exact := _exact(sample, validation.folds, found, budget, rng, numbers):
                 relations, certain = exact.refit(sample), validation.predicted(exact)
                 # One column that is the sum of others leaves most cells to the other models.
-                if np.mean(certain[1] < _DETERMINED) > 0.75:
+                if np.mean(certain[1] < _DETERMINED) > 0.75 and numbers == columns:
                     weights, limits = np.ones((1, columns)), _range(table, ties_only=False)
                     blend = Blend([relations], weights, limits, exact.name, (), relations, True)
                     return blend, validation.blended(*certain[:, None])._replace(rows=rows)
@@ -212,5 +230,9 @@ def fit_blend(
     ends, in_order = _range(table, ties_only=ties_only), tuple(found[k].uses_order for k in used)
     known = certain[1] < _DETERMINED
     held.predicted[known], held.spread[known] = certain[0, known], np.sqrt(certain[1, known])
-    blend = Blend(models, weights[used], ends, description, in_order, relations)
+    levels = None
+    if groups is not None:
+        levels = LevelMeans.of(table, groups)
+        validation.sharpen(held, groups)
+    blend = Blend(models, weights[used], ends, description, in_order, relations, levels=levels)
     return blend, held._replace(rows=rows)

@@ -8,9 +8,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from lrbench.support.arrays import Array, Rng
+from lrbench.tasks.tabular.gaussian import Gaussian, fit_mixture
 from lrbench_algorithms.completion.tables import factor_analysis, order
 from lrbench_algorithms.completion.tables.budget import Budget
-from lrbench_algorithms.completion.tables.gaussian import Gaussian, fit_mixture
 from lrbench_algorithms.completion.tables.normal_scores import NormalScores
 
 FACTORS = "factor analysis"
@@ -76,6 +76,19 @@ class Copula:
     def predict(self, table: Array) -> tuple[Array, Array]:
         mean, variance = self.model.predict(self.scores.forward(table))
         return self.scores.backward(mean, variance, np.isnan(table))
+
+
+@dataclass(frozen=True)
+class Leading:
+    """A model of the first `width` columns. The others get mean 0 and variance 1."""
+
+    model: Model
+    width: int
+
+    def predict(self, table: Array) -> tuple[Array, Array]:
+        mean, variance = self.model.predict(table[:, : self.width])
+        rest = (0, 0), (0, table.shape[1] - self.width)
+        return np.pad(mean, rest), np.pad(variance, rest, constant_values=1)
 
 
 @dataclass(frozen=True)

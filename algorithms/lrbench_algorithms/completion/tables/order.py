@@ -3,7 +3,7 @@
 import numpy as np
 
 from lrbench.support.arrays import Array
-from lrbench_algorithms.completion.tables.gaussian import Gaussian
+from lrbench.tasks.tabular.gaussian import Gaussian
 
 _WALK = 0.999  # the correlation of an autoregression that is all but a random walk
 

@@ -9,6 +9,7 @@ from scipy import sparse
 from lrbench.errors import InputError, require
 from lrbench.support.arrays import Array
 from lrbench.support.text import counted
+from lrbench.tasks.tabular.levels import Levels
 from lrbench_problems.formats.sheet.cells import Decimal
 from lrbench_problems.formats.sheet.options import Layout, Reading
 from lrbench_problems.formats.sheet.outline import Outline
@@ -40,6 +41,8 @@ class Matrix:
     Attributes:
         row_labels: The file's names for its rows; None where it has none. Likewise `col_labels`.
         ratings: Whether it is a list of ratings.
+        words: A table's categorical columns, by their positions in the file.
+        codes: The names of its columns with gaps whose numbers may be codes.
         notes: How it was read and what was left out, for `summary`.
     """
 
@@ -52,6 +55,8 @@ class Matrix:
     col_labels: Sequence[str] | None = None
     form: Form = field(default_factory=Form)
     ratings: bool = False
+    words: dict[int, Levels] = field(default_factory=dict)
+    codes: Sequence[str] = ()
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
 

@@ -1,11 +1,13 @@
 """Whether a sheet is a table or a list of row, column and value, and which columns to use."""
 
 from itertools import combinations
+from typing import Literal
 
 import numpy as np
 
-from lrbench.errors import InputError, require
+from lrbench.errors import require
 from lrbench.support.text import some
+from lrbench_problems.formats.matrix.lists import on_a_scale
 from lrbench_problems.formats.sheet import clues
 from lrbench_problems.formats.sheet.clues import ENOUGH
 from lrbench_problems.formats.sheet.columns import Body, Column
@@ -13,6 +15,7 @@ from lrbench_problems.formats.sheet.options import Reading
 from lrbench_problems.formats.sheet.sheets import DOUBLE_COLON
 
 _WIDEST_LIST, _WIDEST_EXPORT, _MOST_LEVELS = 8, 60, 5
+_Verdict = Literal["table", "probably a table", "either", "probably a list", "list"]
 
 AMBIGUOUS = (
     "{} may be a table with gaps, or a list of row, column and value: give layout=table or "
@@ -111,69 +114,146 @@ class _ListCandidates:
             for first, second in combinations(discrete, 2)
         )
 
-    def verdict(self, first: Column, second: Column, value: Column) -> bool | None:
-        """Whether the sheet is a list with these columns; None where it could be a table too."""
-        body, outline, count = self.body, self.body.outline, self.body.height
-        for axis in (first, second):
-            if not axis.is_text:
-                valid = (axis.values >= 0) & (axis.values == np.floor(axis.values))
-                if valid.mean() < (1 if count < ENOUGH and not second.is_text else 0.9):
-                    return False
-        if value.is_text:
-            return False
-        if value.is_times and not outline.names and _repeats(first):
-            return None
-        keyed, reduced = first.is_key and second.is_key, len(self.kept) < len(body)
-        if not (_repeats(first) or (all(self.named[1:]) and _repeats(second))):
-            doubtful = count >= ENOUGH and not (outline.names or first.is_text or reduced)
-            return None if doubtful and not clues.even(first.values) else False
-        if outline.names and not _repeats(second) and not any(self.named) and count > 5:
-            return False
-        rest = [column for column in self.kept if column not in (first, second, value)]
-        times = [column for column in rest if column.is_times and not value.is_times]
-        measures = [column for column in rest if not (column in times or column.is_key)]
-        different = _different_pairs(first, second)
+
+class _Trial:
+    """The ordered tests of whether a sheet is a list with these three columns.
+
+    Each gives a verdict, or None to leave the matter to the next.
+    """
+
+    def __init__(
+        self, sheet: _ListCandidates, first: Column, second: Column, value: Column
+    ) -> None:
+        self.sheet, self.first, self.second, self.value = sheet, first, second, value
+        self.body, self.outline, self.height = sheet.body, sheet.body.outline, sheet.body.height
+        self.long, self.reduced = self.height >= ENOUGH, len(sheet.kept) < len(sheet.body)
+        self.keyed, self.named_value = first.is_key and second.is_key, sheet.named[2] is not None
+        rest = [column for column in sheet.kept if column not in (first, second, value)]
+        self.times = [column for column in rest if column.is_times and not value.is_times]
+        self.measures = [column for column in rest if not (column in self.times or column.is_key)]
+        self.different = _different_pairs(first, second)
         # Chance would have given some pair twice, or would not have put the pairs in order.
-        unlikely = count**2 > 8 * first.count * second.count
-        designed = different == 1 and (unlikely or (count > 5 and _nested([first], second)))
-        if measures:
-            if self.named[2] and different > 0.95:
-                return True if keyed or designed else None
-            doubtful = count >= ENOUGH and len(body) <= _WIDEST_LIST and not reduced
-            return None if doubtful and _repeats(second) and different > 0.95 else False
-        keys = [outline.name_of(c.position) for c in self.kept if c.position < value.position]
-        require(
-            len(keys) < 3 or different > 0.95,
-            f"{outline.sheet.name} has more than two axes, in the columns {some(keys)}: keep the "
-            "rows of one table, or give columns=ROW+COLUMN+VALUE with duplicates=mean.",
+        unlikely = self.height**2 > 8 * first.count * second.count
+        ordered = self.height > 5 and self.different == 1 and _nested([first], second)
+        self.designed = ordered or (self.different == 1 and unlikely)
+
+    def verdict(self) -> _Verdict:
+        return (
+            self.ids_are_not_whole()
+            or self.values_are_times()
+            or self.ids_do_not_recur()
+            or self.has_other_measures()
+            or self.has_more_axes()
+            or self.is_marked_as_a_list()
+            or self.pairs_may_be_chance()
+            or self.by_pairs_and_gaps()
         )
-        if (
-            second.is_text
-            or times
-            or (self.named[2] and not reduced)
-            or (keyed and different > 0.7)
-        ):
-            return True
-        if reduced and not designed:
-            return None if different == 1 and _repeats(second) and outline.index else False
-        sizes = [np.nanmax(c.values, initial=1) for c in (first, second, value)]
-        alike = not first.is_text and value.is_discrete and max(sizes) < 2 * min(sizes)
-        scattered = count >= ENOUGH and outline.names and 2 * max(first.count, second.count) > count
-        if not designed and (alike or scattered) and (count >= ENOUGH or _repeats(second)):
+
+    def _doubt(self) -> _Verdict:
+        """Distinct pairs and no gap to fill are probably a list."""
+        complete = not any(column.is_blank().any() for column in self.body)
+        return "probably a list" if complete and self.different == 1 else "either"
+
+    def ids_are_not_whole(self) -> _Verdict | None:
+        least = 0.9 if self.long or self.second.is_text else 1
+        ids = [axis.values for axis in (self.first, self.second) if not axis.is_text]
+        whole = all(np.mean((each >= 0) & (each == np.floor(each))) >= least for each in ids)
+        return None if whole and not self.value.is_text else "table"
+
+    def values_are_times(self) -> _Verdict | None:
+        timed = self.value.is_times and not self.outline.names and _repeats(self.first)
+        return "either" if timed else None
+
+    def ids_do_not_recur(self) -> _Verdict | None:
+        first, second, named = self.first, self.second, self.sheet.named
+        if not (_repeats(first) or (all(named[1:]) and _repeats(second))):
+            labelled = self.outline.names or first.is_text or self.reduced
+            return "either" if self.long and not (labelled or clues.even(first.values)) else "table"
+        lone = self.outline.names and not _repeats(second) and not any(named) and self.height > 5
+        return "table" if lone else None
+
+    def has_other_measures(self) -> _Verdict | None:
+        if not self.measures:
             return None
-        if count >= ENOUGH:
-            return True if different > 0.7 else None
-        gaps = value.numeric and np.isnan(value.values).any()
-        return (None if gaps else True) if _repeats(second) else (False if gaps else None)
+        if self.named_value and self.different > 0.95:
+            return "list" if self.keyed or self.designed else self._doubt()
+        narrow = self.long and len(self.body) <= _WIDEST_LIST and not self.reduced
+        paired = narrow and _repeats(self.second) and self.different > 0.95
+        return "either" if paired else "table"
+
+    def has_more_axes(self) -> _Verdict | None:
+        before = [c.position for c in self.sheet.kept if c.position < self.value.position]
+        require(
+            len(before) < 3 or self.different > 0.95,
+            f"{self.outline.sheet.name} has more than two axes, in the columns "
+            f"{some(list(map(self.outline.name_of, before)))}: keep the rows of one table, or give "
+            "columns=ROW+COLUMN+VALUE with duplicates=mean.",
+        )
+        return None
+
+    def is_marked_as_a_list(self) -> _Verdict | None:
+        """By words for ids, by a column of times, or by its names."""
+        named = (self.named_value and not self.reduced) or (self.keyed and self.different > 0.7)
+        return "list" if self.second.is_text or self.times or named else None
+
+    def pairs_may_be_chance(self) -> _Verdict | None:
+        first, second, value = self.first, self.second, self.value
+        if self.designed:
+            return None
+        if self.reduced:
+            indexed = self.different == 1 and _repeats(second) and self.outline.index
+            return self._doubt() if indexed else "table"
+        sizes = [np.nanmax(column.values, initial=1) for column in (first, second, value)]
+        alike = not first.is_text and value.is_discrete and max(sizes) < 2 * min(sizes)
+        scattered = self.outline.names and 2 * max(first.count, second.count) > self.height
+        if (self.long and (alike or scattered)) or (alike and _repeats(second)):
+            return self._doubt()
+        return None
+
+    def by_pairs_and_gaps(self) -> _Verdict:
+        if self.long:
+            return "list" if self.different > 0.7 else "either"
+        gaps = self.value.numeric and np.isnan(self.value.values).any()
+        if _repeats(self.second):
+            return "either" if gaps else "list"
+        return "table" if gaps else "either"
 
 
-def listed_columns(body: Body, reading: Reading, listed: bool = False) -> list[int] | None:
+def _counts_things(column: Column) -> bool:
+    """Whether it holds numbers under a plural, such as `customers`."""
+    name = column.name
+    return not column.is_text and name.lower().endswith("s") and not clues.names_an_id(name)
+
+
+def _belies_its_names(body: Body, first: Column, second: Column) -> bool:
+    """Whether two columns that are named like a list's ids hold measurements."""
+    if first.is_text or second.is_text:
+        return False
+    if clues.fractional(first.values) or clues.fractional(second.values):
+        return True
+    measures = [c for c in body if not (c.is_key or c.is_times or c in (first, second))]
+    counts = _counts_things(first) or _counts_things(second)
+    if not (counts or len(measures) > 2) or clues.names_an_id(first.name):
+        return False
+    if len(measures) < 2:
+        rated = any(on_a_scale(column.values) for column in measures)
+        return body.height >= ENOUGH and not rated and first.count > 0.9 * body.height
+    recur = min(first.count, second.count) < 0.7 * body.height
+    gaps = counts and any(column.is_blank().any() for column in measures)
+    return gaps or not recur or (counts and _different_pairs(first, second) < 0.95)
+
+
+def listed_columns(
+    body: Body, reading: Reading, warnings: list[str], listed: bool = False
+) -> list[int] | None:
     """The positions of row, column and value if the sheet is a list, or None for a table."""
     outline, name = body.outline, body.outline.sheet.name
-    if reading.layout == "table" or reading.labels is not None:
+    of_tables = reading.labels is not None or reading.categorical or reading.use
+    if reading.layout == "table" or of_tables:
         require(
             reading.layout != "list" and reading.columns is None,
-            "labels= goes with layout=table, and columns= with layout=list: give one pair.",
+            "labels=, categorical= and use= go with layout=table, and columns= with layout=list: "
+            "give one pair.",
         )
         return None
     if reading.columns is not None:
@@ -182,10 +262,14 @@ def listed_columns(body: Body, reading: Reading, listed: bool = False) -> list[i
         return given
     names, roles = outline.hints, clues.roles(outline.hints)
     listed = listed or reading.layout == "list" or outline.sheet.delimiter == DOUBLE_COLON
+    ids = [body[role[0]] for role in roles[:2] if role and role[0] < len(body)]
+    if not listed and len(ids) == 2 and _belies_its_names(body, *ids):
+        return None
     timed = len(body) == 3 and all(roles[:2]) and clues.TIME.fullmatch(clues.plain(body[2].name))
     if len(body) < 3 or (timed and not listed):
+        pairs = len(ids) == 2 and not all(map(_counts_things, ids))
         require(
-            not (listed or (roles[0] and roles[1])),
+            not (listed or pairs),
             f"{name} lists pairs and no values: a list needs row, column and value.",
         )
         return None
@@ -197,12 +281,18 @@ def listed_columns(body: Body, reading: Reading, listed: bool = False) -> list[i
         return None
     if listed and not names:
         return [0, 1, 2]
-    guess = _ListCandidates(body)
-    columns = guess.columns()
-    verdict = listed or (columns is not None and guess.verdict(*columns))
-    if verdict is None or (not verdict and len(guess.kept) > 2 and guess.has_axes()):
-        raise InputError(f"{AMBIGUOUS.format(name)} columns=A+B+C picks a list's columns.")
-    if not verdict:
+    sheet = _ListCandidates(body)
+    columns = sheet.columns()
+    verdict = "list" if listed else _Trial(sheet, *columns).verdict() if columns else "table"
+    if verdict == "table" and len(sheet.kept) > 2 and sheet.has_axes():
+        gaps = sum(column.is_blank().any() for column in body if not column.is_text)
+        verdict = "probably a table" if gaps else "either"
+    require(verdict != "either", f"{AMBIGUOUS.format(name)} columns=A+B+C picks a list's columns.")
+    if verdict.startswith("probably"):
+        warnings.append(
+            f"{name} is {verdict}, and read so: layout=table or layout=list settles it."
+        )
+    if verdict.endswith("table"):
         return None
     first = outline.index if len(body) >= outline.index + 3 else 0
     return [column.position for column in columns or body[first : first + 3]]

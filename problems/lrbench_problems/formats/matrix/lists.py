@@ -45,10 +45,10 @@ def on_a_scale(values: Array) -> bool:
     return on_one_scale(values[~np.isnan(values)], _MOST_LEVELS)
 
 
-def read_list(body: Body, used: list[int], reading: Reading) -> Matrix:
+def read_list(body: Body, used: list[int], reading: Reading, warnings: list[str]) -> Matrix:
     """The matrix whose row ids, column ids and values are in the columns `used`."""
     body.drop_blank_rows()
-    outline, sheet, warnings = body.outline, body.outline.sheet, list[str]()
+    outline, sheet = body.outline, body.outline.sheet
     (values,), decimal = body.numbers(used[2:])
     ends_early = sheet.data.endswith(sheet.delimiter.encode()) and used[2] == outline.span - 1
     if ends_early and np.isnan(values[-1]) and not np.isnan(values[:-1]).any():

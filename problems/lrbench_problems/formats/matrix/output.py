@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, repeat
 from pathlib import Path
@@ -21,6 +22,7 @@ from lrbench_problems.formats.sheet.sheets import Record
 from lrbench_problems.formats.sheet.text import Decoded
 
 _Rows = Iterable[Iterable[Any]]
+_Words = dict[int, Array]  # by position, the level that fills each row's gap, or None
 _UTF8 = Decoded(b"")
 
 
@@ -140,11 +142,20 @@ def _fills(matrix: Matrix, lines: Iterable[Array]) -> Iterator[tuple[Record, Arr
         yield record, line, np.flatnonzero(new).tolist()
 
 
-def _table(matrix: Matrix, lines: Iterable[Array], outline: Outline, typed: bool) -> _Rows:
+def _typed(word: str) -> Any:
+    """A level as a worksheet holds it: a code such as 20 is a number."""
+    return int(word) if re.fullmatch(r"0|-?[1-9][0-9]{0,14}", word) else word
+
+
+def _table(
+    matrix: Matrix, lines: Iterable[Array], words: _Words, outline: Outline, typed: bool
+) -> _Rows:
     form, columns = matrix.form, np.array(matrix.form.columns)
     units, labels = _units(outline, form.columns), set(range(outline.span)) - set(form.columns)
-    for record, line, new in _fills(matrix, lines):
+    for i, (record, line, new) in enumerate(_fills(matrix, lines)):
         row: list[Any] = list(record.cells) if typed else _Ready(record.cells)
+        for k, fills in words.items():
+            row[k] = _typed(fills[i] or row[k]) if typed else fills[i] or row[k]
         changed = slice(None) if typed else new
         for k, value in zip(columns[changed].tolist(), line[changed].tolist(), strict=True):
             row[k] = value if typed else _formatted(value, units.get(k), form)
@@ -165,7 +176,9 @@ def _list(matrix: Matrix, lines: Iterable[Array], types: dict[str, Any] | None) 
         yield from zip(*(parts[k] for k in np.argsort(form.columns)), strict=False)
 
 
-def write_filled(path: Path, suffix: str, matrix: Matrix, lines: Iterable[Array]) -> None:
+def write_filled(
+    path: Path, suffix: str, matrix: Matrix, lines: Iterable[Array], words: _Words | None = None
+) -> None:
     """Write the filled rows of `matrix`, with NaN for a gap that stays, as its file was written."""
     form, outline, typed = matrix.form, matrix.form.outline, suffix == ".xlsx"
     if outline is None:
@@ -179,16 +192,21 @@ def write_filled(path: Path, suffix: str, matrix: Matrix, lines: Iterable[Array]
             book = workbooks.extra("openpyxl", sheet.name).load_workbook(source, data_only=True)
         page = book[sheet.book.title]
         if form.layout == "table":
-            workbooks.fill(
-                page, [sheet.book.first + k for k in form.columns], _fills(matrix, lines)
-            )
+            filled = list(_fills(matrix, lines))
+            workbooks.fill(page, [sheet.book.first + k for k in form.columns], filled)
+            for k, fills in (words or {}).items():
+                for (record, _, _), word in zip(filled, fills, strict=True):
+                    cell = page.cell(record.line, sheet.book.first + k)
+                    if word and type(cell).__name__ != "MergedCell":
+                        cell.value = _typed(word)
+                        cell.data_type = "s" if cell.value == word else "n"
             book.save(path)
             return
         # Asking for the rows would make every empty cell up to the last that has a style.
         types = {workbooks.spelled(cell.value): cell.value for cell in page._cells.values()}
     above, last = outline.above, sheet.data.count(b"\n", 0, outline.end)
     if form.layout == "table":
-        body = _table(matrix, lines, outline, typed)
+        body = _table(matrix, lines, words or {}, outline, typed)
     else:
         body = _list(matrix, lines, types)
         if outline.header_rows:

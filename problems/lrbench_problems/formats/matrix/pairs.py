@@ -1,5 +1,6 @@
 """The pairs of row and column that a user wants predicted or scored."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 
 from lrbench.errors import require
 from lrbench.support.arrays import Array
+from lrbench.support.text import counted, some
 from lrbench_problems.formats.matrix.entries import Matrix, without_markers
 from lrbench_problems.formats.sheet import clues, text
 from lrbench_problems.formats.sheet.columns import Body, uniform
@@ -30,6 +32,20 @@ class Pairs(NamedTuple):
     rows: Array
     cols: Array
     values: Array | None
+    warnings: list[str]
+
+
+def _unknown(texts: list[str], known: dict[str, int], side: str) -> tuple[str, str]:
+    """A count of the ids that are not `known`, and their likely cause, if there is one."""
+
+    def loose(label: str) -> str:
+        return re.sub(r"^0+|[.,]0*$", "", label.casefold())
+
+    unknown = [label for label in texts if label not in known]
+    spellings = {loose(label): label for label in known} if unknown else {}
+    twin = next((label for label in unknown if loose(label) in spellings), None)
+    cause = f" Ids are text: '{twin}' is not '{spellings[loose(twin)]}'." if twin else ""
+    return f"{counted(len(unknown), f'{side} id')} ({some(unknown, 3)})" if unknown else "", cause
 
 
 def read_pairs(path: Path, matrix: Matrix, reading: Reading) -> Pairs:
@@ -74,4 +90,14 @@ def read_pairs(path: Path, matrix: Matrix, reading: Reading) -> Pairs:
         found.append(np.array([side.get(label, -1) for label in texts])[codes])
     if value is not None and value < len(body) and not body[value].is_text:
         values = without_markers(body.numbers([value])[0][0], reading)
-    return Pairs(named, body[row].texts(), body[col].texts(), found[0], found[1], values)
+    warnings, unmatched = [], np.count_nonzero((found[0] < 0) | (found[1] < 0))
+    if unmatched:
+        texts, other = body[row].coded[1], body[col].coded[1]
+        counts, causes = zip(*map(_unknown, (texts, other), ids, ("row", "column")), strict=True)
+        swapped = set(texts) <= set(ids[1]) and set(other) <= set(ids[0])
+        warnings.append(
+            f"{unmatched} of the {body.height} pairs in {path.name} have an id that {matrix.name} "
+            f"lacks, and are predicted without it: {' and '.join(filter(None, counts))}."
+            + (causes[0] or causes[1] or " The two columns may be swapped." * swapped)
+        )
+    return Pairs(named, body[row].texts(), body[col].texts(), found[0], found[1], values, warnings)

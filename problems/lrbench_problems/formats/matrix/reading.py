@@ -22,7 +22,7 @@ from lrbench_problems.formats.sheet.sniffing import sniff
 __all__ = ["Matrix", "Reading", "read_matrix"]
 
 _AS_FOUND = Reading()
-_OF_SHEETS = ("layout", "header", "labels", "columns", "decimal")
+_OF_SHEETS = ("layout", "header", "labels", "columns", "decimal", "categorical", "use")
 _OCTAVE = re.compile(rb"^# name: (\w+)\n# type: (.+)\n((?:# .*\n)*)", re.MULTILINE)
 
 
@@ -80,5 +80,6 @@ def read_matrix(path: Path, reading: Reading = _AS_FOUND) -> Matrix:
     sheet = open_sheet(raw, path.name, reading)
     _only(reading, path, "sheet" if sheet.book else "encoding", *options, *_OF_SHEETS)
     body = Body(sniff(sheet, False if octave and reading.header is None else reading.header))
-    used = listed_columns(body, reading, listed=bool(KONECT.match(sheet.data)))
-    return read_list(body, used, reading) if used else read_table(body, reading)
+    warnings: list[str] = []
+    used = listed_columns(body, reading, warnings, listed=bool(KONECT.match(sheet.data)))
+    return read_list(body, used, reading, warnings) if used else read_table(body, reading, warnings)

@@ -5,16 +5,29 @@ import re
 import numpy as np
 
 from lrbench.errors import InputError, require
+from lrbench.support.arrays import Array
 from lrbench.support.text import some
 from lrbench_problems.formats.matrix.entries import Form, Matrix, observed_cells
 from lrbench_problems.formats.matrix.layouts import index_levels
+from lrbench_problems.formats.matrix.words import categorical_columns
 from lrbench_problems.formats.sheet import cells, clues
 from lrbench_problems.formats.sheet.clues import ENOUGH
 from lrbench_problems.formats.sheet.columns import Body, Column
 from lrbench_problems.formats.sheet.options import Reading
 
 _TOTAL = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
-_ROWS_SEEN, _COLUMNS_SEEN = 200, 50
+_ROWS_SEEN, _COLUMNS_SEEN, _MOST_CODES = 200, 50, 12
+
+
+def _is_an_axis(line: Array) -> bool:
+    """Whether it runs in steps, or through years that have been. Sorted measurements do neither."""
+    if len(line) < 3 or not clues.monotone(line):
+        return False
+    usual_step = np.unique(np.diff(line), return_counts=True)[1].max()
+    round_numbers = np.mean(line % 10 == 0) > 0.5
+    return bool(
+        usual_step > 0.7 * (len(line) - 2) or round_numbers or 1780 < line.min() < line.max() < 2040
+    )
 
 
 def _is_label(body: Body, column: Column, leading: bool, warnings: list[str]) -> bool:
@@ -46,7 +59,7 @@ def _is_label(body: Body, column: Column, leading: bool, warnings: list[str]) ->
         or (column.is_times and clues.monotone(line) and not after[0].is_times)
         or (k == 0 and units[0] and not any(units[1:]) and clues.monotone(line))
         or (k < 2 and clues.distinct(line) and any(c.is_text for c in after[: len(body) // 2 - k]))
-        or (len(line) > 2 and clues.monotone(line) and clues.numbers_them(line[:_ROWS_SEEN], rest))
+        or (_is_an_axis(line) and clues.numbers_them(line[:_ROWS_SEEN], rest))
     ):
         return True
     ordered = len(line) >= 5 and clues.distinct(line) and clues.monotone(line)
@@ -83,7 +96,7 @@ def _label_columns(body: Body, reading: Reading, warnings: list[str]) -> list[in
         )
         if names and clues.names_a_label(body[levels - 1].name):
             return sorted({*labels, *range(levels)})
-        require(not names and body.height < ENOUGH, f"{body.outline.sheet.name}: {doubt}")
+        require(body.height < ENOUGH, f"{body.outline.sheet.name}: {doubt}")
         warnings.append(doubt)
     return labels
 
@@ -96,13 +109,28 @@ def _row_labels(columns: list[Column]) -> list[str] | None:
     return [" / ".join(parts) for parts in zip(*map(Column.texts, columns), strict=True)] or None
 
 
-def read_table(body: Body, reading: Reading) -> Matrix:
+def _codes(body: Body, data: list[int], table: Array) -> list[str]:
+    """The columns with gaps that repeat a few whole numbers, unless all the columns do."""
+    found = []
+    for k, column in zip(data, table[: 10 * _ROWS_SEEN].T, strict=True):
+        known = column[~np.isnan(column)]
+        if clues.whole(known) and 1 < len(np.unique(known)) <= min(_MOST_CODES, len(known) / 3):
+            found.append((body[k].name or str(k + 1), len(known) < len(column)))
+    return [name for name, gaps in found if gaps and len(found) < len(data)]
+
+
+def read_table(body: Body, reading: Reading, warnings: list[str]) -> Matrix:
     """The matrix that a sheet holds cell by cell."""
-    outline, sheet, warnings = body.outline, body.outline.sheet, list[str]()
+    outline, sheet = body.outline, body.outline.sheet
     if body[0].is_text or outline.index or reading.labels:
         body.drop_blank_rows()  # without labels, that is how a row of gaps is written
     labels = _label_columns(body, reading, warnings)
-    data = sorted(set(range(len(body))) - set(labels))
+    coded, chosen = (outline.positions(o) if o else [] for o in (reading.categorical, reading.use))
+    # Columns that the user calls labels stay so, and those that they choose are data.
+    free = chosen or list(range(max(reading.labels or 0, outline.index), len(body)))
+    words = categorical_columns(body, coded, free, reading)
+    labels = [k for k in labels if k not in chosen or body[k].is_text]
+    data = sorted(set(chosen or range(len(body))) - {*labels, *words, *coded})
     require(data, f"{sheet.name} has no column of numbers: labels= says how many hold labels.")
     try:
         columns, decimal = body.numbers(data)
@@ -134,8 +162,10 @@ def read_table(body: Body, reading: Reading) -> Matrix:
     for name in filter(_TOTAL.fullmatch, [*(row_labels or [])[-1:], *names[-1:]]):
         warnings.append(f"'{name}' is read as data: remove it if it sums up the others.")
     notes = [f"a table with {'a' if outline.names else 'no'} header"]
-    if labels:
-        notes[0] += f" and labels in column {some([outline.name_of(k) for k in labels])}"
+    if named := [outline.name_of(k) for k in labels if k not in words]:
+        notes[0] += f" and labels in column {some(named)}"
+    if unused := sorted(set(range(len(body))) - {*labels, *words, *data}):
+        notes.append(f"not used: column {some([outline.name_of(k) for k in unused])}")
     return Matrix(
         name=sheet.name,
         shape=(body.height, len(data)),
@@ -144,6 +174,8 @@ def read_table(body: Body, reading: Reading) -> Matrix:
         values=values,
         row_labels=row_labels,
         col_labels=col_labels,
+        words=words,
+        codes=_codes(body, data, table),
         form=Form("table", outline, data, sheet.delimiter, decimal, body.has_blank_rows),
         notes=notes + outline.notes + body.notes(data, decimal),
         warnings=warnings,

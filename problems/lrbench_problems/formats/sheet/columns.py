@@ -132,7 +132,10 @@ class Column:
 
     @cached_property
     def is_times(self) -> bool:
-        return self.numeric and clues.are_times(self.parsed)
+        if self.numeric or self.is_text:
+            return self.numeric and clues.are_times(self.parsed)
+        known = self.values[~np.isnan(self.values)]  # a stray letter leaves the rest times
+        return 0 < len(known) < len(self.values) and clues.are_times(known)
 
     @cached_property
     def is_discrete(self) -> bool:

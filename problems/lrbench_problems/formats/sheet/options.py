@@ -30,6 +30,8 @@ class Reading:
     sheet: str | None = None
     variable: str | None = None
     mask: str | None = None
+    categorical: str | None = None
+    use: str | None = None
 
     @property
     def markers(self) -> list[float | str]:

@@ -120,7 +120,7 @@ class Outline:
                 f"{self.width}. {suggestion(word, self.hints)}".strip(),
             )
             found.append(names.index(word.lower()) if word.lower() in names else int(word) - 1)
-        require(len(set(found)) == len(found), f"columns={columns} names a column twice.")
+        require(len(set(found)) == len(found), f"{columns} names a column twice.")
         return found
 
     def body(self, *, prose: bool = False) -> Iterator[Record]:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import softmax
 
 from lrbench.support.arrays import Array, Rng
-from lrbench_algorithms.completion.tables.conditioning import condition_rows
+from lrbench.tasks.tabular.conditioning import condition_rows
 
 _NEGLIGIBLE = 0.01  # a row's share in a component
 _ROUNDS = 2  # more would fit the rows better, but not their gaps
