@@ -32,15 +32,23 @@ def both_parts(task: RobustPca, estimate: Factors) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class TableParts:
+    """For a task whose columns are those of `matrix`, each divided by its `scale`."""
+
     task: RobustPca
     matrix: Matrix
+    scale: Array
+
+    def _parts(self, estimate: Factors) -> tuple[Array, Array]:
+        low, rest = both_parts(self.task, estimate)
+        return low * self.scale, rest * self.scale
 
     @property
     def writers(self) -> _Writers:
         return {".npz": self.npz, ".csv": self.csv, ".xlsx": self.xlsx}
 
     def npz(self, estimate: Factors, path: Path) -> None:
-        (low, rest), (left, right) = both_parts(self.task, estimate), estimate
+        (low, rest), left = self._parts(estimate), estimate.left
+        right = estimate.right * self.scale[:, None]
         rows, cols = self.matrix.labels(0), self.matrix.labels(1)
         np.savez(path, low_rank=low, sparse=rest, left=left, right=right, rows=rows, cols=cols)
 
@@ -53,7 +61,7 @@ class TableParts:
     def _cells(self, estimate: Factors) -> Iterator[list[Any]]:
         """One table above the other, each row headed by its part and its label."""
         yield ["part", "row", *self.matrix.labels(1).tolist()]
-        for name, part in zip(("low_rank", "sparse"), both_parts(self.task, estimate), strict=True):
+        for name, part in zip(("low_rank", "sparse"), self._parts(estimate), strict=True):
             for label, line in zip(self.matrix.labels(0).tolist(), part, strict=True):
                 yield [name, label, *line.tolist()]
 

@@ -12,6 +12,11 @@ from lrbench_problems.planting import degrees_of_freedom
 _SHORT_SIDE, _ENTRIES = 300, 200_000  # of the submatrix that is looked at
 _ENOUGH = 400  # entries, below which none can be spared
 _HELD_OUT = 0.05
+# How much worse than the best a lower rank may predict. In a video, the ranks that model faint
+# flicker would let slow objects into the background.
+_TABLE_SLACK, _VIDEO_SLACK = 1.15, 3.0
+_FAINT = 0.015  # of the range from dark to light
+_SWEEPS, _MOST_REFITTED = 10, 6
 
 
 def _submatrix(data: Array, rng: np.random.Generator) -> Array:
@@ -24,12 +29,29 @@ def _submatrix(data: Array, rng: np.random.Generator) -> Array:
     return np.asarray(data[np.ix_(rng.permutation(rows)[: _ENTRIES // len(cols)], cols)])
 
 
-def chosen_rank(data: Array, slack: float) -> tuple[int, str]:
+def _refitted(part: Array, used: Array, left: Array, right: Array) -> Array:
+    """The matrix of these factors' rank with least absolute error, by reweighted least squares."""
+    values, factors = np.where(used, part, 0.0), [left, right]
+    floor = 1e-4 * np.abs(values).mean()
+    for side in (0, 1) * _SWEEPS:
+        weights = used / np.maximum(np.abs(values - factors[0] @ factors[1].T), floor)
+        weights, own = (weights.T, values.T) if side else (weights, values)
+        other = factors[1 - side]
+        grams = np.tensordot(weights, other[:, :, None] * other[:, None], 1)
+        grams += 1e-12 * grams.max() * np.eye(other.shape[1])
+        factors[side] = np.linalg.solve(grams, ((weights * own) @ other)[..., None])[..., 0]
+    return np.asarray(factors[0] @ factors[1].T)
+
+
+def chosen_rank(data: Array, *, video: bool) -> tuple[int, str]:
     """The rank for `data`, whose gaps are NaN, and how it was chosen.
 
     Principal component pursuit is solved without a few entries. The rank is the least at which its
-    truncated answer predicts those with a median error within `slack` times the best. A tiny matrix
+    truncated answer predicts those with a median error near the best. A tiny matrix
     is judged on all its entries. No rank is chosen that leaves under a third of the entries spare.
+
+    In a `video`, figures that pause enter that answer and spoil its truncations. So each low rank
+    is fitted again, and the first that leaves only a faint error is taken.
     """
     rng = np.random.default_rng(0)
     part = _submatrix(data, rng)
@@ -51,5 +73,13 @@ def chosen_rank(data: Array, slack: float) -> tuple[int, str]:
     errors = np.median(np.abs(predictions - part[judges][:, None]), axis=0)
     if not len(errors):
         return 1, how
+    slack = _VIDEO_SLACK if video else _TABLE_SLACK
     good = slack * errors.min() + 1e-6 * np.median(np.abs(part[judges]))
-    return int(np.argmax(errors <= good)) + 1, how
+    if video:
+        good = max(good, _FAINT * np.ptp(np.quantile(part[seen], [0.01, 0.99])))
+    rank = int(np.argmax(errors <= good)) + 1
+    for lower in range(1, min(rank, _MOST_REFITTED) if video else 0):
+        fitted = _refitted(part, used, left[:, :lower], right[:, :lower])
+        if np.median(np.abs(fitted - part)[judges]) <= good:
+            return lower, how
+    return rank, how
