@@ -27,8 +27,11 @@ __all__ = ["LowRankImputer"]
 
 
 def _holds_words(column: Any) -> bool:
+    """Whether it is categorical or boolean, or has text that does not spell a number."""
     kind = pd.api.types.infer_dtype(column)
-    return kind in ("string", "categorical", "boolean", "mixed", "mixed-integer")
+    if kind in ("string", "mixed", "mixed-integer"):
+        return bool(pd.to_numeric(column.dropna(), errors="coerce").isna().any())
+    return kind in ("categorical", "boolean")
 
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]

@@ -17,7 +17,7 @@ from lrbench.tasks.tabular.levels import Levels
 _BLOCK, _MOST_ROWS, _STEPS = 100, 600, 30  # the columns, rows and steps of EM of one Gaussian
 _GAP_CODES = [-1, *(sign * (10**digits - 1) for digits in range(1, 10) for sign in (1, -1))]
 _EXACT, _UNRELATED = 1e-6, 0.5  # shares of a column's variance that the others leave
-_NORMAL_90 = 1.645
+_REACH, _NORMAL_90 = 10, 1.645  # standard deviations
 
 
 def _beyond(limits: Array, table: Array) -> Array:
@@ -124,10 +124,11 @@ class Extremes:
         rows, cols = np.nonzero(~np.isnan(table) & ~_beyond(gross, table))
         seen = np.array(column_ranges(cols, table[rows, cols], columns))
         sample = table[:: 1 + len(table) // _MOST_ROWS]
-        sample = np.where(_beyond(near, sample), np.nan, sample)
-        rows, cols = np.nonzero(~np.isnan(sample))
+        rows, cols = np.nonzero(~np.isnan(sample) & ~_beyond(near, sample))
         units = Units.of(cols, sample[rows, cols], columns)
         scores, varying = (sample - units.mean) / units.scale, np.flatnonzero(units.deviation)
+        # Cells that are a little apart show how far a relation holds. Farther ones would stall EM.
+        scores[_beyond(gross, sample) | (_beyond(near, sample) & (abs(scores) > _REACH))] = np.nan
         blocks = np.array_split(varying, -(-len(varying) // _BLOCK)) if len(varying) else []
         models = [(block, _linear_model(scores[:, block])) for block in blocks]
         return cls(near, gross, seen, units, np.r_[_GAP_CODES, values[counts > 1]], models)
@@ -165,12 +166,13 @@ class Extremes:
             (self.seen[0] >= 0) & (variance > _EXACT) & ~signed, np.maximum(mean, 0), mean
         )
         excess = np.where(np.isnan(table), np.maximum(self.seen[0] - mean, mean - self.seen[1]), 0)
-        excess[(excess < spread / 2) & ~gross.any(axis=1, keepdims=True)] = 0
+        large = gross.any(axis=1, keepdims=True)
+        excess[(excess < spread / 2) & ~large] = 0
         doubtful = gross & ~agreed
-        least = self.units.deviation * gross.any(axis=1, keepdims=True) * (variance > _EXACT)
+        least = self.units.deviation * large * (variance > _EXACT)
         half = _NORMAL_90 * np.where(excess > 0, spread, least)
         mean = np.where(excess > 0, mean, np.nan)
-        return FarRows(place, gross, doubtful, mean, half, excess > spread)
+        return FarRows(place, gross, doubtful, mean, half, excess > np.where(large, 1, 2) * spread)
 
 
 def far_rows(
