@@ -13,10 +13,17 @@ from lrbench.tasks.tabular.extremes import FarRows, far_rows
 from lrbench.tasks.tabular.levels import Levels, column_groups
 from lrbench.tasks.tabular.prediction import Prediction
 from lrbench_problems.completion.sample import Biases, Sample, without
-from lrbench_problems.completion.selection import Model, Ridge, choose_for_table, choose_model
+from lrbench_problems.completion.selection import (
+    Model,
+    Ridge,
+    choose_for_table,
+    choose_model,
+    choose_with_words,
+)
 from lrbench_problems.formats.matrix.entries import Matrix
 
 _MOST_CELLS = 5 * 10**7  # of a matrix that is modelled as a table
+_FEWEST_ROWS = 20  # below this, a model of words would lose an exact fit of the numbers
 
 
 def is_table(matrix: Matrix) -> bool:
@@ -28,6 +35,14 @@ def is_table(matrix: Matrix) -> bool:
         return True
     least = 0.1 if matrix.form.layout == "list" else 0.03
     return len(matrix.values) >= least * cells and not on_one_scale(matrix.values)
+
+
+def _with_indicators(sample: Sample, words: list[Levels]) -> Sample:
+    """`sample`, followed by a standardised column for each level."""
+    table = np.hstack([levels.indicators() for levels in words])
+    (rows, cols), (n1, n2) = np.nonzero(~np.isnan(table)), sample.shape
+    values = Units.of(cols, table[rows, cols], table.shape[1]).standardised(cols, table[rows, cols])
+    return sample.joined(Sample((n1, n2 + table.shape[1]), rows, n2 + cols, values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +84,7 @@ class Formulation:
     def task(self) -> Completion:
         model, sample = self.model, self.training
         sample = sample.with_values(without(model.biases, sample) / self.scale[sample.cols])
-        if self.words:
-            table = np.hstack([levels.indicators() for levels in self.words])
-            (rows, cols), (n1, n2) = np.nonzero(~np.isnan(table)), sample.shape
-            units = Units.of(cols, table[rows, cols], table.shape[1])
-            values = units.standardised(cols, table[rows, cols])
-            sample = sample.joined(Sample((n1, n2 + table.shape[1]), rows, n2 + cols, values))
+        sample = _with_indicators(sample, self.words) if self.words else sample
         given = sample.shape, model.rank, sample.rows, sample.cols, sample.values
         task: Completion
         if self.kind == "ratings":
@@ -113,8 +123,11 @@ def _as_table(training: Sample, words: list[Levels]) -> Formulation:
     thin = any(((counts > 0) & (counts < model.rank)).any() for counts in usual.counts)
     unsaid = any((levels.codes < 0).any() for levels in words)
     unsaid |= bool(words) and not usual.counts[0].all()
+    unsaid &= n1 >= _FEWEST_ROWS
     if not (model.ridge or thin or len(outliers) or unsaid):
         return Formulation("plain", model, usual, scale, outliers, True, far)
+    if words and model.ridge and len(usual) >= _FEWEST_ROWS and standardised.values.any():
+        model = choose_with_words(_with_indicators(standardised, words), n2)
     means = Biases(0.0, np.zeros(n1), units.mean)
     rank = model.rank if model.ridge else min(model.rank + 1, n1, n2)  # the means take one more
     model = Model(rank, model.ridge, means)

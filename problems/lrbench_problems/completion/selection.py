@@ -63,9 +63,12 @@ def _thinned(sample: Sample, most: int) -> Sample:
 class _Validation:
     """Pilot fits that each leave out a tenth of the entries: one, or several for a small sample."""
 
-    def __init__(self, sample: Sample, most: int) -> None:
+    def __init__(self, sample: Sample, most: int, scored: int | None = None) -> None:
+        """Only the first `scored` columns have entries left out, if that is given."""
+        last = np.count_nonzero(sample.counts[1][:scored])
         self.sample = sample = _thinned(sample, most)
         tenth = np.random.default_rng(0).permutation(len(sample)) % 10
+        tenth[sample.cols >= last] = -1
         count = min(_MOST_FOLDS, len(sample), -(-10 * _WANTED_HELD // len(sample)))
         self.folds = [(sample[tenth != k], sample[tenth == k]) for k in range(count)]
         self.most_rank = min(sample.shape)
@@ -179,3 +182,10 @@ def choose_for_table(standardised: Sample, scaled: Sample) -> Model:
         if error == 0:
             return Model(exact, 0.0)
     return Model(rank, ridge)
+
+
+def choose_with_words(standardised: Sample, numbers: int) -> Model:
+    """The rank and the ridge that best predict the first `numbers` columns from all of them."""
+    validation = _Validation(standardised, _MOST_OF_A_TABLE, numbers)
+    ridge = validation.ridge(10, None)[0]
+    return Model(validation.rank(ridge, None, _RANKS[-1])[0], ridge)
