@@ -168,7 +168,9 @@ class _Trial:
         first, second, named = self.first, self.second, self.sheet.named
         if not (_repeats(first) or (all(named[1:]) and _repeats(second))):
             labelled = self.outline.names or first.is_text or self.reduced
-            return "either" if self.long and not (labelled or clues.even(first.values)) else "table"
+            if not self.long or labelled or clues.even(first.values):
+                return "table"
+            return "probably a table" if self.measures else "either"
         lone = self.outline.names and not _repeats(second) and not any(named) and self.height > 5
         return "table" if lone else None
 

@@ -76,3 +76,9 @@ def test_attributes_that_are_not_used_are_named(tmp_path, first, second, weights
     assert graph.weights.tolist() == weights
     assert said in graph.summary
     assert "column 3" not in graph.summary
+
+
+def test_counts_without_a_header_whose_first_column_never_repeats(tmp_path):
+    table = np.random.default_rng(0).choice(2000, (15, 5), replace=False)
+    np.savetxt(tmp_path / "t.csv", table, "%d", ",")
+    np.testing.assert_array_equal(read_matrix(tmp_path / "t.csv").dense(), table)
