@@ -73,7 +73,7 @@ def test_a_bad_download_is_not_kept_and_stops_no_other(requests_served, tmp_path
 
 def test_offline_every_block_is_skipped_with_the_reason():
     pytest.importorskip("pooch")
-    blocks = [block for block in real()["block"] if "tables/" not in block["data"]]
+    blocks = [block for block in real()["block"] if block["data"] in ORIGINS]
     assert len(blocks) == len(ORIGINS) - 1  # one file holds terms
     assert all("cannot be reached" in block["skip"] for block in blocks)
 
@@ -94,7 +94,7 @@ def test_the_suite_covers_every_public_file(shared_data, monkeypatch):
     assert not [block["skip"] for block in blocks if "skip" in block]
     used = {Path(block["data"]).relative_to(shared_data.absolute()).as_posix() for block in blocks}
     assert set(ORIGINS) - used == {"ratings/movielens-small.terms.txt"}
-    assert len([name for name in used if name.startswith("tables/")]) == 7
+    assert len([name for name in used if name.startswith("tables/")]) == 8
 
 
 def test_tables_come_from_scikit_learn_without_a_download():
