@@ -21,7 +21,7 @@ LARGE = "completion", "sensing", "phase retrieval", "robust-pca", "sdp"
 
 def test_the_manifest_never_changes():
     content = json.dumps(json.loads(MANIFEST.read_text("utf-8")), sort_keys=True)
-    assert hashlib.sha256(content.encode()).hexdigest()[:16] == "DIGEST"
+    assert hashlib.sha256(content.encode()).hexdigest()[:16] == "0c098b2eda7de2a6"
 
 
 @pytest.mark.parametrize("name", FAMILIES)
