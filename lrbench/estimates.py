@@ -40,6 +40,16 @@ class PosteriorMean(Factors):
     """An estimate under priors of its own, which is no minimiser of the task's objective."""
 
 
+class Chosen(Factors):
+    """An estimate that its method prefers, though others may have a lower objective.
+
+    Attributes:
+        doubt: Why even this one should not be trusted; or nothing.
+    """
+
+    doubt = ""
+
+
 class PrimalDual(Factors):
     """The factors of a semidefinite program's X, with multipliers `y` that make C − A*(y) ⪰ 0."""
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from lrbench.errors import InputError, Skip, require
-from lrbench.estimates import PrimalDual
+from lrbench.estimates import Chosen, PrimalDual
 from lrbench.harness.measuring.driving import Driver, accepted, is_finite
 from lrbench.harness.measuring.logbook import GRACE, Logbook
 from lrbench.harness.measuring.referee import objective_of
@@ -25,6 +25,7 @@ from lrbench.solvers.certificates import Certificate, can_certify, certificate
 from lrbench.support.arrays import arrays_in
 from lrbench.tasks.base import Task
 from lrbench.tasks.sdp import Sdp
+from lrbench.tasks.sensing import Sensing
 from lrbench.tasks.tabular.prediction import Prediction
 
 _EXACT = 1e-24  # an objective this far below that of a zero estimate is an exact fit
@@ -53,13 +54,15 @@ class _Stopper:
     """Stops a run when a certificate shows it to be optimal, or its objective has settled.
 
     Args:
-        patient: Whether the algorithm has its own test, and so may go on towards a certificate.
+        patient: Whether the algorithm has its own test, and so may go on towards a certificate,
+            or to another rank or loss.
     """
 
     def __init__(self, task: Task, limits: Limits, watch: Stopwatch, *, patient: bool) -> None:
         self._task, self._limits, self._watch = task, limits, watch
         self.gap, self.certificate = max(limits.tol, _FINEST_GAP), cast(Certificate | None, None)
-        self._window = _WINDOW * (10 if patient and can_certify(task) else 1)
+        is_open = can_certify(task) or (isinstance(task, Sensing) and task.rank_is_bound)
+        self._window = _WINDOW * (10 if patient and is_open else 1)
         # Rotations gain twice the digits in a step, so they are certified only at the end.
         self._certify_at, self._value = 1 if isinstance(task, Sdp) else math.inf, math.nan
         self._objective = objective_of(task)
@@ -134,7 +137,7 @@ class _Stopper:
         value = self.objective_at(estimate)
         if iteration == 0:
             self._scale = self._of_zero(estimate)
-        if not value >= self.best[0]:
+        if isinstance(self.last, Chosen) or not value >= self.best[0]:
             self.best, self.best_at = (value, copy.deepcopy(estimate)), iteration
         if self._is_certified(iteration, estimate, value):
             return True, "its residuals and its gap are small"
@@ -225,7 +228,8 @@ def solution(
     estimate = accepted(task, stopper.last)
     if not converged and stopper.best[1] is not None:
         estimate = stopper.best[1]
-    if converged and (shortfall := task.shortfall(estimate)):
+    doubt = stopper.last.doubt if isinstance(stopper.last, Chosen) else ""
+    if converged and (shortfall := doubt or task.shortfall(estimate)):
         converged, message = False, shortfall
     objective = stopper.objective_at(estimate)
     shown = stopper.certificate
@@ -252,7 +256,8 @@ def solve(
 
     It stops when the data are fitted exactly, when a certificate shows the answer to be optimal,
     or when the task's objective has settled. Otherwise it warns, and returns the iterate with the
-    lowest objective. The estimate of a semidefinite program has its multipliers as `y`.
+    lowest objective. It also warns if no fit of `auto` predicts held-out data. The estimate of a
+    semidefinite program has its multipliers as `y`.
 
     Args:
         algorithm: A name with options, as on the command line, or a decorated function.

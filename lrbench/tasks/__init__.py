@@ -4,7 +4,7 @@ from lrbench.operators.counter import tally
 from lrbench.operators.fields import FieldMap
 from lrbench.operators.implicit import Implicit
 from lrbench.operators.measurements import Measurements
-from lrbench.tasks.base import Task
+from lrbench.tasks.base import Task, WithStrategy
 from lrbench.tasks.completion import Completion
 from lrbench.tasks.low_rank import LowRank
 from lrbench.tasks.mixing import FastestMixing
@@ -38,5 +38,6 @@ __all__ = [
     "Synchronisation",
     "Table",
     "Task",
+    "WithStrategy",
     "tally",
 ]

@@ -1,7 +1,10 @@
 """The root of the task classes."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from typing import Any, Self
+
+from lrbench.support.arrays import Rng
 
 
 class Task:
@@ -37,3 +40,24 @@ class Task:
     def rescaled(self, factor: float) -> tuple[Self, Callable[[Any], Any]]:
         """The task with its data times `factor`, and the map from its answers back to ours."""
         raise NotImplementedError
+
+
+class WithStrategy(Task, ABC):
+    """A base for a task class that tells `auto` how to solve it.
+
+    Examples:
+        >>> class Root(WithStrategy):
+        ...     def objective(self, estimate):
+        ...         return (estimate**2 - 4) ** 2
+        ...
+        ...     def strategy(self, rng):
+        ...         x = 1.0
+        ...         while True:
+        ...             yield (x := (x + 4 / x) / 2)
+        >>> round(lrbench.solve(Root()), 6)
+        2.0
+    """
+
+    @abstractmethod
+    def strategy(self, rng: Rng) -> Iterator[Any]:
+        """The iterates that `auto` yields for this task, as an algorithm would."""

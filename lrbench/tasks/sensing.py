@@ -30,6 +30,9 @@ class Sensing(LowRank):
     Attributes:
         operator: A.
         values: The measurements, of shape (m,).
+        least_squares: Whether f is the loss above, so that methods may work on `operator` and
+            `values` themselves. It is False in a subclass that has its own `loss_gradient`,
+            unless that class says otherwise.
 
     Examples:
         >>> entries = lrbench.tasks.Completion.from_data(np.ones((2, 2)), rank=1).operator
@@ -39,7 +42,13 @@ class Sensing(LowRank):
                [3., 6.]])
     """
 
+    least_squares = True
     _takes_masks = True  # False where a subclass reads its operator's own data
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.loss_gradient is not Sensing.loss_gradient and "least_squares" not in vars(cls):
+            cls.least_squares = False
 
     def __init__(
         self,
@@ -99,6 +108,11 @@ class Sensing(LowRank):
         if np.array_equal(stack, stack.conj().mT):  # X is then seen through its Hermitian part
             operator.gain, operator.hermitian = 2 * operator.gain, dtype.kind == "f"
         return cls(operator, values, rank, psd=psd)
+
+    @property
+    def rank_is_bound(self) -> bool:
+        """Whether the matrix is wanted, by any rank up to `rank` and under any loss."""
+        return self.least_squares and not (self.ridge or self.fixed_rank)
 
     @property
     def smoothness(self) -> float:

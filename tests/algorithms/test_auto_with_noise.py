@@ -55,12 +55,11 @@ def test_a_faint_component_above_the_noise_is_kept():
     assert rank_of(estimate) == 3 and instance.error(estimate) < 1.1 * instance.floor
 
 
-@pytest.mark.parametrize(("signal", "fixed"), [(1, True), (0, False)])
-def test_a_fixed_rank_or_data_with_no_signal_get_the_plain_fit(signal, fixed):
+def test_a_fixed_rank_gets_the_plain_fit():
     rng = np.random.default_rng(0)
-    data = signal * np.outer(*rng.normal(size=(2, 30))) + 0.1 * rng.normal(size=(30, 30))
+    data = np.outer(*rng.normal(size=(2, 30))) + 0.1 * rng.standard_t(2, size=(30, 30))
     task = Completion.from_data(data, rank=3)
-    task.fixed_rank = fixed
+    task.fixed_rank = True
     best = 0.5 * np.sum(np.linalg.svd(data, compute_uv=False)[3:] ** 2)
     assert task.loss(ending(task, 5000)) == pytest.approx(best, rel=1e-6)
 

@@ -7,7 +7,7 @@ from itertools import chain, islice
 from lrbench import Factors
 from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Completion
-from lrbench_algorithms.auto import noise
+from lrbench_algorithms.auto.conclusion import Conclusion
 from lrbench_algorithms.auto.escalation import BestSoFar, Steps, conjugate, valued, while_gaining
 from lrbench_algorithms.completion import bayes_als, sweeps, varpro
 from lrbench_algorithms.completion.blocks import balanced
@@ -85,30 +85,31 @@ def _restarting(
 def auto(task: Completion, rng: Rng) -> Iterator[Factors]:
     """`altmin`, `scaled-cg`, `bayes-als`, and `varpro` from random starts, each only if needed.
 
-    Where the rank is a bound, each stage's fit loses the components that only fit noise, and is the
-    answer if it then leaves nothing but noise.
+    Where the rank is a bound, each stage's fit may lead to a `Conclusion`.
     """
     best_so_far, first = BestSoFar(task), conjugate(task, rng, "power")
+    conclusion = Conclusion(task, rng)
     if sweeps.suits(task):
         swept, converged = yield from sweeps.sweeps(task, rng)
         if converged:
             first = conjugate(task, rng, _point(task, swept), 0.0)
-        elif (yield from noise.conclude(task, rng, swept)):  # spare components stall the sweeps
+        elif (yield from conclusion.reached(swept)):  # spare components stall the sweeps
             return
     # The higher the rank, the more of these iterations a sweep of `bayes-als` is worth.
     opening = _until_slow(first, patience=task.rank**2 // 2)
-    if (yield from noise.lead_and_conclude(task, rng, best_so_far, opening)):
+    if (yield from conclusion.lead(best_so_far, opening)):
         return
     regularised = task.ridge >= DAMPING * noise_level(task, task.loss(best_so_far.estimate))
-    plain = regularised or bayes_als.numbers_held(task) > bayes_als.MAX_NUMBERS
-    if plain and not best_so_far.exact:
-        yield from best_so_far.lead(first)
-    elif not best_so_far.exact:
+    further: Iterator[Factors] = iter(())
+    if best_so_far.exact:
+        pass
+    elif regularised or bayes_als.numbers_held(task) > bayes_als.MAX_NUMBERS:
+        further = best_so_far.lead(first)
+    else:
         every = _yield_interval(25 * len(task.values) * task.rank)
         yield from best_so_far.improve_by(_by_belief_propagation(task, rng), every)
-        if not best_so_far.exact and (yield from noise.conclude(task, rng, best_so_far.estimate)):
-            return
         if not best_so_far.exact:
-            yield from _restarting(task, rng, best_so_far, first)
-    # Even an exact fit may have a spare component that lives on unobserved entries.
-    yield from noise.conclude(task, rng, best_so_far.estimate, final=True)
+            if (yield from conclusion.reached(best_so_far.estimate)):
+                return
+            further = _restarting(task, rng, best_so_far, first)
+    yield from conclusion.end(best_so_far, further)

@@ -16,6 +16,7 @@ from lrbench.tasks import (
     Sdp,
     Synchronisation,
     Table,
+    WithStrategy,
 )
 from lrbench_algorithms.auto import completion, mixing, phase, rpca, sdp, sync
 from lrbench_algorithms.auto import low_rank as factored
@@ -40,6 +41,7 @@ _STRATEGIES: dict[type, Callable[[Any, Rng], Iterator[Any]]] = {
     RobustPca: rpca.auto,
     Sdp: sdp.auto,
     FastestMixing: mixing.auto,
+    WithStrategy: lambda task, rng: task.strategy(rng),
 }
 
 
@@ -52,7 +54,8 @@ def auto(task: Any, rng: Rng) -> Iterator[Any]:
     `varpro` from random starts. Phase retrieval gets `kaczmarz`, `amp`, or a robust or sparse flow.
     Other linear measurements get message passing. They, and other low-rank tasks, then get
     `scaled-cg` and restarts. These end at an exact fit, or when two attempts agree. With noise, the
-    rank is an upper bound: components that only fit the noise are dropped.
+    rank is an upper bound: components that only fit the noise are dropped. Noise that is not
+    Gaussian gets `robust-als`, and doubtful fits are compared on held-out measurements.
 
     A file with no rank given gets `table-blend` if it is a table, and `bpmf` if it holds ratings.
     Robust PCA gets `rpca-scaled-gd`, and with noise least squares on the inliers; a fixed diagonal,
@@ -60,5 +63,6 @@ def auto(task: Any, rng: Rng) -> Iterator[Any]:
     `burer-monteiro`, `sdp-admm` or `interior-point`, by their cost; mixing chains, `interior-point`
     where it is affordable; phases and labels, `projected-power`.
     """
-    nearest = next(kind for kind in type(task).__mro__ if kind in _STRATEGIES)
+    kinds = (WithStrategy,) if isinstance(task, WithStrategy) else type(task).__mro__
+    nearest = next(kind for kind in kinds if kind in _STRATEGIES)
     yield from _STRATEGIES[nearest](task, rng)

@@ -1,7 +1,6 @@
 """What it takes to chain methods: telling when one stalls, and keeping the best that any found."""
 
 import math
-from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import TypeAlias
 
@@ -16,6 +15,7 @@ from lrbench_algorithms.low_rank.factored.scaled_cg import (
     conjugate_steps,
     initial_state,
 )
+from lrbench_algorithms.low_rank.progress import Progress
 from lrbench_algorithms.low_rank.starts import Start
 from lrbench_algorithms.low_rank.steps import StepSize, descend, natural_step
 
@@ -41,11 +41,10 @@ def valued(task: LowRank, iterates: Iterable[Factors]) -> Steps:
 
 def while_gaining(steps: Steps, window: int, gain: float) -> Steps:
     """`steps`, for as long as the objective falls by the share `gain` in `window` of them."""
-    recent: deque[float] = deque(maxlen=window + 1)
+    progress = Progress(window, gain)
     for value, estimate in steps:
         yield value, estimate
-        recent.append(value)
-        if len(recent) > window and recent[0] - value < gain * abs(recent[0]):
+        if progress.has_stopped(value):
             return
 
 

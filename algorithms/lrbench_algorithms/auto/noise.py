@@ -2,7 +2,6 @@
 
 import copy
 import math
-from collections import deque
 from collections.abc import Generator, Iterator
 from itertools import islice
 from typing import NamedTuple, TypeVar
@@ -13,10 +12,8 @@ from lrbench import Factors
 from lrbench.estimates import compact_svd
 from lrbench.linalg.partial import power_svd
 from lrbench.support.arrays import Array, Rng, inner
-from lrbench.tasks import Completion, Implicit, LowRank, Sensing
+from lrbench.tasks import Completion, Implicit, Sensing
 from lrbench_algorithms.auto.escalation import (
-    BestSoFar,
-    Steps,
     conjugate,
     then_projected,
     while_gaining,
@@ -30,7 +27,6 @@ _MARGIN = 1.5
 _CERTAIN = 3.0  # times that again, for a component to be kept without a trial
 _PEAKED = 8  # the kurtosis of a narrow singular vector; a Gaussian one has 3
 _FEWEST_SPARE = 30  # measurements beyond the unknowns, to show the level of the noise
-_WINDOW, _SETTLED = 4, 0.03  # steps, and the share of the objective that they gain once settled
 _TRIAL_STEPS, _POLISH_STEPS = 30, 1000
 WHITE = 1.3  # the most that a residual's spectral norm may be, over that of noise
 _TRUSTED_ERROR = 0.17  # a fit that implies a larger error may be a local minimum
@@ -38,14 +34,9 @@ _TRUSTED_ERROR = 0.17  # a fit that implies a larger error may be a local minimu
 AnySensing = TypeVar("AnySensing", bound=Sensing)
 
 
-def rank_is_bound(task: LowRank) -> bool:
-    """Whether the task is plain least squares whose rank may be lowered."""
-    return (
-        isinstance(task, Sensing)
-        and type(task).loss_gradient is Sensing.loss_gradient
-        and not (task.ridge or task.fixed_rank)
-        and _measurements(task) >= _unknowns(task, task.rank) + _FEWEST_SPARE
-    )
+def rank_is_bound(task: Sensing) -> bool:
+    """Whether the rank may be lowered, and enough measurements are spare to say how far."""
+    return task.rank_is_bound and _measurements(task) >= unknowns(task, task.rank) + _FEWEST_SPARE
 
 
 def with_rank(task: AnySensing, rank: int) -> AnySensing:
@@ -77,7 +68,7 @@ def _measurements(task: Sensing) -> int:
     return task.values.view(float).size // (2 if task.psd and mirrored else 1)
 
 
-def _unknowns(task: Sensing, rank: int) -> int:
+def unknowns(task: Sensing, rank: int) -> int:
     """The real degrees of freedom at this rank."""
     (n1, n2), is_complex = task.shape, task.dtype.kind == "c"
     if task.psd:
@@ -85,12 +76,12 @@ def _unknowns(task: Sensing, rank: int) -> int:
     return (2 if is_complex else 1) * rank * (n1 + n2 - rank)
 
 
-def _oversampling(task: Sensing) -> float:
+def oversampling(task: Sensing) -> float:
     """The measurements for each degree of freedom at the task's rank."""
-    return _measurements(task) / _unknowns(task, task.rank)
+    return _measurements(task) / unknowns(task, task.rank)
 
 
-def _exact_loss(task: Sensing) -> float:
+def exact_loss(task: Sensing) -> float:
     return 1e-24 * inner(task.values, task.values)
 
 
@@ -100,8 +91,8 @@ def _component_penalty(task: Sensing, rank: int) -> float:
     Of pure noise, a component removes the share (√(a(1 − b)) + √(b(1 − a)))², where a and b are its
     factors' unknowns over the spare measurements: the edge of Wachter's law.
     """
-    before = _unknowns(task, rank - 1)
-    load = (_unknowns(task, rank) - before) / (_measurements(task) - before)
+    before = unknowns(task, rank - 1)
+    load = (unknowns(task, rank) - before) / (_measurements(task) - before)
     a, b = (load * size / sum(task.shape) for size in task.shape)
     share = (math.sqrt(a * (1 - b)) + math.sqrt(b * (1 - a))) ** 2
     return -_MARGIN * math.log(max(1 - share, 1e-6))
@@ -109,7 +100,7 @@ def _component_penalty(task: Sensing, rank: int) -> float:
 
 def _criterion(task: Sensing, rank: int, loss: float) -> float:
     """Lower is better: the logarithm of the loss, and the penalty for each component."""
-    return math.log(max(loss, _exact_loss(task), 1e-300)) + sum(
+    return math.log(max(loss, exact_loss(task), 1e-300)) + sum(
         _component_penalty(task, k + 1) for k in range(rank)
     )
 
@@ -187,19 +178,25 @@ def select_rank(task: Sensing, rng: Rng, estimate: Factors) -> Generator[Factors
     return best.estimate
 
 
-def _leaves_only_noise(task: Sensing, rng: Rng, estimate: Factors) -> bool:
+def is_determined(task: Sensing, variance: float, signal: float) -> bool:
+    """Whether noise of this variance, beside this mean square, leaves a fit a small error."""
+    ratio = oversampling(task)
+    return ratio >= 2 and variance <= _TRUSTED_ERROR**2 * (ratio - 1) * signal
+
+
+def leaves_only_noise(task: Sensing, rng: Rng, estimate: Factors) -> bool:
     """Whether the fit is well determined and its residual is white, so that no restart can gain."""
-    task = with_rank(task, estimate.left.shape[1])
-    loss, ratio = task.loss(estimate), _oversampling(task)
-    if loss <= _exact_loss(task):
+    task, residual = with_rank(task, estimate.left.shape[1]), task.residual(estimate)
+    if (squares := inner(residual, residual)) <= 2 * exact_loss(task):
         return True
-    allowed = (_TRUSTED_ERROR * (ratio - 1)) ** 2 * inner(task.values, task.values)
-    return ratio >= 2 and 2 * loss * ratio <= allowed and _is_white(task, rng, estimate)
+    variance = squares / (1 - 1 / oversampling(task))
+    is_close = is_determined(task, variance, inner(task.values, task.values))
+    return is_close and is_white(task, rng, residual)
 
 
-def _is_white(task: Sensing, rng: Rng, estimate: Factors) -> bool:
+def is_white(task: Sensing, rng: Rng, residual: Array) -> bool:
     """Whether the residual's back-projection has no singular value beyond those of noise."""
-    loss, gradient = task.loss_gradient(estimate)
+    loss, gradient = 0.5 * inner(residual, residual), task.adjoint(residual)
     if not 0 < loss < math.inf:
         return False
     if isinstance(task, Completion):
@@ -225,45 +222,3 @@ def polished(task: Sensing, rng: Rng, estimate: Factors) -> Iterator[Factors]:
     if task.constrained:
         steps = then_projected(lower, steps)
     return (padded(each, task.rank) for _, each in islice(steps, _POLISH_STEPS))
-
-
-def conclude(
-    task: LowRank, rng: Rng, estimate: Factors, *, final: bool = False
-) -> Generator[Factors, None, bool]:
-    """Select the rank of a settled fit, where the rank is a bound; return whether that is the end.
-
-    It is if only noise is left, or if this is the `final` chance to lower the rank.
-    """
-    if not rank_is_bound(task):
-        return False
-    assert isinstance(task, Sensing)
-    chosen = yield from select_rank(task, rng, estimate)
-    ends = chosen is not estimate if final else _leaves_only_noise(task, rng, chosen)
-    if ends:
-        yield from polished(task, rng, chosen)
-    return ends
-
-
-def lead_and_conclude(
-    task: LowRank, rng: Rng, best_so_far: BestSoFar, steps: Steps
-) -> Generator[Factors, None, bool]:
-    """`best_so_far.lead(steps)`, with one try to `conclude` as soon as it settles on noise.
-
-    Waiting for the last digits would give spare components time to grow where nothing is observed.
-    """
-    if rank_is_bound(task):
-        assert isinstance(task, Sensing)
-        recent: deque[float] = deque(maxlen=_WINDOW + 1)
-        due = _WINDOW
-        for count, (value, estimate) in enumerate(steps):
-            best_so_far.estimate = estimate
-            yield estimate
-            recent.append(value)
-            if count >= due and value > (1 - _SETTLED) * recent[0]:
-                due = 2 * count  # a plateau that is not noise may yet end
-                if _is_white(task, rng, estimate):
-                    if (yield from conclude(task, rng, estimate)):
-                        return True
-                    break
-    yield from best_so_far.lead(steps)
-    return False

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from lrbench import Factors
+from lrbench.estimates import Chosen
 from lrbench.operators.fields import DenseMap
 from lrbench.operators.optics import FrameMap
 from lrbench.support.arrays import Array, Rng, norm
 from lrbench.tasks.phase import PhaseRetrieval, Ptychography
 from lrbench_algorithms.auto.ptychography import with_calibration
-from lrbench_algorithms.low_rank.factored.scaled_cg import scaled_cg
+from lrbench_algorithms.low_rank.progress import Progress
 from lrbench_algorithms.low_rank.steps import StepSize
 from lrbench_algorithms.phase.amp import amp
 from lrbench_algorithms.phase.amplitude_flow import amplitude_rule, reweighted_af
@@ -26,12 +27,13 @@ from lrbench_algorithms.phase.prox_linear import prox_linear
 from lrbench_algorithms.phase.sparse_wf import keep_largest
 from lrbench_algorithms.phase.starts import initial_signal, lifted
 from lrbench_algorithms.phase.truncated_wf import median_twf, truncation_rule
-from lrbench_algorithms.phase.wirtinger_flow import intensity_rule
+from lrbench_algorithms.robust.intensities import reweighted_fit
 
+_QUARTERS = 0.25, 0.5, 0.75
 _EXACT = 1e-14  # a relative misfit that is rounding error
 _AGREED = 0.02  # the relative distance within which two answers are the same
 _CLOSE = 0.07  # a median misfit of the amplitudes; that of a false minimum is about twice as much
-_OUTLYING = 6.0  # median misfits, which is four standard deviations
+_MODEL_ERROR = 0.03  # a microscope's misfit, past which it may stem from the optics and not noise
 _RESTARTS = 20
 _LONGEST_FACTORISED = 3000
 
@@ -61,7 +63,7 @@ def _amplitude_errors(task: PhaseRetrieval, x: Array) -> Array:
 
 def _run(task: PhaseRetrieval, stage: _Stage, x: Array) -> Generator[Factors, None, Array]:
     """Yield a stage's iterates, and return the last."""
-    lowest, idle, seen = math.inf, 0, x
+    progress, seen = Progress(stage.patience, stage.min_gain), x
     for count, estimate in enumerate(stage.method(start=x)):
         if count == 0:
             continue
@@ -72,11 +74,8 @@ def _run(task: PhaseRetrieval, stage: _Stage, x: Array) -> Generator[Factors, No
         if count % stage.check_every == 0:
             gaps = _amplitude_errors(task, x)
             misfit = float(np.median(gaps) if stage.robust else gaps.mean())
-            lowest, idle = (
-                (misfit, 0) if misfit < (1 - stage.min_gain) * lowest else (lowest, idle + 1)
-            )
             still = norm(x - seen) < 1e-3 * misfit * norm(x)
-            if idle >= stage.patience or still or misfit < _EXACT:
+            if progress.has_stopped(misfit) or still or misfit < _EXACT:
                 break
             seen = x
     return x
@@ -101,6 +100,18 @@ def _heavy_tailed(task: PhaseRetrieval, x: Array) -> bool:
     return all(np.mean(each**2) > 6 * np.median(each) ** 2 for each in _misfits(task, x))
 
 
+def _is_additive(task: PhaseRetrieval, x: Array) -> bool:
+    """Whether the residual is more even in the intensities than in the amplitudes.
+
+    It compares the brightest quarter of the fit with the second dimmest. The dimmest is left out,
+    since a detector clips it at zero. Photon noise grows with the amplitude, as a poor fit's does.
+    """
+    fitted = np.abs(task.operator.forward(x)) ** 2
+    quarter = np.searchsorted(np.quantile(fitted[:: 1 + len(fitted) // 9973], _QUARTERS), fitted)
+    misses, levels = (np.bincount(quarter, each, 4) for each in (abs(fitted - task.values), fitted))
+    return bool(misses[3] * levels[1] ** 0.25 < misses[1] * levels[3] ** 0.25)
+
+
 def _sparse_attempts(task: PhaseRetrieval, rng: Rng, count: int) -> Iterator[_Attempt]:
     """Thresholded flows: from the sparse start, then from each likely entry alone."""
 
@@ -108,8 +119,6 @@ def _sparse_attempts(task: PhaseRetrieval, rng: Rng, count: int) -> Iterator[_At
         project = partial(keep_largest, count=min(kept, len(start)))
         if robust:
             rule, size = truncation_rule(task, 12.0, median=True), StepSize(0.2, "fixed")
-        elif kept == count and task.values.min() < 0:  # see `_polish`
-            rule, size = intensity_rule(task), StepSize(0.1, "adaptive")
         else:
             rule, size = amplitude_rule(task), StepSize(0.9, "adaptive")
         return flow(task, start, rule, size, project)
@@ -133,18 +142,8 @@ def _robust_stages(task: PhaseRetrieval, rng: Rng) -> list[_Stage]:
     ]
 
 
-def _polish(task: PhaseRetrieval, rng: Rng) -> _Stage:
-    """The fit that suits the noise: only noise added to the intensities makes some negative."""
-    if task.values.min() < 0 and not isinstance(task, Ptychography):
-        return _Stage(
-            lambda start: scaled_cg(task, rng, start=start[:, None]),
-            check_every=10,
-            patience=2,
-            min_gain=1e-4,
-        )
-    return _Stage(
-        lambda start: amplitude_cg(task, start), check_every=10, patience=2, min_gain=1e-4
-    )
+def _polish(task: PhaseRetrieval) -> _Stage:
+    return _Stage(lambda start: amplitude_cg(task, start), check_every=5, patience=1, min_gain=1e-3)
 
 
 def _attempts(task: PhaseRetrieval, rng: Rng) -> Iterator[_Attempt]:
@@ -152,12 +151,13 @@ def _attempts(task: PhaseRetrieval, rng: Rng) -> Iterator[_Attempt]:
     (m, n), operator = task.operator.shape, task.operator
     spectral, random = (partial(initial_signal, task, rng, start) for start in ("auto", "random"))
     polish, escape = (
-        _polish(task, rng),
+        _polish(task),
         _Stage(partial(fienup, task, rng), check_every=10, patience=10),
     )
     if isinstance(task, Ptychography):
         # A large misfit that falls slowly is the model's error, and fitting it spoils the image.
-        fit = [replace(polish, patience=1, min_gain=0.1), replace(polish, max_misfit=0.03)]
+        slow = replace(polish, check_every=10, patience=2, min_gain=1e-4, max_misfit=_MODEL_ERROR)
+        fit = [replace(polish, check_every=10, min_gain=0.1), slow]
         yield _Attempt(spectral, fit)
         yield _Attempt(spectral, [replace(escape, patience=2), *fit])
         return
@@ -208,17 +208,6 @@ def _agree(a: Array, b: Array, misfit: float) -> bool:
     return norm(a) ** 2 + norm(b) ** 2 - 2 * abs(complex(np.vdot(a, b))) <= reach**2
 
 
-def _without_outliers(task: PhaseRetrieval, rng: Rng, x: Array) -> Iterator[Factors]:
-    """Least squares on the measurements that a robust fit explains: it wastes less of them."""
-    if not (_has_outliers(task) or _heavy_tailed(task, x)):
-        return
-    gaps, residuals = _misfits(task, x)
-    far = (gaps > _OUTLYING * np.median(gaps)) & (residuals > _OUTLYING * np.median(residuals))
-    if far.any():
-        rest = PhaseRetrieval(task.operator, np.ma.array(task.values, mask=far))
-        yield from _run(rest, _polish(rest, rng), x)
-
-
 def _search(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
     best, least = np.zeros(task.shape[0], task.dtype), math.inf
     for start, stages in _attempts(task, rng):
@@ -236,34 +225,27 @@ def _search(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
                 x, gaps = cleaned, cleaned_gaps
         # Noise rules out an exact fit, but with many samples no false minimum comes this close.
         misfit = float(np.median(gaps))
-        close = plain and task.values.min() < 0 and _many_samples(task) and misfit < _CLOSE
-        confirmed = close or _agree(best, x, misfit if plain else 0.0)
+        close = plain and _many_samples(task) and misfit < _CLOSE
+        confirmed = close or _agree(best, x, 0.0 if isinstance(task, Ptychography) else misfit)
         if gaps.mean() < least:
             best, least = x, float(gaps.mean())
         if confirmed:
             break
     yield lifted(best)
-    if isinstance(task.operator, DenseMap) and task.sparsity is None:
-        yield from _without_outliers(task, rng, best)
-    elif isinstance(task, Ptychography) and task.values.min() < 0:
-        # Noise was added to the intensities. Their fit is slow, so it comes last.
-        fit = _Stage(
-            lambda start: scaled_cg(task, rng, start=start[:, None]),
-            check_every=25,
-            patience=4,
-            min_gain=1e-3,
-        )
-        yield from _run(task, fit, best)
+    if not isinstance(task, Ptychography) or least < _MODEL_ERROR or _is_additive(task, best):
+        for estimate in reweighted_fit(task, best):
+            yield Chosen(*estimate)
 
 
 def auto(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
     """Try ever costlier methods, until one fits the data exactly or two reach the same answer.
 
-    With many samples and noise on the intensities, one close fit is enough.
+    With many samples and noise, one close fit is enough.
 
     Many samples: Kaczmarz. Few: message passing, then restarts of it and of Fienup's method.
     Outliers, seen in the intensities or in the misfits: median truncation, then prox-linear. A
-    sparse signal: thresholded flows. The last iterate is the answer with the least mean misfit.
+    sparse signal: thresholded flows. The answer with the least mean misfit is then refitted under
+    the noise that its residual shows.
     Ptychography: conjugate gradients on the amplitude loss; or, where the optics are not as stated,
     projections that learn the pupil and the LEDs' brightness.
     """

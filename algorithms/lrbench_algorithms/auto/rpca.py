@@ -1,8 +1,6 @@
 """The choice of method for robust PCA."""
 
 import copy
-import math
-from collections import deque
 from collections.abc import Generator, Iterator
 from itertools import islice
 
@@ -88,16 +86,6 @@ def _refitting(task: RobustPca, rng: Rng, estimate: Factors) -> Iterator[Factors
     yield from noise.polished(entries, rng, estimate)
 
 
-def _until_flat(steps: Steps, window: int, change: float) -> Steps:
-    """`steps`, until their value has stayed within the share `change` for `window` of them."""
-    recent: deque[float] = deque(maxlen=window + 1)
-    for value, estimate in steps:
-        yield value, estimate
-        recent.append(value)
-        if len(recent) > window and math.isclose(min(recent), max(recent), rel_tol=change):
-            return
-
-
 def _iterates(steps: Steps, last: Factors) -> Generator[Factors, None, Factors]:
     """Yield the iterates, and return the final one, or `last` if there is none."""
     for _, last in steps:
@@ -121,7 +109,7 @@ def _without_spikes(
     while (rank := _spread_rank(estimate)) < estimate.left.shape[1]:
         lower = copy.copy(task)
         lower.rank = rank
-        for _, trial in _until_flat(islice(scaled_steps(lower, rng), _ITERATIONS), *_LEVELS[0]):
+        for _, trial in while_gaining(islice(scaled_steps(lower, rng), _ITERATIONS), *_LEVELS[0]):
             yield noise.padded(trial, task.rank)
         before, after = (_inlier_limit(task, task.sparse(each)) for each in (estimate, trial))
         if not (after < 1.5 * before and _white_inliers(task, rng, trial)):
@@ -138,7 +126,7 @@ def auto(task: RobustPca, rng: Rng) -> Iterator[Factors]:
     small, descent = task.matrix.size <= _SMALL, scaled_steps(task, rng)
     yield (estimate := next(descent)[1])
     for window, change in _LEVELS:
-        steps = _until_flat(islice(descent, _ITERATIONS if small else None), window, change)
+        steps = while_gaining(islice(descent, _ITERATIONS if small else None), window, change)
         previous, estimate = estimate, (yield from _iterates(steps, estimate))
         if estimate is previous:
             break
@@ -148,5 +136,5 @@ def auto(task: RobustPca, rng: Rng) -> Iterator[Factors]:
             return
     if small:
         second = ((task.objective(each), each) for each in rpca_altproj(task, rng))
-        other = yield from _iterates(_until_flat(islice(second, _ITERATIONS), 25, 1e-9), estimate)
+        other = yield from _iterates(while_gaining(islice(second, _ITERATIONS), 25, 1e-9), estimate)
         yield min(estimate, other, key=lambda end: _merit(task, end))

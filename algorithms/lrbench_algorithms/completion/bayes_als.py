@@ -13,6 +13,7 @@ from lrbench.kernels.row_solves import update_beliefs
 from lrbench.support.arrays import Array, Rng, gram, norm
 from lrbench.tasks import Completion, tally
 from lrbench_algorithms.completion.blocks import balanced, feasible, lines
+from lrbench_algorithms.low_rank.progress import Progress
 from lrbench_algorithms.low_rank.starts import Start, initial_point
 from lrbench_algorithms.sensing.altmin import altmin
 
@@ -58,8 +59,8 @@ def propagate(
     covariances = [np.tile(width * np.eye(rank, dtype=x.dtype), (n, 1, 1)) for n in task.shape]
     messages = means[1][task.cols]
     spreads = np.zeros((count, rank), x.dtype)
-    noise, error_ratio, lowest, waited = heat, 1.0, math.inf, 0
-    while waited < patience and lowest > 1e-22:
+    noise, error_ratio, progress = heat, 1.0, Progress(patience, 0.1)
+    while True:
         for own, other in (0, 1), (1, 0):
             tally(2)
             prior = _prior_precision(means[own], covariances[own], error_ratio)
@@ -70,8 +71,9 @@ def propagate(
             if not 0 < (level := error_ratio * variance) < 1e3:
                 return
         noise = heat * level
-        lowest, waited = (level, 0) if level < 0.9 * lowest else (lowest, waited + 1)
         yield feasible(task, Factors(means[0] * unit**0.5, means[1] * unit**0.5))
+        if progress.has_stopped(level) or level <= 1e-22:
+            return
 
 
 @lrbench.algorithm(

@@ -13,6 +13,7 @@ from lrbench.kernels.threads import spread, thread_count
 from lrbench.operators.groups import aligned
 from lrbench.support.arrays import Array, Rng, gram, norm
 from lrbench.tasks import Completion, tally
+from lrbench_algorithms.low_rank.progress import Progress
 from lrbench_algorithms.sensing.altmin import _relaxation
 
 _OPENING = 2  # sweeps that are trimmed, and not over-relaxed
@@ -99,19 +100,19 @@ def sweeps(task: Completion, rng: Rng) -> Generator[Factors, None, tuple[Factors
     yield (latest := estimate())
     by_row, by_column = _lists(task, unit)
     relaxation = _relaxation(task)
-    moves: list[float] = []  # squared, and relative to the data
+    progress = Progress(_WINDOW, 0.99)
     for sweep in count(1):
         for lists, own, other in (by_row, left, right), (by_column, right, left):
             moved = _refit(task, lists, own, other, 1.0 if sweep <= _OPENING else relaxation)
             if sweep <= _OPENING:
                 _trim(own)
-        moves.append(moved / size)
-        if not moves[-1] < 1e6:  # a system was singular to single precision
+        move = moved / size  # squared, and relative to the data
+        if not move < 1e6:  # a system was singular to single precision
             break
         if sweep in (1, 3, 6):
             _align(left[:, :rank], right[:, :rank])
         yield (latest := estimate())
-        slow = sweep > _WINDOW + 2 and not moves[-1] < 0.01 * moves[-1 - _WINDOW]
-        if slow or moves[-1] < _RESOLVED**2:
-            return latest, moves[-1] < 1e-10
+        slow = sweep > _OPENING and progress.has_stopped(move)
+        if slow or move < _RESOLVED**2:
+            return latest, move < 1e-10
     return latest, False

@@ -14,7 +14,7 @@ from lrbench.support.clock import paused
 from lrbench.tasks import RotationSync
 
 _HIGHEST_RANK = 10  # as in GTSAM's own example
-_SETTLED = 1e-9  # the relative decrease that ends a rank; its default of 1e-6 ends short of 1e-5
+_SETTLED = 1e-9  # the relative decrease that ends the last rank; the default falls short of 1e-5
 
 
 def _problem(gtsam: Any, task: RotationSync, solver: str) -> tuple[Any, Any]:
@@ -65,9 +65,9 @@ def gtsam_shonan(
     """Shonan averaging: Levenberg–Marquardt on SO(p), raising p until an eigenvalue test passes.
 
     It takes the steps of GTSAM's `run` one at a time, so that its iterates can be seen, and keeps
-    its defaults but for a tolerance that would stop it early. Its usual `start` is random;
-    `spectral` gives it the start of `riemannian-staircase`, on the clock. `solver` is that for its
-    linear systems. Building its objects and rounding its iterates are off the clock.
+    its defaults. Where `run` would end, it goes on with finer tolerances. Its usual `start` is
+    random; `spectral` gives it the start of `riemannian-staircase`, on the clock. `solver` is that
+    for its linear systems. Building its objects and rounding its iterates are off the clock.
     """
     import gtsam
 
@@ -77,17 +77,22 @@ def gtsam_shonan(
         (shonan, parameters), values = _problem(gtsam, task, solver), gtsam.Values()
         for node, rotation in enumerate(rotations):
             values.insert(node, gtsam.SOn.FromMatrix(rotation))
+    steps = parameters.getLMParams()
+    usual = steps.getRelativeErrorTol(), parameters.getOptimalityThreshold()
     for rank in range(task.dimension, _HIGHEST_RANK + 1):
         optimizer = shonan.createOptimizerAt(rank, values)
-        for _ in range(parameters.getLMParams().getMaxIterations()):
-            before = optimizer.error()
-            optimizer.iterate()
-            with paused():
-                values = optimizer.values()
-            yield Deferred(partial(_rotations, shonan, task, values))
-            if not before - optimizer.error() > _SETTLED * before:
+        for settled, threshold in usual, (_SETTLED, -_SETTLED * task.weight):
+            for _ in range(steps.getMaxIterations()):
+                before = optimizer.error()
+                optimizer.iterate()
+                with paused():
+                    values = optimizer.values()
+                yield Deferred(partial(_rotations, shonan, task, values))
+                if not before - optimizer.error() > settled * before:
+                    break
+            least, vector = shonan.computeMinEigenVector(values)
+            if least <= threshold:
                 break
-        least, vector = shonan.computeMinEigenVector(values)
-        if least > -1e-9 * task.weight:
+        else:
             return
         values = shonan.initializeWithDescent(rank + 1, values, vector, least)

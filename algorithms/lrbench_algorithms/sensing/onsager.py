@@ -33,9 +33,8 @@ def _load(task: Sensing) -> float:
 
 def suits(task: Sensing) -> bool:
     """Whether the task is plain least squares, with measurements to spare."""
-    if type(task).loss_gradient is not Sensing.loss_gradient:
-        return False
-    return not (task.ridge or task.constrained or has_own_start(task)) and _load(task) < 0.5
+    is_plain = task.least_squares and not (task.ridge or task.constrained or has_own_start(task))
+    return is_plain and _load(task) < 0.5
 
 
 def _tangent_step(task: Sensing, x: Array, weights: Array) -> Array:

@@ -28,6 +28,7 @@ from lrbench_problems.formats.matrix.reading import Matrix, Reading, read_matrix
 from lrbench_problems.formats.sheet.text import MAX_ENTRIES, cached_by_file
 from lrbench_problems.noise import rms
 from lrbench_problems.parameters import with_groups
+from lrbench_problems.references import rounding
 
 _SMALLEST, _LARGEST = 1e-60, 1e60  # solvers form up to fourth powers of the values
 _MOST_KEPT = 10**7  # entries of the splits that are remembered
@@ -239,7 +240,7 @@ def completion_file(
         return rms((answer.at(estimate, scored.rows, scored.cols) - scored.values) / scale)
 
     def error(estimate: Factors) -> float:
-        return float(np.maximum(score(estimate) / (reference or 1) - 1, 0))
+        return float(np.maximum((score(estimate) - rounding(reference)) / (reference or 1) - 1, 0))
 
     def pairs_in(listed: Path) -> Pairs:
         return read_pairs(listed, matrix, reading)

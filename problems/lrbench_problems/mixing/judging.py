@@ -1,11 +1,14 @@
 """The error and the score of a Markov chain."""
 
+import numpy as np
+
 from lrbench import Instance
 from lrbench.errors import require
 from lrbench.solvers.interior import central_path
 from lrbench.solvers.mixing_conic import MixingConic, work
 from lrbench.support.arrays import Array
 from lrbench.tasks.mixing import FastestMixing
+from lrbench_problems.references import rounding
 
 MOST_WORK = 6e10  # operations in an interior-point iteration
 
@@ -36,7 +39,7 @@ def judged(task: FastestMixing, optimum: float | None) -> Instance:
     size = min(least, 1 - least) if least > 1e-6 else 1.0
 
     def error(weights: Array) -> float:
-        return abs(task.objective(weights) - least) / size
+        return float(np.maximum(abs(task.objective(weights) - least) - rounding(least), 0)) / size
 
     unbounded = "the graph is too large for a dual bound, so runs are ranked by score alone."
     return Instance(

@@ -7,6 +7,7 @@ import numpy as np
 
 from lrbench import Factors, Instance
 from lrbench.tasks.sdp import DiagonalSdp, Sdp
+from lrbench_problems.references import rounding
 from lrbench_problems.sdp.bounds import Bound
 
 FEASIBLE = 1e-6  # with no error to count infeasibility, a point past this has no score
@@ -26,14 +27,17 @@ def _on_the_diagonal(task: DiagonalSdp, estimate: Factors) -> Factors:
 
 
 def _error(task: Sdp, optimum: float, is_zero: bool) -> Callable[[Factors], float]:
-    size = task.scales.small_objective if is_zero else abs(optimum)
+    size, slack = task.scales.small_objective if is_zero else abs(optimum), rounding(optimum)
+
+    def gap_of(value: float) -> float:
+        return max(abs(value - optimum) - slack, 0.0) / size if math.isfinite(optimum) else 1.0
 
     def error(estimate: Factors) -> float:
         value, infeasibility = task.assess(estimate)
-        gap = abs(value - optimum) / size if math.isfinite(optimum) else 1.0
+        gap = gap_of(value)
         if isinstance(task, DiagonalSdp) and infeasibility > 1e-14:
             # Beside one heavy weight, a slight miss of the diagonal can buy any objective.
-            gap = max(gap, abs(task.assess(_on_the_diagonal(task, estimate))[0] - optimum) / size)
+            gap = max(gap, gap_of(task.assess(_on_the_diagonal(task, estimate))[0]))
         return max(gap, infeasibility) if math.isfinite(value + infeasibility) else math.nan
 
     return error

@@ -13,6 +13,7 @@ from lrbench.support.arrays import Array, Rng
 from lrbench.support.text import counted, some
 from lrbench.tasks.rotations import RotationSync
 from lrbench_problems.formats.g2o import PoseGraph, read_g2o
+from lrbench_problems.references import rounding
 from lrbench_problems.sync import trajectories
 from lrbench_problems.sync.pairs import pieces
 from lrbench_problems.sync.rotations import best_rotations
@@ -92,7 +93,7 @@ def rotation_sync_file(
     size = max(optimum or 0.0, 1e-12 * float(of_turns.sum()))
 
     def error(estimate: Array) -> float:
-        return max(task.objective(estimate) - (optimum or 0.0), 0.0) / size
+        return max(task.objective(estimate) - (optimum or 0.0) - rounding(reference), 0.0) / size
 
     notes = [f"{name}: {task.n} poses in {d}D, {counted(len(ones), 'edge')}, {weights} weights"]
     if graph.unused:

@@ -96,6 +96,15 @@ def soft_impute(task, _):
     return np.loadtxt("y.txt")
 
 
+@by_hand("completion:n=60:n2=5:rank=1:oversampling=4", "sklearn-forest")
+def forest(task, _):
+    from sklearn import ensemble, impute
+    from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+
+    trees = ensemble.ExtraTreesRegressor(random_state=0)
+    return impute.IterativeImputer(trees).fit_transform(with_gaps(task))
+
+
 @by_hand(COMPLETION, "sklearn-knn", "sklearn-iterative")
 def scikit_learn(task, peer):
     from sklearn import impute
@@ -138,12 +147,12 @@ def rpca(task, _):
     return model.low_rank_[: task.shape[0]]
 
 
-@by_hand(PROGRAM, "cvxpy-scs", "clarabel")
+@by_hand(PROGRAM, "cvxpy-scs", "scs", "clarabel")
 def cvxpy(task, peer):
     cp = pytest.importorskip("cvxpy")
     x = cp.Variable((task.n, task.n), PSD=True)
     program = cp.Problem(cp.Minimize(cp.trace(dense_cost(task) @ x)), [cp.diag(x) == 1])
-    program.solve(cp.SCS if peer == "cvxpy-scs" else cp.CLARABEL)
+    program.solve(cp.CLARABEL if peer == "clarabel" else cp.SCS)
     return x.value
 
 
@@ -157,18 +166,32 @@ def sdpa(task, _):
     return sdpap.solve(*data, *cones, {"print": "no"})[0].toarray().reshape(task.n, task.n)
 
 
-@by_hand(PROGRAM, "csdp", iterations=50)
-def csdp(task, _):
+@by_hand(PROGRAM, "csdp", "dsdp", iterations=50)
+def sdpa_format(task, peer):
     cost, n = dense_cost(task), task.n
     lines = [n, 1, n, "1 " * n, *(f"{k} 1 {k} {k} 1" for k in range(1, n + 1))]
     lines += [f"0 1 {i + 1} {j + 1} {-cost[i, j]}" for i, j in np.argwhere(np.triu(cost))]
     Path("in").write_text("".join(f"{line}\n" for line in lines))
-    subprocess.run(["csdp", "in", "out"], check=True)
+    command = ["csdp", "in", "out"] if peer == "csdp" else ["dsdp5", "in", "-save", "out"]
+    subprocess.run(command, check=True)
     x = np.zeros((n, n))
     for matrix, _, i, j, value in np.loadtxt("out", skiprows=1):
         if matrix == 2:
             x[int(i) - 1, int(j) - 1] = x[int(j) - 1, int(i) - 1] = value
     return x
+
+
+@by_hand("rotation-sync:n=12:noise=0.2:target=optimum", "gtsam-shonan")
+def shonan(task, _):
+    import gtsam
+
+    model = gtsam.noiseModel.Unit.Create(3)
+    edges = zip(task.rows.tolist(), task.cols.tolist(), map(gtsam.Rot3, task.relative), strict=True)
+    parameters = gtsam.ShonanAveragingParameters3(gtsam.LevenbergMarquardtParams.CeresDefaults())
+    given = [gtsam.BinaryMeasurementRot3(*edge, model) for edge in edges]
+    averaging = gtsam.ShonanAveraging3(given, parameters)
+    values, _ = averaging.run(averaging.initializeRandomly(), 3, 10)
+    return np.array([values.atRot3(k).matrix() for k in range(task.n)])
 
 
 @by_hand("ptychography:n=8:leds=5", "ptylab", iterations=400)

@@ -101,7 +101,7 @@ def test_an_empty_row_leaves_the_rest_solved(algorithm):
 def test_ones_with_a_spike_split_into_exactly_those(n1, n2, height):
     spike = np.zeros((n1, n2))
     spike[1, 2] = height
-    task = RobustPca(1 + spike, chosen_rank(1 + spike, 1.15)[0])
+    task = RobustPca(1 + spike, chosen_rank(1 + spike, video=False)[0])
     *_, estimate = auto(task, rng())
     low, rest = both_parts(task, estimate)
     assert np.abs(low - 1).max() < 1e-11 and np.abs(rest - spike).max() < 1e-9
@@ -136,7 +136,8 @@ def test_pyrpca_finds_the_same_convex_optimum_where_it_is_not_the_truth():
 )
 def test_the_rank_is_found_from_the_data(planted):
     assert (
-        chosen_rank(with_gaps(robust_pca(rng(), n=80, **planted).task), 1.15)[0] == planted["rank"]
+        chosen_rank(with_gaps(robust_pca(rng(), n=80, **planted).task), video=False)[0]
+        == planted["rank"]
     )
 
 

@@ -30,7 +30,7 @@ def noise_level(task: LowRank, loss: float) -> float:
 
 def initial_state(task: LowRank, rng: Rng, start: Start | Array) -> CgState:
     """The fastest state that serves this task, at its start."""
-    if not isinstance(task, Sensing) or type(task).loss_gradient is not Sensing.loss_gradient:
+    if not (isinstance(task, Sensing) and task.least_squares):
         return PlainState(task, initial_point(task, rng, start))
     if type(task) is QuadraticSensing and task.dtype.kind == "f" and not task.ridge:
         return QuadraticState(task, initial_point(task, rng, start))

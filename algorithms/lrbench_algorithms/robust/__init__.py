@@ -1,0 +1,1 @@
+"""Fits that learn the noise's law and the rank from the data."""
