@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from functools import partial
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
 from lrbench.estimates import PrimalDual
+from lrbench.kernels.jit import kernel
 from lrbench.linalg.krylov import negative_directions
 from lrbench.linalg.lbfgs import Memory
 from lrbench.linalg.quartic import minimise_quartic
@@ -18,6 +20,29 @@ _PATIENCE = 1000  # steps, after which the multipliers move whatever the gradien
 _LANCZOS_STEPS = 24
 _WORTHWHILE = 0.05  # of the residual: what a new column must change of it
 _DEAD = 1e-3  # of the residual: what an old one must
+_FAINT = 0.02  # of the square of the column before: a column past such a gap may be needless
+_FIRST_TRIAL = 150  # steps before the faint columns are first left out
+
+
+@kernel
+def _line_terms(
+    first: Array, second: Array, norms: Array, multipliers: Array, penalty: Array, residual: Array
+) -> tuple[float, float, float]:
+    """The constraints' terms in t², t³ and t⁴, given A(RDᵀ) and A(DDᵀ), which it scales."""
+    square = cube = fourth = 0.0
+    for i in range(len(first)):
+        a, b, sigma = 2 * first[i] / norms[i], second[i] / norms[i], penalty[i]
+        first[i], second[i] = a, b
+        square += (multipliers[i] + sigma * residual[i]) * b + sigma * a * a / 2
+        cube += sigma * a * b
+        fourth += sigma * b * b / 2
+    return square, cube, fourth
+
+
+@kernel
+def _advance(residual: Array, first: Array, second: Array, length: float) -> None:
+    for i in range(len(residual)):
+        residual[i] += length * (first[i] + length * second[i])
 
 
 class _Lagrangian:
@@ -25,6 +50,7 @@ class _Lagrangian:
 
     def __init__(self, task: Sdp, penalty: float) -> None:
         self.task, self.cost_norm = task, task.cost_norm
+        self._cost = task.cost / task.cost_norm
         self._squares = task.constraints * task.constraints
         self.values = task.values / task.constraint_norms / task.values_norm
         self.multipliers, self.penalty = (
@@ -38,13 +64,18 @@ class _Lagrangian:
 
     def weights(self, residual: Array) -> Array:
         """Minus the task's y, for a cost of norm 1."""
-        return np.asarray((self.multipliers + self.penalty * residual) / self.task.constraint_norms)
+        weights: Array = self.penalty * residual
+        weights += self.multipliers
+        weights /= self.task.constraint_norms
+        return weights
 
     def slack(self, residual: Array) -> Array:
-        return self.task.cost / self.cost_norm + self.task.adjoint(self.weights(residual))
+        slack = self.task.adjoint(self.weights(residual))
+        slack += self._cost
+        return slack
 
     def gradient(self, factor: Array, residual: Array) -> Array:
-        return self.task.pattern.times(2 * self.slack(residual), factor)
+        return self.task.pattern.times(self.slack(residual), 2 * factor)
 
     def row_curvatures(self) -> Array:
         """Roughly the penalty's curvature in each row of R, if the rows are alike in length."""
@@ -91,25 +122,50 @@ class _Lagrangian:
 
     def step(self, factor: Array, residual: Array, direction: Array, slope: float) -> float:
         """Move `factor` and its `residual` to the minimum along `direction`; return the length."""
-        first = 2 * self.measure(factor, direction)[1]
-        cost_curvature, second = self.measure(direction, direction)
-        sigma = self.penalty
-        square = (
-            cost_curvature
-            + (self.multipliers + sigma * residual) @ second
-            + (sigma * first) @ first / 2
+        first = self.task.measure(factor, direction)[1]
+        curvature, second = self.task.measure(direction, direction)
+        square, *higher = _line_terms(
+            first, second, self.task.constraint_norms, self.multipliers, self.penalty, residual
         )
-        quartic = [slope, square, sigma * first @ second, sigma * second @ second / 2]
-        length = minimise_quartic(np.array(quartic))
+        length = minimise_quartic(np.array([slope, square + curvature / self.cost_norm, *higher]))
         factor += length * direction
-        residual += length * (first + length * second)
+        _advance(residual, first, second, length)
         return length
 
 
+def _without_faint_columns(factor: Array) -> Array:
+    """The principal directions before the first wide gap in the spectrum; all, if there is none."""
+    squares, axes = (each[..., ::-1] for each in np.linalg.eigh(factor.T @ factor))
+    gaps = np.flatnonzero(squares[1:] < _FAINT * squares[:-1])
+    return factor @ axes[:, : gaps[0] + 1] if gaps.size else factor
+
+
+class _Trial(NamedTuple):
+    """The state to go back to, if a thinner factor is not more feasible by the step `until`."""
+
+    factor: Array
+    multipliers: Array
+    penalty: Array
+    missed: float
+    until: int
+
+
 def factored_iterates(
-    task: Sdp, start: Array, rng: Rng, penalty: float = 1.0, memory: int = 8, *, adapt: bool = True
+    task: Sdp,
+    start: Array,
+    rng: Rng,
+    penalty: float = 1.0,
+    memory: int = 8,
+    *,
+    adapt: bool = True,
+    first_trial: float = _FIRST_TRIAL,
 ) -> Iterator[PrimalDual]:
-    """From the factor `start`, whose width changes as needed if `adapt`."""
+    """From the factor `start`, whose width changes as needed if `adapt`.
+
+    Where the slack nearly has a further null vector, a needless column takes thousands of steps to
+    die. So the faint columns are left out on trial, after `first_trial` steps and then at ever
+    longer intervals. A dual bound gains nothing by that.
+    """
     lagrangian, history, root = _Lagrangian(task, penalty), Memory(memory), task.values_norm**0.5
     factor = start / root
 
@@ -117,6 +173,7 @@ def factored_iterates(
         return PrimalDual.of(root * factor, -task.cost_norm * lagrangian.weights(residual))
 
     residual, previous_violation = np.zeros(len(task.values)), np.inf
+    taken, due, trial = 0, first_trial, None
     yield estimate()
     while lagrangian.penalty.max() < 1e14:
         residual = lagrangian.measure(factor, factor)[1] - lagrangian.values
@@ -133,8 +190,19 @@ def factored_iterates(
             if steps % _STEPS == 0:
                 yield estimate()
         yield estimate()
-        missed = norm(residual)
-        if adapt:
+        missed, taken = norm(residual), taken + steps
+        if trial and taken >= trial.until:
+            if missed > trial.missed / 2:
+                factor, lagrangian.multipliers, lagrangian.penalty, missed, _ = trial
+                history, previous_violation, trial = Memory(memory), missed, None
+                continue
+            trial = None
+        elif adapt and taken >= due and (thin := _without_faint_columns(factor)) is not factor:
+            state = lagrangian.multipliers.copy(), lagrangian.penalty.copy()
+            trial, due = _Trial(factor, *state, missed, taken + taken // 2), 3 * taken
+            factor, history, previous_violation = thin, Memory(memory), np.inf
+            continue
+        if adapt and not trial:
             width = factor.shape[1]
             factor = lagrangian.pruned(factor, residual)
             if factor.shape[1] == width < task.safe_rank:

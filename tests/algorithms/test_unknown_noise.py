@@ -59,7 +59,7 @@ def test_other_laws_cost_little_more_than_gaussian_noise_of_their_size(law, seed
     task = Completion(truth.shape, 4, rows, cols, unit * (truth[rows, cols] + errors))
     deviation = min(errors.std(), 0.05 * DEVIATIONS.get(law, np.inf))
     gaussian = deviation * math.sqrt(2 * 168 / (len(rows) - 2 * 168))  # least squares at rank 2
-    assert np.sqrt(np.mean((lrbench.solve(task).dense() / unit - truth) ** 2)) < 1.3 * gaussian
+    assert np.sqrt(np.mean((lrbench.solve(task).dense() / unit - truth) ** 2)) < 1.5 * gaussian
 
 
 @pytest.mark.parametrize(

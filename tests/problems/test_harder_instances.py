@@ -213,7 +213,7 @@ def test_a_strangers_problem_needs_no_formula(scale):
         floor = lrbench.oracle_floor(task, truth, weights=weights)
         assert floor == pytest.approx(dense_error(truth, 2, design, values, weights), rel=1e-3)
     floor = lrbench.oracle_floor(task, truth)
-    error = linalg.norm(lrbench.solve(task).dense() - truth) / linalg.norm(truth)
+    error = linalg.norm(lrbench.solve(task, "scaled-cg").dense() - truth) / linalg.norm(truth)
     assert error == pytest.approx(floor, rel=0.05)
     assert lrbench.oracle_floor(Sensing.from_matrices(list(matrices), exact, 2), truth) == 0
 

@@ -149,6 +149,8 @@ class Conclusion:
             return (each for each, _ in _robust_fits(part, self.rng))
 
         *_, polished = noise.polished(task, self.rng, plain)
+        if isinstance(task, Completion) and len(task.values) == math.prod(task.shape):
+            return polished  # with no gap to predict, the best approximation is what is wanted
         candidates = [*((each, refit_robust) for each in self._robust), (polished, refit_plain)]
         return (yield from validated(task, self.rng, candidates))
 

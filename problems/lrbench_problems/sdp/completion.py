@@ -20,6 +20,7 @@ from lrbench_problems.sdp.bounds import Bound, dual_bound
 from lrbench_problems.sdp.judging import judged
 
 _TIGHT = 1e-6
+_NEARLY = 1e-4  # a descent that gains less finds the planted matrix optimal but for a few lines
 _MOST_STEPS, _MOST_WORK = 1000, 3 * 10**7  # iterations; and those times the constraints
 
 
@@ -33,18 +34,21 @@ def _judged(task: Sdp, planted: Array) -> Instance:
     """Descend from the planted point, for multipliers that prove it optimal, or a better one."""
     value, rng = inner(planted, planted) / 2, np.random.default_rng(0)
     steps = min(max(_MOST_WORK // len(task.values), 60), _MOST_STEPS)
-    for estimate in islice(factored_iterates(task, planted, rng), 1, steps):
+    for estimate in islice(factored_iterates(task, planted, rng, first_trial=math.inf), 1, steps):
         found, miss = task.assess(estimate)
         if miss < _TIGHT / 100:
             break
     lower, resolution = _dual_value(task, estimate.y)
     if found > value * (1 - _TIGHT) and lower >= value * (1 - max(_TIGHT, COARSENESS * resolution)):
         return judged(task, reference=value)
-    return judged(
-        task,
-        bound=dual_bound(task, quick=True)
-        or Bound(lower, min(value, found if miss < _TIGHT else value)),
-    )
+    bound = dual_bound(task, quick=True)
+    if bound is None and miss < _NEARLY**0.5 and found > value * (1 - _NEARLY):
+        doubt = (
+            "the optimum is not certified: error is the gap to the best value found from the "
+            f"planted matrix, and the dual bound is {1 - lower / value:.2%} below that."
+        )
+        return replace(judged(task, reference=min(found, value)), warnings=[doubt])
+    return judged(task, bound=bound or Bound(lower, min(value, found if miss < _TIGHT else value)))
 
 
 @lrbench.problem(
@@ -70,7 +74,8 @@ def completion_sdp(
     oversampling of 7 if that is more.
 
     Error is the larger of the infeasibility and the gap to the optimum. That is the planted
-    matrix's nuclear norm if a dual point shows so, and with too few entries a dual bound.
+    matrix's nuclear norm if a dual point shows so, and with too few entries a dual bound. In
+    between it is the best value found, with a warning.
     `recovery` is the relative error of the block.
     """
     planting.check_rank((n, n), rank)

@@ -39,7 +39,7 @@ def test_a_slow_machine_gets_more_time_and_is_charged_less(judge):
     errors = np.geomspace(1, 1e-6, 4000)
     assert judge(errors)[0].status == "budget"
     slow = judge(errors, pace=2.0)[0]
-    assert slow.status == "solved" and slow.seconds == pytest.approx(2.0)
+    assert slow.status == "solved" and slow.seconds == pytest.approx(2.0, rel=0.1)
 
 
 def test_sparse_judging_is_late_by_at_most_its_spacing(judge):

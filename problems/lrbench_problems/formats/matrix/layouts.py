@@ -15,7 +15,14 @@ from lrbench_problems.formats.sheet.options import Reading
 from lrbench_problems.formats.sheet.sheets import DOUBLE_COLON
 
 _WIDEST_LIST, _WIDEST_EXPORT, _MOST_LEVELS = 8, 60, 5
-_Verdict = Literal["table", "probably a table", "either", "probably a list", "list"]
+_Verdict = Literal[
+    "table",
+    "probably a table",
+    "either",
+    "probably a list",
+    "perhaps a list of times, not of values",
+    "list",
+]
 
 AMBIGUOUS = (
     "{} may be a table with gaps, or a list of row, column and value: give layout=table or "
@@ -162,7 +169,7 @@ class _Trial:
 
     def values_are_times(self) -> _Verdict | None:
         timed = self.value.is_times and not self.outline.names and _repeats(self.first)
-        return "either" if timed else None
+        return "perhaps a list of times, not of values" if timed else None
 
     def ids_do_not_recur(self) -> _Verdict | None:
         first, second, named = self.first, self.second, self.sheet.named
@@ -290,9 +297,10 @@ def listed_columns(
         gaps = sum(column.is_blank().any() for column in body if not column.is_text)
         verdict = "probably a table" if gaps else "either"
     require(verdict != "either", f"{AMBIGUOUS.format(name)} columns=A+B+C picks a list's columns.")
-    if verdict.startswith("probably"):
+    if verdict not in ("table", "list"):
+        read = "so" if verdict.startswith("probably") else "with those as its values"
         warnings.append(
-            f"{name} is {verdict}, and read so: layout=table or layout=list settles it."
+            f"{name} is {verdict}, and read {read}: layout=table or layout=list settles it."
         )
     if verdict.endswith("table"):
         return None

@@ -82,3 +82,10 @@ def test_counts_without_a_header_whose_first_column_never_repeats(tmp_path):
     table = np.random.default_rng(0).choice(2000, (15, 5), replace=False)
     np.savetxt(tmp_path / "t.csv", table, "%d", ",")
     np.testing.assert_array_equal(read_matrix(tmp_path / "t.csv").dense(), table)
+
+
+def test_values_that_look_like_unix_times_are_used_with_a_warning(tmp_path):
+    lines = [f"u{k // 4},m{k % 7},{900_000_000 + 7_654_321 * k}" for k in range(40)]
+    (tmp_path / "t.csv").write_text("\n".join(lines))
+    matrix = read_matrix(tmp_path / "t.csv")
+    assert matrix.shape == (10, 7) and "times, not of values" in matrix.warnings[0]
