@@ -43,6 +43,8 @@ def _print_plan(stages: Sequence[Stage], jobs: int) -> None:
         print(heading, *wrapped(", ".join(labels), width(), "  "), sep="\n")
     runs = sum(count for _, _, count in planned)
     extra = sum(tuning.run_count(pair) for _, pair, _ in planned)
+    if any(pair.frozen for _, pair, _ in planned):
+        print("\nMost runs end early, and a method that does badly on a case skips the rest of it.")
     worst = sum((n + tuning.run_count(p)) * p.limits.timeout for _, p, n in planned) / jobs
     print(
         f"\n{runs} runs{f', after {extra} for tuning' if extra else ''}. Worst case: "
@@ -92,3 +94,8 @@ def carry_out(verb: str, given: dict[str, Any]) -> None:
         print(f"Report: {write_report(campaign.out, all_figures=False)}")
     if any("*" in block.problems for block in campaign.blocks):
         print(_AFTER_A_FIRST_LOOK)
+    elif any(block.frozen for block in campaign.blocks):
+        out = shlex.quote(str(campaign.out))
+        print(
+            f"Next: lrbench leaderboard {out} --published\n  or: lrbench submit {out} --out entry"
+        )

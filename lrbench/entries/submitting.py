@@ -14,6 +14,7 @@ from lrbench.entries.rules import breaches, parts_of
 from lrbench.errors import InputError, require
 from lrbench.harness.planning import specs
 from lrbench.harness.planning.sources import Source
+from lrbench.plugins.registry import PROGRAM
 from lrbench.results.runs import packing
 from lrbench.results.runs.entry import (
     CODE_FOLDER,
@@ -31,7 +32,9 @@ from lrbench.support.atomic import files_under, new_folder
 Say = Callable[[str], None]
 
 _RUN_AGAIN = f"lrbench run {FROZEN_SUITE}"
-_ALWAYS_THERE = {"lrbench", "numpy", "scipy", "numba", "llvmlite", "pandas", "threadpoolctl"}
+_ALWAYS_THERE = {
+    *("lrbench", "numpy", "scipy", "numba", "llvmlite", "pandas", "threadpoolctl", "cloudpickle")
+}
 
 
 def _latest_runs(store: Store, algorithms: Sequence[str]) -> list[Run]:
@@ -70,7 +73,8 @@ def _source(run: Run, store: Store) -> Source:
     (choice,) = specs.resolve("algorithm", name if spec == name else f"{spec}:{name}")
     require(
         choice.source.revision == run.algorithm_revision,
-        f"{name} has changed since it was run: `{_RUN_AGAIN} -a {spec}` again.",
+        f"{name} has changed since it was run: `{_RUN_AGAIN} --family '{run.problem_family}' "
+        f"-a {spec} --out {store.directory}` again.",
     )
     return choice.source
 
@@ -105,10 +109,12 @@ def _requirement(distribution: str, warn: Say) -> str:
 
 def _requirements(sources: Iterable[Source], warn: Say) -> list[str]:
     known = metadata.packages_distributions()
-    names = set()
+    names, programs = set(), set()
     for source in sources:
+        programs |= {n.removeprefix(PROGRAM) for n in source.uses if n.startswith(PROGRAM)}
         names |= {source.package, *(known.get(n.partition(".")[0], [""])[0] for n in source.uses)}
-    return [_requirement(name, warn) for name in sorted(names - _ALWAYS_THERE - {""})]
+    lines = [_requirement(name, warn) for name in sorted(names - _ALWAYS_THERE - {""})]
+    return lines + [f"# It needs the program {name}." for name in sorted(programs)]
 
 
 def _git_author() -> list[str]:

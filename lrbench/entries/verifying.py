@@ -106,8 +106,11 @@ class _Examination:
         self._offset = fmean(median(_score(a) - _score(b) for a, b in sample) for sample in samples)
         worst = self._cases[gaps.index(max(gaps))][0].case.label
         passed = fmean(gaps) <= _FAMILY_MARGIN and max(gaps) <= _CASE_MARGIN
-        detail = f"stored less repeated is {fmean(gaps):+.1f} points, and at most {max(gaps):+.1f}"
-        yield "times", passed, detail if passed else f"{detail}, on {worst}"
+        detail = (
+            f"the stored runs lead their repeats by {fmean(gaps):+.1f} points on average (limit "
+            f"{_FAMILY_MARGIN}), and by {max(gaps):+.1f} on {worst} (limit {_CASE_MARGIN})"
+        )
+        yield "times", passed, detail
 
     def fresh_seeds(self) -> Iterator[tuple[str, bool, str]]:
         seed = self._rng.randrange(1, 2**62)
@@ -131,7 +134,7 @@ class _Examination:
             if len(new) > 1 and max(new) < min(stored) - _CASE_MARGIN
         ]
         everywhere = gap > _FAMILY_MARGIN and stratified_interval(gaps).low > _FAMILY_MARGIN / 2
-        detail = f"published seeds less fresh ones is {gap:+.1f} points"
+        detail = f"the published seeds lead fresh ones by {gap:+.1f} points"
         detail += f"; every fresh run is far worse on {apart[0]}" if apart else ""
         yield "fresh seeds", not (apart or everywhere), detail
 
@@ -142,7 +145,8 @@ class _Examination:
             for claimed, again in self._repeats(pair, timed[:1]) if timed else ():
                 gaps.append(_points(claimed.seconds_per_iteration, again.seconds_per_iteration))
         if gaps := [gap for gap in gaps if not math.isnan(gap)]:
-            detail = f"an iteration takes {2 ** (median(gaps) / 10):.2g} times as long as stored"
+            ratio, limit = (2 ** (points / 10) for points in (median(gaps), _CASE_MARGIN))
+            detail = f"an iteration takes {ratio:.2f} times as long as stored (limit {limit:.1f})"
             yield "cost", median(gaps) <= _CASE_MARGIN, detail
 
     def threshold(self) -> Iterator[tuple[str, bool, str]]:

@@ -20,6 +20,7 @@ from lrbench.harness.planning.suite import Block, blocks_of, is_installed
 from lrbench.harness.session import Listener, Session
 from lrbench.harness.workers import processes
 from lrbench.harness.workers.executors import Executor, LocalExecutor
+from lrbench.results.runs.selection import family_named
 from lrbench.results.store.database import Store
 
 _DEBUG_TIMEOUT = 86_400.0  # the clock runs on at a breakpoint
@@ -125,12 +126,7 @@ class Campaign:
         drafts = drafts_of(self.blocks, functools.cache(self.listener.warn))
         if self.family is not None:
             known = by_family(drafts)
-            require(
-                self.family in known,
-                f"none of these problems is of the family '{self.family}'. "
-                f"Give one of: {', '.join(known)}.",
-            )
-            drafts = known[self.family]
+            drafts = known[family_named(self.family, known)]
         return [draft for draft in drafts if not self.lazy or draft.may_fit]
 
     def _stages(self, drafts: Sequence[Draft], executor: Executor) -> Iterator[Stage]:

@@ -7,7 +7,7 @@ from typing import Any, Self, TypeAlias
 
 Row: TypeAlias = dict[str, Any]
 WARNING = "Warning: "  # begins a note that even a summary, a CSV file and JSON must carry
-NOT_TOLD_THE_RANK = "† is not told the rank, as the others are."
+NOT_TOLD_THE_RANK = "† marks a method that is not told the rank."
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Column:
         write: That value as text, or, with `whole_row`, the row as text.
         optional: From 1 up: the higher, the sooner a narrow terminal drops it.
         text: Whether it holds words, set flush left.
+        wraps: Whether a narrow terminal sets it in a second block, beside the names again.
     """
 
     key: str
@@ -27,6 +28,7 @@ class Column:
     optional: int = 0
     text: bool = False
     whole_row: bool = False
+    wraps: bool = False
 
     def show(self, row: Row) -> str:
         return self.write(row if self.whole_row else row[self.key])

@@ -97,7 +97,9 @@ def test_verify_fails_on_forged_times(run, cli, tmp_path):
     edit(tmp_path / "runs" / FILE_NAME, sql, halved)
     submitted(cli)
     done = cli("verify entry")
-    assert done.status == 1 and "FAILED times: stored less repeated is +10.0" in done.out
+    assert (
+        done.status == 1 and "FAILED times: the stored runs lead their repeats by +10.0" in done.out
+    )
 
 
 def test_verify_fails_on_other_code_even_if_its_digest_is_forged(run, cli, tmp_path):

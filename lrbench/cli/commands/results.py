@@ -35,6 +35,7 @@ def leaderboard(
     ] = None,
     problems: ProblemFilter = None,
     algorithms: AlgorithmFilter = None,
+    family: Annotated[str | None, Option(metavar="NAME", help="Keep only this family.")] = None,
     tol: Annotated[
         float | None, Option(help="An absolute tolerance, looser than the runs had.")
     ] = None,
@@ -59,7 +60,9 @@ def leaderboard(
     from lrbench.support.text import one_line
 
     sources = directories or [options.OUT]
-    board = board_of(sources, problems or (), algorithms or (), tol, near, published=published)
+    board = board_of(
+        sources, problems or (), algorithms or (), tol, near, published=published, family=family
+    )
     one_table = format == "latex" and not everything and board.only(measure)[0].paper
     require(
         one_table or (caption is None and label is None),

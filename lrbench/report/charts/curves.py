@@ -20,7 +20,7 @@ _SHARE = (-0.04, 1.04)
 
 
 def _plot(table: Table, note: str, chart: Chart) -> Plot:
-    return Plot(in_words(table.title), f"{table.subtitle}. {note}", [chart])
+    return Plot(in_words(table.title), f"{table.subtitle}. {note}".strip(), [chart])
 
 
 def success(table: Table) -> Plot:
@@ -31,7 +31,10 @@ def success(table: Table) -> Plot:
     lines = [Line(name, *np.array(own, float).T) for name, own in rows.items()]
     lines.sort(key=lambda line: -line.y.mean())
     axes = Axis(table.rows[0]["axis"]), Axis("success rate", limits=_SHARE)
-    return _plot(table, "Bars are Wilson's 95% intervals.", Chart(*axes, lines, bars=True))
+    has_bars = any(row["rate_low"] >= 0 for row in table.rows)
+    return _plot(
+        table, "Bars are Wilson's 95% intervals." * has_bars, Chart(*axes, lines, bars=True)
+    )
 
 
 def searched(table: Ranking) -> Plot | None:

@@ -21,7 +21,7 @@ from lrbench.results.measures import MEASURES
 from lrbench.results.measures.board import Board, measure_named
 from lrbench.results.measures.difficulty import DIFFICULTIES, difficulty_of
 from lrbench.results.measures.measure import Ranking
-from lrbench.results.measures.verdict import CHAINED
+from lrbench.results.measures.verdict import CHAINED, contenders
 from lrbench.results.render.formats import legends
 from lrbench.results.runs.groups import case_of
 from lrbench.results.runs.loading import runs_in
@@ -70,7 +70,7 @@ def _shown(table: Table) -> Row:
 def _tables_on(board: Board, family: str, part: str) -> list[Ranking]:
     """The tables of a family that go in one part of the page."""
     names = (name for name in MEASURES if part in measure_named(name).page)
-    return [table for name in names for table in board.of_family(family, name)]
+    return [t for n in names for t in board.of_family(family, n) if measure_named(n).is_sound(t)]
 
 
 def _first_tables(board: Board, family: str) -> list[Ranking]:
@@ -187,6 +187,7 @@ def _write(runs: Runs, generated: GeneratedFiles, all_figures: bool) -> Path:
         labels=short_labels(board.groups),
         tabs=_TABS,
         chained=CHAINED,
+        contenders=contenders,
         address=overview.address,
         identity=overview.identity,
         difficulty_of=difficulty_of,

@@ -10,6 +10,8 @@ _TERMS = {
     "floor": "With noise, the error of an oracle that knows what no solver can.",
     "kappa": "The condition number: the largest singular value ÷ the smallest that is not 0.",
     "fit_rank": "The rank that methods are told, where it is not the true one.",
+    "paper": "The instances of the family's source paper.",
+    "reference seconds": "Seconds, scaled by the machine's speed on fixed workloads.",
 }
 
 
@@ -25,5 +27,5 @@ def description(text: str) -> Markup:
 
 def terms_in(html: str) -> dict[str, str]:
     """Each term that this part of the page shows → its meaning."""
-    words = set(re.findall(r"[\w-]+", re.sub(r"<[^>]*>", " ", html).lower()))
-    return {term: meaning for term, meaning in _TERMS.items() if term in words}
+    words = " ".join(["", *re.findall(r"[\w-]+", re.sub(r"<[^>]*>", " ", html).lower()), ""])
+    return {term: meaning for term, meaning in _TERMS.items() if f" {term} " in words}

@@ -16,11 +16,11 @@ from lrbench.results.measures.difficulty import DIFFICULTIES, difficulty_of
 from lrbench.results.measures.measure import Measure, Ranking
 from lrbench.results.measures.notes import rank_note_on, timing_warnings
 from lrbench.results.measures.rows import identity_of
-from lrbench.results.measures.verdict import CHAINED, placed, verdict
+from lrbench.results.measures.verdict import CHAINED, contenders, placed, verdict
 from lrbench.results.runs.groups import Group, GroupedRuns
 from lrbench.results.runs.run import Run, attempted, solved_count
 from lrbench.results.runs.targets import TARGET_COUNT, arrival_seconds, targets_down_to
-from lrbench.results.statistics import stratified_interval
+from lrbench.results.statistics import median, stratified_interval
 from lrbench.results.store.outcome import CHANGED_TASK
 from lrbench.results.table import METHOD, SOLVED, WARNING, Column, Row
 from lrbench.support.arrays import Array
@@ -30,6 +30,7 @@ Scores: TypeAlias = dict[Group, dict[int, float]]  # of one method, by case and 
 
 SPAN = 1000  # the budget ÷ the time that earns full marks
 _MOST_INTERPOLATED = 5  # points; a method that is run afresh for growing counts stays below it
+_OVERHEADS = 0.01  # seconds; in a shorter run, Python's own costs decide much
 _LEGEND = (
     "Anytime: a run has 16 targets, from an error of 0.5 down to its case's own. Each earns 100 if "
     "met within a thousandth of the time budget, 10 less for each doubling of that time, and 0 if "
@@ -118,11 +119,14 @@ def _ranked(rows: dict[str, Row], scores: dict[str, Scores], case_count: int) ->
     """The rows with their places and groups, and then those that take no place."""
     rivals = {name: scores[name] for name, row in rows.items() if row["algorithm"] not in CHAINED}
     order = _in_order(rivals, case_count)
-    first, number = order[0] if order else "", 1
     for place, name in enumerate(order, 1):
+        rows[name]["place"] = place
+    grouped = [row["method"] for row in contenders([rows[name] for name in order])]
+    first, number = grouped[0] if grouped else "", 1
+    for name in grouped:
         if is_apart := _is_told_apart(scores[first], scores[name]):
             first, number = name, number + 1
-        rows[name] |= {"place": place, "group": math.nan if is_apart is None else number}
+        rows[name]["group"] = math.nan if is_apart is None else number
     return [*(rows[name] for name in order), *(rows[n] for n in rows if n not in rivals)]
 
 
@@ -134,7 +138,16 @@ def _notes(groups: Sequence[Group], rows: Sequence[Row], added: dict[str, float]
         runs = (run for group in groups for run in group.entries.get(row["method"], ()))
         return any(run.status == "budget" and run.iterations >= run.max_iter for run in runs)
 
-    notes = []
+    def cut_short(row: Row) -> bool:
+        own = [group for group in groups if row["method"] in group.attempts]
+        fewer = (len(g.attempts[row["method"]]) < max(map(len, g.attempts.values())) for g in own)
+        return bool(row["solved"] and groups[0].first.suite) and all(fewer)
+
+    every, notes = [run for group in groups for run in group.runs], []
+    if not every[0].suite and median([run.seconds for run in every if run.solved]) < _OVERHEADS:
+        notes.append("Runs this short show overheads more than methods: they are a first look.")
+    if who := names(cut_short):
+        notes.append(f"{WARNING}{who} ran fewer trials than the others, so its place may move.")
     if all(math.isnan(row["low"]) for row in rows):
         notes.append(
             "Fewer than three trials give no interval and no test, so close scores may swap."
@@ -150,20 +163,19 @@ def _notes(groups: Sequence[Group], rows: Sequence[Row], added: dict[str, float]
         notes.append(f"{WARNING}the iteration budget ended runs of {who} that had time left.")
     if who := names(lambda row: added[row["method"]] > _MOST_INTERPOLATED):
         notes.append(f"{WARNING}the traces of {who} are too thin for an exact score.")
-    every = [run for group in groups for run in group.runs]
     return notes + rank_note_on(attempted(every)) + timing_warnings(every)
 
 
 def _verdict(rows: Sequence[Row], case_count: int) -> str:
-    if not (rivals := placed(rows)):
+    if not (rivals := contenders(rows)):
         return ""
     first, tied = rivals[0], [row for row in rivals if row["group"] == 1]
     score = f"{first['anytime']:.1f}"
     if first["specialist"]:
         score += f" on {first['cases']} of the {case_count} cases"
-        if general := next((row for row in rivals if not row["specialist"]), None):
-            score += f"; of those that take all, {general['method']} is first"
-    if not any(row["anytime"] for row in rivals):
+    elif len(rivals) < len(placed(rows)):
+        score += ", among the methods that take every case"
+    if not any(row["anytime"] for row in placed(rows)):
         return "No ranked method met a target within the budget."
     if len(rivals) == 1:
         return f"{first['method']} scores {score}."
@@ -201,7 +213,7 @@ def _table(groups: Sequence[Group]) -> Ranking:
         Column("group", "group", _points),
         replace(SOLVED, optional=3),
         Column("cases", "cases", lambda n: f"{n}/{len(groups)}" if n < len(groups) else ""),
-        *(Column(kind, kind, _points, optional=2) for kind in kinds if len(kinds) > 1),
+        *(Column(kind, kind, _points, wraps=True) for kind in kinds if len(kinds) > 1),
     ]
     first, conditions = groups[0].first, defaultdict[str, dict[str, None]](dict)
     for group in groups:

@@ -14,7 +14,7 @@ from lrbench.results.measures.measure import Measure, Ranking
 from lrbench.results.runs.groups import GroupedRuns
 from lrbench.results.runs.loading import Results, open_runs
 from lrbench.results.runs.published import among_entries, among_published, published_runs
-from lrbench.results.runs.selection import Runs
+from lrbench.results.runs.selection import Runs, family_named
 from lrbench.results.runs.tolerance import at_tolerance
 
 _FIRST_FAMILY = "completion"
@@ -108,8 +108,12 @@ def board_of(
     near: float | None = None,
     *,
     published: bool = False,
+    family: str | None = None,
 ) -> Board:
     runs, unpublished = open_runs(results), list[str]()
+    if family is not None:
+        families = runs.frame.problem_family
+        runs = runs.where(families == family_named(family, families.unique()))
     if published and (runs.frame.suite != "").any():
         require(tol is None, "a frozen suite's targets are fixed: drop --tol.")
         runs, unpublished = among_entries(runs)

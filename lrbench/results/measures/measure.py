@@ -63,6 +63,7 @@ class Measure:
         is_usual: Whether a table is shown to a reader who asks for no measure. With None, its
             tables are not even made.
         page: The parts of the report that show its tables: a family's tabs, or a case's page.
+        is_sound: Whether a table rests on enough runs for the report to show it unasked.
     """
 
     tables: Callable[[GroupedRuns], Iterable[Ranking]]
@@ -70,3 +71,4 @@ class Measure:
     is_timed: bool = False
     is_usual: Callable[[GroupedRuns, Ranking], bool] | None = lambda runs, table: True
     page: Sequence[Literal["leaderboard", "samples", "cost", "accuracy", "cases", "case"]] = ()
+    is_sound: Callable[[Ranking], bool] = lambda table: True

@@ -61,7 +61,10 @@ def reasons(runs: Sequence[Run]) -> list[str]:
     for run in short:
         is_lost = run.status == "budget" and run.error >= run.start_error
         alike[run.status, ", and was no better than at its start" * is_lost].append(run.message)
-    return [f"{len(own)} {status}: {own[0]}{more}" for (status, more), own in alike.items()]
+    return [
+        f"{len(own)} {'out of budget' if status == 'budget' else status}: {own[0]}{more}"
+        for (status, more), own in alike.items()
+    ]
 
 
 def cut_short(run: Run) -> bool:

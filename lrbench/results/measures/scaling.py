@@ -17,6 +17,7 @@ _LEGEND = (
     "The exponent p of seconds per iteration ∝ sizeᵖ, by least squares on logarithms over all "
     "trials, with its 95% interval. Fixed overheads lower it at small sizes."
 )
+_ROUGH = "From two sizes and under three trials, an exponent may be mostly noise."
 
 
 def timed_runs(sweep: Sequence[Group], axis: str) -> dict[str, dict[float, list[Run]]]:
@@ -40,6 +41,10 @@ def _row(name: str, axis: str, by_size: dict[float, list[Run]]) -> Row:
         cost = median([run.seconds_per_iteration for run in by_size[size]])
         row |= {end: size, f"{end}_seconds_per_iteration": cost}
     return row
+
+
+def _is_sound(rows: Sequence[Row]) -> bool:
+    return any(row["sizes"] > 2 or not math.isnan(row["exponent_low"]) for row in rows)
 
 
 def _exponents(low: float, high: float) -> str:
@@ -70,7 +75,7 @@ def _table(sweep: Sequence[Group], axis: str, label: str) -> Ranking:
         title=f"{label}: cost against {axis}",
         columns=columns,
         rows=rows,
-        notes=rank_note_on(every) + timing_warnings(every),
+        notes=[_ROUGH] * (not _is_sound(rows)) + rank_note_on(every) + timing_warnings(every),
         legend=_LEGEND,
     )
 
@@ -84,5 +89,9 @@ def _tables(runs: GroupedRuns) -> Iterator[Ranking]:
 
 
 MEASURE = Measure(
-    _tables, needs="a sweep such as -p completion:n=200,400,800", is_timed=True, page=("cost",)
+    _tables,
+    needs="a sweep such as -p completion:n=200,400,800",
+    is_timed=True,
+    page=("cost",),
+    is_sound=lambda table: _is_sound(table.rows),
 )

@@ -13,6 +13,12 @@ def placed(rows: Sequence[Row]) -> list[Row]:
     return [row for row in rows if row["trials"] and row["algorithm"] not in CHAINED]
 
 
+def contenders(rows: Sequence[Row]) -> list[Row]:
+    """The placed rows of an anytime table, less the specialists above the first general method."""
+    rivals = placed(rows)
+    return rivals[next((i for i, row in enumerate(rivals) if not row["specialist"]), 0) :]
+
+
 def verdict(rows: Sequence[Row], tied: Sequence[Row], prize: str, *, is_shown: bool = True) -> str:
     """Of the placed `rows`, those `tied` come first. One alone leads only if that `is_shown`."""
     names = [row["method"] for row in tied]

@@ -9,7 +9,7 @@ from lrbench.results.measures.board import Board, measure_named
 from lrbench.results.measures.counts import places_table
 from lrbench.results.measures.measure import Ranking
 from lrbench.results.measures.time import score_table
-from lrbench.results.measures.verdict import CHAINED, placed
+from lrbench.results.measures.verdict import CHAINED, contenders, placed
 from lrbench.results.render.terminal import render, wrapped
 from lrbench.results.store.outcome import BROKEN
 from lrbench.results.table import WARNING, Column, Row, Table
@@ -30,9 +30,9 @@ def _entry(row: Row, *, is_tied: bool) -> str:
 
 def _leaders(tables: Sequence[Ranking]) -> Table:
     """A row for each anytime table, with its first methods and their scores."""
-    rows, notes = [], []
+    rows, notes, specialists = [], [], []
     for table in tables:
-        rivals, family = placed(table.rows), table.family
+        rivals, family = contenders(table.rows), table.family
         namesakes = [other for other in tables if other.family == family]
         for name, words in table.conditions.items():
             if name != "cases" and any(other.conditions.get(name) != words for other in namesakes):
@@ -41,6 +41,8 @@ def _leaders(tables: Sequence[Ranking]) -> Table:
         entries = [_entry(row, is_tied=is_tied) for row in rivals] + [""] * len(_PLACES)
         beside = " ".join(f"{r['anytime']:.0f}" for r in table.rows if r["algorithm"] in CHAINED)
         rows.append({"family": family, "auto": beside} | dict(zip(_PLACES, entries, strict=False)))
+        if ahead := placed(table.rows)[: -len(rivals)]:
+            specialists.append(f"{ahead[0]['method']} in {family}")
         notes += [f"{WARNING}{family}: {text.removeprefix(WARNING)}" for text in table.warnings]
     columns = [Column(key, key, optional=2 * (key == "third"), text=True) for key in _PLACES]
     columns = [Column("family", "family", text=True), *columns, Column("auto", "auto")]
@@ -49,6 +51,8 @@ def _leaders(tables: Sequence[Ranking]) -> Table:
         "* ties for the lead.": any(text.rstrip("°").endswith("*") for text in shown),
         "° ran on some cases only.": any(text.endswith("°") for text in shown),
         "auto runs other methods, so it takes no place.": any(row["auto"] for row in rows),
+        "Close scores may swap.": not any(r["low"] >= 0 for table in tables for r in table.rows),
+        f"Specialists do better on their own cases: {', '.join(specialists)}.": bool(specialists),
     }
     notes[:0] = filter(None, [" ".join(key for key, applies in keys.items() if applies)])
     order = {"order": "By the anytime score, from 0 to 100: ten points are a factor of two in time"}

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias, cast
 import pandas as pd
 
 from lrbench.errors import InputError, require
+from lrbench.results.runs.entry import DESCRIPTION_FILE, RUNS_FILE
 from lrbench.results.runs.run import Run
 from lrbench.results.runs.selection import SAME_ENTRY, Runs
 from lrbench.results.store.database import LINKS, Store
@@ -183,6 +184,13 @@ def _from_table(table: pd.DataFrame) -> list[Runs]:
     return [_from_rows(rows, directory) for directory, rows in by_directory]
 
 
+def _unless_entry(source: Any) -> Any:
+    """A directory as it is; an entry's folder stands for its packed runs."""
+    is_path = isinstance(source, str | Path)
+    is_entry = is_path and Path(source, DESCRIPTION_FILE).is_file()
+    return Path(source, RUNS_FILE) if is_entry else source
+
+
 def open_runs(results: Results) -> Runs:
     """The runs in a directory, in a table that `run` or `load` returned, or in several of those."""
     several = isinstance(results, Sequence) and not isinstance(results, str)
@@ -191,5 +199,5 @@ def open_runs(results: Results) -> Runs:
     parts = []
     for source in sources:
         is_table = isinstance(source, pd.DataFrame)
-        parts += _from_table(source) if is_table else [runs_in(Store(source))]
+        parts += _from_table(source) if is_table else [runs_in(Store(_unless_entry(source)))]
     return Runs.joined(parts)

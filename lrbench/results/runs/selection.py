@@ -1,7 +1,7 @@
 """A set of runs, and the ways to narrow it."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cache, cached_property
@@ -41,6 +41,15 @@ def _fits(frame: pd.DataFrame, kind: str, spec: str) -> Array:
         fits = fits & np.array([t in wanted or Path(t).name in wanted for t in spelled])
     require(fits.any(), f"no run in these results fits '{spec}'. Check its settings.")
     return np.asarray(fits)
+
+
+def family_named(name: str, known: Collection[str]) -> str:
+    """The family that a user means, who may write a hyphen for a space."""
+    found = [each for each in known if each.replace(" ", "-") == name.replace(" ", "-")]
+    require(
+        found, f"none of these problems is of the family '{name}'. Give one of: {', '.join(known)}."
+    )
+    return found[0]
 
 
 @dataclass(frozen=True)

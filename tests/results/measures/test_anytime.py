@@ -8,12 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lrbench
+from lrbench.results.measures.difficulty import DIFFICULTIES
 from lrbench.results.runs.packing import publish
 from lrbench.results.runs.targets import arrival_seconds, targets_down_to
 from lrbench.results.statistics import stratified_interval
 from lrbench.results.store.database import Store
 from lrbench.results.store.outcome import Outcome
-from toys import record, scripted, toy
+from toys import record, scripted, store_times, toy
 
 BUDGET = 10.0
 MACHINE = {"machine": "m1", "hardware": "m1", "host": "host", "versions": {}}
@@ -180,3 +181,23 @@ def test_real_runs_of_one_family(tmp_path, cli):
     assert ((table.low <= table.anytime) & (table.anytime <= table.high)).all()
     with pytest.raises(lrbench.InputError, match="completion"):
         lrbench.run("completion", "gd", family="complete")
+
+
+def test_the_leader_takes_every_case(tmp_path, cli):
+    for name, seconds in {"specialist": 0.01, "general": 0.04, "slow": 0.3}.items():
+        for problem in ("easy", "hard")[: 1 if name == "specialist" else 2]:
+            save(tmp_path, name, at_once(seconds), range(3), problem=problem)
+    table = board(tmp_path)
+    assert table.index.tolist() == ["specialist", "general", "slow"]
+    assert table.group.fillna(0).tolist() == [0, 1, 2]
+    words = " ".join(cli("leaderboard --measure anytime", tmp_path).out.split())
+    assert "general leads" in words and "among the methods that take every case" in words
+
+
+def test_a_narrow_terminal_shows_every_difficulty(tmp_path, cli, monkeypatch):
+    for k, kind in enumerate(DIFFICULTIES):
+        store_times(tmp_path, {"gd": [0.1]}, problem=f"case{k}", suite="v1", difficulty=kind)
+    monkeypatch.setenv("COLUMNS", "60")
+    lines = cli("leaderboard --measure anytime", tmp_path).out.splitlines()
+    headers = "  ".join(line for line in lines if line.startswith("algorithm"))
+    assert all(kind in headers for kind in DIFFICULTIES) and max(map(len, lines)) <= 60

@@ -135,4 +135,4 @@ def test_a_method_that_is_not_told_the_rank_is_marked(tmp_path, store, rows, cli
     assert rows(tmp_path).uses_rank.to_dict() == {"factored": True, "convex": False}
     for measure in ("time", "overall", "cost", "counts"):
         out = cli(f"leaderboard --measure {measure}", tmp_path).out
-        assert ("convex †" in out, "factored †" in out, "† is not told" in out) == (1, 0, 1)
+        assert ("convex †" in out, "factored †" in out, "not told the rank" in out) == (1, 0, 1)
