@@ -201,8 +201,8 @@ def only_case(problem: str | Plugin, data: str | Path | None, **defaults: Any) -
     choices = problems_of(Block().updated({"problems": problem, "data": data}), warnings.warn)
     require(
         (count := sum(choice.size for choice in choices)) == 1,
-        f"that is {count} cases: give one value for each parameter, and pick one problem from a "
-        "file with FILE.py:NAME.",
+        f"that is {count} cases: give one value for each parameter, with + between the names of "
+        "columns, and pick one problem from a file with FILE.py:NAME.",
     )
     choice = choices[0]
     known = {name: value for name, value in defaults.items() if name in choice.plugin.settings}

@@ -34,6 +34,18 @@ def _holds_words(column: Any) -> bool:
     return kind in ("categorical", "boolean")
 
 
+def _warn_of_stray_text(column: Any) -> None:
+    """Of a column of numbers that is taken for words, because of a mark such as '?'."""
+    given = column.dropna()
+    stray = given[pd.to_numeric(given.astype(str), errors="coerce").isna()]
+    if 0 < 2 * len(stray) < len(given) and not isinstance(column.dtype, pd.CategoricalDtype):
+        warnings.warn(
+            f"column {column.name!r} is taken for words, since it holds {some(stray.unique())}: "
+            "if that marks a gap, replace it with NaN.",
+            stacklevel=3,
+        )
+
+
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """Fill the gaps of a table with the model that `lrbench solve completion-file` uses.
 
@@ -108,11 +120,13 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
 
     def _with_indicators(self, table: Array, cells: dict[int, Array]) -> Array:
         """A level that `fit` has not seen counts as a gap."""
-        found = (
-            Levels(own.names, pd.Index(own.names).get_indexer(cells[k]))
-            for k, own in self._words.items()
-        )
-        return np.hstack([table, *(levels.indicators() for levels in found)])
+        parts = [table]
+        for k, own in self._words.items():
+            codes = pd.Index(own.names).get_indexer(cells[k])
+            if len(new := pd.unique(cells[k][(codes < 0) & pd.notna(cells[k])])):
+                warnings.warn(f"not seen in fit, and so not used: {some(new)}.", stacklevel=4)
+            parts.append(Levels(own.names, codes).indicators())
+        return np.hstack(parts)
 
     def _given_bounds(self, columns: int) -> Array:
         fault = f"bounds must be (low, high), each a number, None or {columns} numbers, low first."
@@ -135,10 +149,13 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
             for k, levels in found_levels.items()
             if levels.width and (k in self._coded or not levels.is_label)
         }
+        for k in sorted(cells.keys() - {*self._coded}):
+            _warn_of_stray_text(X.iloc[:, k])
         words, columns = list(self._words.values()), table.shape[1]
         rows, cols = np.nonzero(~np.isnan(table))
         require(len(rows) or words, "the data hold no observed entry.")
-        self._extremes = Extremes.of(table, far_limits(cols, table[rows, cols], columns), words)
+        limits = far_limits(cols, table[rows, cols], columns)
+        self._extremes = Extremes.of(table, limits, words, keeps_sign=self.bounds is None)
         far = self._extremes.judge(table)
         table = self._with_indicators(np.where(far.unfitted[far.place], np.nan, table), cells)
         rows, cols = np.nonzero(~np.isnan(table))
@@ -179,8 +196,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         doubted = far.doubtful[far.place].any(axis=1) & gaps[:, self._counts > 0].any(axis=1)
         if len(named := np.union1d(far.extrapolated, np.flatnonzero(doubted))):
             names = data.index[named] if isinstance(data, pd.DataFrame) else named
-            message = "are far from those fitted: fills there extrapolate, or ignore a wild cell"
-            warnings.warn(f"rows {some(names)} {message}.", stacklevel=3)
+            message = "Fills there extrapolate, or ignore a wild cell"
+            warnings.warn(f"far from the rows fitted: {some(names)}. {message}.", stacklevel=3)
         at, usual = (
             (np.arange(len(table))[:, None], np.arange(columns)),
             self._clipped(mean[:, :columns]),
@@ -209,7 +226,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
             if isinstance(dtype, pd.CategoricalDtype):
                 levels = pd.Index([*dtype.categories, *column.dropna()]).unique()
                 dtype = pd.CategoricalDtype(levels, dtype.ordered)
-            elif dtype.kind == "f" and column.map(type).eq(str).any():  # it had only gaps
+            elif (
+                dtype.kind == "f" and column.map(type).isin([str, bool, np.bool_]).any()
+            ):  # it had only gaps
                 dtype = object
             frame.isetitem(k, column.astype(dtype))
         arrays = getattr(self, "_sklearn_output_config", {}).get("transform") == "default"

@@ -43,7 +43,7 @@ def test_a_wild_cell_in_a_new_row_is_kept_but_not_used(imputer):
     rows = pd.DataFrame(
         [[-999, 0.001, np.nan, 1], [np.nan, 0.001, np.nan, 1]], columns=list("abcd")
     )
-    with pytest.warns(UserWarning, match="rows 0 are far"):
+    with pytest.warns(UserWarning, match="far from the rows fitted: 0"):
         filled = imputer.transform(rows)
     assert filled["a"][0] == -999
     assert filled["c"][0] == pytest.approx(filled["c"][1])
@@ -57,11 +57,11 @@ def tripling():
 @settings(max_examples=20, derandomize=True, deadline=None)
 @given(st.floats(11, 90))
 def test_a_new_row_follows_an_exact_relation(tripling, x):
-    with pytest.warns(UserWarning, match="rows 0 are far"):
+    with pytest.warns(UserWarning, match="far from the rows fitted: 0"):
         assert tripling.transform([[x, np.nan]])[0, 1] == pytest.approx(3 * x, rel=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore:rows .* are far")
+@pytest.mark.filterwarnings("ignore:far from the rows")
 def test_intervals_widen_with_the_extrapolation(imputer):
     sizes = np.array([[1], [10], [100]])
     rows = pd.DataFrame(sizes * [10, 1e-3, np.nan, 1] + [170, 0, 0, 0], columns=list("abcd"))
@@ -119,3 +119,22 @@ def test_scikit_learns_own_checks():
 )
 def test_scikit_learns_checks_of_output(check):
     getattr(estimator_checks, check)("LowRankImputer", LowRankImputer())
+
+
+def test_an_extrapolation_may_be_negative():
+    x = np.random.default_rng(0).uniform(5, 30, 80)
+    table = np.column_stack([x, (1.8 * x + 32).round()])
+    with pytest.warns(UserWarning, match="far from"):
+        filled = LowRankImputer().fit(table).transform([[-40, np.nan]])
+    assert filled[0, 1] == pytest.approx(-40, abs=1)
+
+
+def test_text_that_is_not_used_as_meant_is_named():
+    x = np.arange(40.0)
+    frame = pd.DataFrame({"x": x, "kind": ["hut", "flat"] * 20, "lift": [True, False] * 20})
+    with pytest.warns(UserWarning, match=r"'y' is taken for words.*\?"):
+        LowRankImputer().fit(frame.assign(y=["?", *map(str, x[1:])]))
+    new = pd.DataFrame({"x": [3.0, 4.0], "kind": ["castle", "hut"], "lift": np.nan})
+    with pytest.warns(UserWarning, match="not seen in fit.*castle"):
+        filled = LowRankImputer().fit(frame).transform(new)
+    assert filled["lift"][1] is True

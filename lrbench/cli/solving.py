@@ -21,7 +21,7 @@ from lrbench.results.table import duration
 from lrbench.solvers.certificates import Certificate
 from lrbench.solving import Solution, only_method, solution
 from lrbench.support.atomic import check_writable, replacing
-from lrbench.support.text import one_line
+from lrbench.support.text import counted, one_line
 from lrbench.tasks.base import Task
 from lrbench.tasks.tabular.prediction import Prediction
 
@@ -132,7 +132,9 @@ def _report(instance: Instance, found: Solution, tol: float | None, asked: float
     if converged and tol and not values.get("error", 0) <= tol:
         converged, message = False, f"its error is {values['error']:.1e}, above {tol:g}"
     ended = "Converged" if converged else "Did not converge"
-    print(f"{ended}: {message} ({found.iterations} iterations, {duration(found.seconds)}).")
+    print(
+        f"{ended}: {message} ({counted(found.iterations, 'iteration')}, {duration(found.seconds)})."
+    )
     if values:
         print(", ".join(f"{name} {value + 0:.7g}" for name, value in values.items()))
     if shown:
@@ -150,7 +152,7 @@ def solve_file(
         with announcing("reading and preparing"):
             instance = make_instance(case, derived_seed("problem", case, seed, 0))
     except (InputError, Skip) as error:
-        raise InputError(f"{case.label}: {error}") from error
+        raise InputError(f"{problem}: {error}") from error
     if instance.summary:
         print(one_line(instance.summary), file=sys.stderr)
     for warning in instance.warnings:

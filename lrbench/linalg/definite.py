@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 from lrbench.support.arrays import Array, norm
 
 FAILURE_CHANCE = 1e-9  # of a bound from Lanczos, over its random start
-COARSENESS = 4  # a bound within this multiple of its resolution is as good as Lanczos can show
+COARSENESS = 2  # a bound within this multiple of its resolution is as good as Lanczos can show
 MOST_FILL_WORK = 3e10  # of a sparse factorisation, as `fill_work` counts it
 _EXACT_ROWS = 300  # up to which the eigenvalue itself is computed
 _DENSE_ROWS = 6000  # up to which a matrix that fills in is factorised as a dense one

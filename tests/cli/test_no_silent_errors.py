@@ -220,3 +220,52 @@ def test_many_zeros_are_data(solve):
     result, filled, _ = solve(table)
     np.testing.assert_allclose(filled["fee"], 6 * paid, atol=1)
     assert "far beyond" not in result.err
+
+
+@pytest.mark.parametrize(("noise", "options"), [(0.3, ""), (3, ":bounds=off")])
+def test_an_extrapolation_may_be_negative(solve, noise, options):
+    rng = np.random.default_rng(4)
+    celsius = rng.uniform(5, 30, 100)
+    table = pd.DataFrame({"c": celsius, "f": 1.8 * celsius + 32 + noise * rng.normal(size=100)})
+    table["wind"], table.loc[0, ["c", "f"]] = rng.uniform(0, 9, 100), [-40, np.nan]
+    _, filled, cells = solve(table, options)
+    assert filled["f"][0] == pytest.approx(-40, abs=3 * noise)
+    assert cells["low"][0] < -40 < cells["high"][0]
+
+
+def test_rows_that_words_do_not_tell_apart_are_numbered(solve):
+    table = zoo().dropna().reset_index(drop=True).select_dtypes("number").assign(pen="a")
+    table.loc[::2, "pen"] = "b"
+    table.loc[[4, 9], "kg"] = np.nan
+    assert solve(table)[2]["row"].tolist() == [5, 10]
+
+
+@pytest.mark.parametrize("triangle", [np.tril, np.triu])
+def test_a_triangle_with_a_blank_diagonal(solve, triangle):
+    places, towns = np.random.default_rng(0).uniform(0, 90, (9, 2)), [f"T{k}" for k in "abcdefghi"]
+    miles = np.linalg.norm(places[:, None] - places, axis=2).round(1)
+    chart = pd.DataFrame(triangle(miles), towns, towns).replace(0, np.nan)
+    result, filled, _ = solve(chart, index=True)
+    apart = ~np.eye(9, dtype=bool)
+    np.testing.assert_array_equal(filled[towns].to_numpy()[apart], miles[apart])
+    assert "the whole diagonal is blank" in result.err
+
+
+def test_levels_that_are_not_told_apart_are_named(solve):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(180, 2)), columns=["x", "y"]).round(2)
+    table["item"], table.loc[3, "x"] = [f"item{k % 60}" for k in range(180)], np.nan
+    assert "only the 50 commonest of the 60 levels in column 'item'" in solve(table)[0].err
+
+
+def test_a_figure_that_pauses_for_under_half_of_a_video_leaves_the_background(cli, tmp_path):
+    rng = np.random.default_rng(1)
+    background = rng.uniform(0.3, 0.7, (20, 30))
+    frames = np.repeat(background[None], 60, axis=0)
+    for k, frame in enumerate(frames):
+        left = min(k, 10) + max(0, k - 28) // 2
+        frame[5:14, left : left + 4] = 0.05
+    assert 0.4 < (frames == 0.05).mean(axis=0).max() < 0.5
+    np.save(tmp_path / "clip.npy", frames + 0.005 * rng.normal(size=frames.shape))
+    assert cli("solve robust-pca-file --data clip.npy --out parts.npz").status == 0
+    assert abs(np.load("parts.npz")["low_rank"] - background).max() < 0.02

@@ -9,6 +9,7 @@ import numpy as np
 from lrbench import Factors
 from lrbench.estimates import compact_svd
 from lrbench.linalg.partial import power_svd
+from lrbench.solvers.least_absolute import reweighted
 from lrbench.support.arrays import Array, Rng, norm
 from lrbench.tasks import Completion, Implicit, tally
 from lrbench.tasks.robust_pca import RobustPca
@@ -22,6 +23,7 @@ _SMALL = 2500  # entries, up to which one outlier has much leverage and a second
 _LARGE = 2 * 10**7  # entries, past which a list of the inliers would take too much memory
 _ITERATIONS, _ROUNDS = 500, 4
 _LEVELS = (3, 0.02), (10, 1e-3), (20, 1e-6)  # ever stricter windows and changes, to be settled
+_SWEEPS = 60  # each gains a factor of outliers ÷ inliers, so 1e-4 where 46% are outliers
 _FEWEST_SPARE = 100  # entries, to tell noise from outliers
 _INLIER = 3.2  # deviations
 _MEDIAN_SIZE = 0.6745  # of a standard normal number
@@ -118,6 +120,30 @@ def _without_spikes(
     return estimate
 
 
+def _with_crowded_lines_refitted(task: RobustPca, estimate: Factors) -> Factors | None:
+    """Fit by least absolute error the lines that are mostly missed; None if that helps none.
+
+    Where a third of a line's entries err in one direction, as when a figure pauses in a video,
+    clipping settles between them and the rest. Absolute error withstands up to half.
+    """
+    residual, factors, changed = task.sparse(estimate), list(map(np.array, estimate)), False
+    missed = task.observed & ~_inliers(task, residual)
+    for side in (0, 1):
+        lines = 2 * missed.sum(axis=1 - side) > task.observed.sum(axis=1 - side)
+        if lines.any():
+            values, used = (each.swapaxes(0, side)[lines] for each in (task.matrix, task.observed))
+            ends, other = [factors[side][lines]] * 2, factors[1 - side]
+            for _ in range(_SWEEPS):
+                ends[1] = reweighted(values, used, ends[1], other)
+            tally(round(2 * _SWEEPS * lines.mean()))
+            errors = (np.where(used, abs(values - own @ other.T), np.nan) for own in ends)
+            before, after = (np.nanmedian(each, axis=1) for each in errors)
+            better = 2 * after < before
+            factors[side][np.flatnonzero(lines)[better]] = ends[1][better]
+            changed |= bool(better.any())
+    return Factors(*factors) if changed else None
+
+
 def auto(task: RobustPca, rng: Rng) -> Iterator[Factors]:
     """Scaled descent, and least squares on the inliers if that settles at a level of noise.
 
@@ -132,6 +158,11 @@ def auto(task: RobustPca, rng: Rng) -> Iterator[Factors]:
             break
         if task.matrix.size <= _LARGE and _white_inliers(task, rng, estimate):
             estimate = yield from _without_spikes(task, rng, estimate)
+            yield from _refitting(task, rng, estimate)
+            return
+    if task.matrix.size <= _LARGE and (mended := _with_crowded_lines_refitted(task, estimate)):
+        yield (estimate := mended)
+        if _white_inliers(task, rng, estimate):
             yield from _refitting(task, rng, estimate)
             return
     if small:

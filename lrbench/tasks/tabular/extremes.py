@@ -16,7 +16,7 @@ from lrbench.tasks.tabular.levels import Levels
 
 _BLOCK, _MOST_ROWS, _STEPS = 100, 600, 30  # the columns, rows and steps of EM of one Gaussian
 _GAP_CODES = [-1, *(sign * (10**digits - 1) for digits in range(1, 10) for sign in (1, -1))]
-_EXACT, _UNRELATED = 1e-6, 0.5  # shares of a column's variance that the others leave
+_EXACT, _TIGHT, _UNRELATED = 1e-6, 0.02, 0.5  # shares of a column's variance that the others leave
 _REACH, _NORMAL_90 = 10, 1.645  # standard deviations
 
 
@@ -100,6 +100,8 @@ class Extremes:
         seen: The range of the values within those.
         codes: Far values that look like marks for a gap.
         models: A Gaussian of the standardised ordinary rows, for each block of columns.
+        keeps_sign: Whether a column that is never negative stays so, unless a tight relation or a
+            negative cell of the row says otherwise.
     """
 
     near: Array
@@ -108,9 +110,12 @@ class Extremes:
     units: Units
     codes: Array
     models: list[tuple[Array, Gaussian]]
+    keeps_sign: bool
 
     @classmethod
-    def of(cls, table: Array, limits: Array, words: list[Levels]) -> "Extremes":
+    def of(
+        cls, table: Array, limits: Array, words: list[Levels], *, keeps_sign: bool
+    ) -> "Extremes":
         """From a table with NaN for gaps, and its `far_limits`."""
         (near, gross), columns = limits.copy(), table.shape[1]
         far = _beyond(gross, table)
@@ -131,7 +136,9 @@ class Extremes:
         scores[_beyond(gross, sample) | (_beyond(near, sample) & (abs(scores) > _REACH))] = np.nan
         blocks = np.array_split(varying, -(-len(varying) // _BLOCK)) if len(varying) else []
         models = [(block, _linear_model(scores[:, block])) for block in blocks]
-        return cls(near, gross, seen, units, np.r_[_GAP_CODES, values[counts > 1]], models)
+        return cls(
+            near, gross, seen, units, np.r_[_GAP_CODES, values[counts > 1]], models, keeps_sign
+        )
 
     def judge(self, table: Array) -> FarRows:
         """The verdict on each row of `table`, from its own cells alone."""
@@ -162,9 +169,8 @@ class Extremes:
             )
         mean, spread = self.units.mean + self.units.scale * mean, self.units.scale * spread
         signed = (agreed & (table < 0) & (self.seen[0] >= 0)).any(axis=1, keepdims=True)
-        mean = np.where(
-            (self.seen[0] >= 0) & (variance > _EXACT) & ~signed, np.maximum(mean, 0), mean
-        )
+        positive = self.keeps_sign & (self.seen[0] >= 0) & (variance > _TIGHT) & ~signed
+        mean = np.where(positive, np.maximum(mean, 0), mean)
         excess = np.where(np.isnan(table), np.maximum(self.seen[0] - mean, mean - self.seen[1]), 0)
         large = gross.any(axis=1, keepdims=True)
         excess[(excess < spread / 2) & ~large] = 0
@@ -176,7 +182,13 @@ class Extremes:
 
 
 def far_rows(
-    shape: tuple[int, int], rows: Array, cols: Array, values: Array, words: list[Levels]
+    shape: tuple[int, int],
+    rows: Array,
+    cols: Array,
+    values: Array,
+    words: list[Levels],
+    *,
+    keeps_sign: bool,
 ) -> FarRows | None:
     """The verdict on a table's own rows; None, at little cost, if no cell is far out."""
     limits = far_limits(cols, values, shape[1])
@@ -186,4 +198,4 @@ def far_rows(
         return None
     table = np.full(shape, np.nan)
     table[rows, cols] = values
-    return Extremes.of(table, limits, words).judge(table)
+    return Extremes.of(table, limits, words, keeps_sign=keeps_sign).judge(table)

@@ -8,16 +8,14 @@ from lrbench.support.arrays import Array
 from lrbench.support.text import counted, some
 from lrbench.tasks.tabular.extremes import FarRows
 from lrbench_problems.completion.sample import Sample
+from lrbench_problems.completion.symmetry import Mirror
 from lrbench_problems.formats.matrix.entries import Matrix
 
 _SIDES = ("row", "column")
 
 
 def _lines(matrix: Matrix, side: int, which: Array) -> str:
-    given = (matrix.row_labels, matrix.col_labels)[side]
-    names = (
-        which + 1 if given is None or len(set(given)) < len(given) else [given[k] for k in which]
-    )
+    names = matrix.distinct_labels(side)[which]
     return f"{counted(len(which), _SIDES[side])} ({some(names, 20)})"
 
 
@@ -65,6 +63,26 @@ def uninformative(matrix: Matrix) -> list[str]:
     ]
 
 
+def rare_levels(matrix: Matrix) -> list[str]:
+    outline = matrix.form.outline
+    return [
+        f"only the {levels.width} commonest of the {len(levels.names)} levels in column "
+        f"{outline.name_of(k)} are told apart: the fills make no use of it in "
+        f"{_lines(matrix, 0, np.flatnonzero(levels.codes >= levels.width))}, and may be far off."
+        for k, levels in matrix.words.items()
+        if outline and levels.width < len(levels.names)
+    ]
+
+
+def blank_diagonal(observed: Sample, mirror: Mirror | None) -> list[str]:
+    if mirror is None or (mirror.col_of[observed.rows] == observed.cols).any():
+        return []
+    return [
+        "the whole diagonal is blank, so nothing checks its fills: if you know it, such as 0 for "
+        "distances, enter it."
+    ]
+
+
 def underdetermined(matrix: Matrix, training: Sample, rank: int) -> list[str]:
     """Lines with too few entries to fix their factors, which matters where there is no ridge."""
     thin = [
@@ -85,8 +103,8 @@ def outlying_cells(matrix: Matrix, outliers: Sample, *, left_out: bool) -> list[
     if not len(outliers):
         return []
     rows, cols, shown = (
-        matrix.labels(0),
-        matrix.labels(1),
+        matrix.distinct_labels(0),
+        matrix.distinct_labels(1),
         outliers[np.arange(min(len(outliers), 5))],
     )
     cells = "; ".join(
@@ -94,7 +112,9 @@ def outlying_cells(matrix: Matrix, outliers: Sample, *, left_out: bool) -> list[
         for i, j, value in zip(shown.rows, shown.cols, shown.values, strict=True)
     )
     levels, counts = np.unique(outliers.values, return_counts=True)
-    fate = "Kept in the answer, but not fitted" if left_out else "Fitted like any other"
+    fate = (
+        "Kept in the answer, but not used for other rows" if left_out else "Fitted like any other"
+    )
     return [
         f"{counted(len(outliers), 'cell')} far beyond the rest of the column ({cells}). {fate}; if "
         f"that value marks a gap, give missing={levels[counts.argmax()]:g}."

@@ -110,8 +110,9 @@ class Formulation:
         return scaled if self.model.biases is None else self.model.biases.added_to(scaled)
 
 
-def _as_table(training: Sample, words: list[Levels]) -> Formulation:
-    far = far_rows(training.shape, training.rows, training.cols, training.values, words)
+def _as_table(training: Sample, words: list[Levels], *, keeps_sign: bool) -> Formulation:
+    entries = training.rows, training.cols, training.values
+    far = far_rows(training.shape, *entries, words, keeps_sign=keeps_sign)
     (n1, n2), usual, outliers = training.shape, training, training[:0]
     if far is not None and far.unfitted.any():
         at = far.place[training.rows], training.cols
@@ -135,13 +136,19 @@ def _as_table(training: Sample, words: list[Levels]) -> Formulation:
 
 
 def formulate(
-    matrix: Matrix, training: Sample, rank: int | None, ridge: Ridge | None, biases: bool | None
+    matrix: Matrix,
+    training: Sample,
+    rank: int | None,
+    ridge: Ridge | None,
+    biases: bool | None,
+    *,
+    keeps_sign: bool = True,
 ) -> Formulation:
     """Choose the kind of task, and whatever of its model is None or `auto`."""
     real, table = training.values.dtype.kind == "f", is_table(matrix)
     free = real and rank is None and ridge is None and biases is None
     if free and table:
-        return _as_table(training, list(matrix.words.values()))
+        return _as_table(training, list(matrix.words.values()), keeps_sign=keeps_sign)
     outliers = np.zeros(len(training), bool)
     if real and table:
         outliers = outlying_entries(training.shape, training.rows, training.cols, training.values)

@@ -218,10 +218,14 @@ def completion_file(
             require(len(training), f"holdout={holdout:g} leaves no entry to fit: give less.")
         images = mirror.images(training)
         training, observed = training.joined(images), observed.joined(mirror.images(observed))
-    if (key := (holdout, seed, rank, ridge, biases, bool(mirror))) not in source.models:
+    if (
+        key := (holdout, seed, rank, ridge, biases, bool(mirror), limits is None)
+    ) not in source.models:
         if len(source.models) * len(observed) > _MOST_KEPT:
             source.models.clear()
-        source.models[key] = formulate(matrix, training, rank, ridge, biases)
+        source.models[key] = formulate(
+            matrix, training, rank, ridge, biases, keeps_sign=limits is None
+        )
     formulation, held_out = source.models[key], bool(holdout or test)
     model, task, answer = (
         formulation.model,
@@ -269,6 +273,8 @@ def completion_file(
     warnings = [*matrix.warnings, *source.unknowable[lines], *of_test]
     warnings += coverage.outlying_cells(matrix, formulation.outliers, left_out=formulation.free)
     warnings += coverage.extrapolated(matrix, formulation.far) + coverage.uninformative(matrix)
+    warnings += coverage.rare_levels(matrix) if formulation.words else []
+    warnings += coverage.blank_diagonal(observed, mirror)
     if not model.ridge and (formulation.exact or not formulation.free):
         warnings += coverage.underdetermined(matrix, formulation.training, model.rank)
     return Filling(

@@ -109,7 +109,7 @@ class CheckedAnswer:
 
     def _filled_cells(self) -> Iterator[Any]:
         observed, matrix = self.answer.observed, self.answer.matrix
-        labels = [matrix.labels(k) for k in (0, 1)]
+        labels = [matrix.distinct_labels(k) for k in (0, 1)]
         for first, block in self.answer.blocks(self.estimate):
             last = first + len(block)
             gaps = np.outer(self.answer.reached[first:last], observed.counts[1] > 0)

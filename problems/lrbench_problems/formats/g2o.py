@@ -108,7 +108,8 @@ def read_g2o(path: Path) -> PoseGraph:
             f"{name} mixes 2D poses (line {first_line[2]}) with 3D ones (line {first_line[3]}): "
             "put them in two files."
         )
-    kinds = f", only {some(list(unused), 4)}" if unused else ""
+    tags = [tag for tag in unused if tag.replace(":", "_").isidentifier()]
+    kinds = f", only {some(tags, 4)}" if tags else ""
     cause = "it may be cut off after its vertices" if declared else "give a g2o pose graph"
     require(pairs, f"{name} holds no {' or '.join(_EDGES)} line{kinds}: {cause}.")
     (d,), table, places = first_line, np.array(numbers), np.array(lines)

@@ -5,6 +5,7 @@ from itertools import islice
 
 import numpy as np
 
+from lrbench.solvers.least_absolute import reweighted
 from lrbench.solvers.pursuit import pursuit
 from lrbench.support.arrays import Array
 from lrbench_problems.planting import degrees_of_freedom
@@ -31,16 +32,11 @@ def _submatrix(data: Array, rng: np.random.Generator) -> Array:
 
 def _refitted(part: Array, used: Array, left: Array, right: Array) -> Array:
     """The matrix of these factors' rank with least absolute error, by reweighted least squares."""
-    values, factors = np.where(used, part, 0.0), [left, right]
-    floor = 1e-4 * np.abs(values).mean()
-    for side in (0, 1) * _SWEEPS:
-        weights = used / np.maximum(np.abs(values - factors[0] @ factors[1].T), floor)
-        weights, own = (weights.T, values.T) if side else (weights, values)
-        other = factors[1 - side]
-        grams = np.tensordot(weights, other[:, :, None] * other[:, None], 1)
-        grams += 1e-12 * grams.max() * np.eye(other.shape[1])
-        factors[side] = np.linalg.solve(grams, ((weights * own) @ other)[..., None])[..., 0]
-    return np.asarray(factors[0] @ factors[1].T)
+    values = np.where(used, part, 0.0)
+    for _ in range(_SWEEPS):
+        left = reweighted(values, used, left, right)
+        right = reweighted(values.T, used.T, right, left)
+    return np.asarray(left @ right.T)
 
 
 def chosen_rank(data: Array, *, video: bool) -> tuple[int, str]:

@@ -10,7 +10,7 @@ from scipy import sparse
 import lrbench
 from lrbench import Factors, Instance
 from lrbench.estimates import entries_of, relative_error
-from lrbench.linalg.definite import COARSENESS, least_eigenvalue
+from lrbench.linalg.definite import least_eigenvalue
 from lrbench.solvers.factored import factored_iterates
 from lrbench.support.arrays import Array, Rng, inner
 from lrbench.tasks.sdp import Sdp
@@ -39,7 +39,7 @@ def _judged(task: Sdp, planted: Array) -> Instance:
         if miss < _TIGHT / 100:
             break
     lower, resolution = _dual_value(task, estimate.y)
-    if found > value * (1 - _TIGHT) and lower >= value * (1 - max(_TIGHT, COARSENESS * resolution)):
+    if found > value * (1 - _TIGHT) and lower >= value * (1 - max(_TIGHT, 4 * resolution)):
         return judged(task, reference=value)
     bound = dual_bound(task, quick=True)
     if bound is None and miss < _NEARLY**0.5 and found > value * (1 - _NEARLY):

@@ -77,6 +77,11 @@ class Matrix:
         given = (self.row_labels, self.col_labels)[axis]
         return np.arange(1, self.shape[axis] + 1) if given is None else np.array(given, dtype=str)
 
+    def distinct_labels(self, axis: int) -> Array:
+        """The `labels` if they tell the lines apart, and else 1, 2, ..."""
+        labels = self.labels(axis)
+        return labels if len(set(labels.tolist())) == len(labels) else np.arange(1, len(labels) + 1)
+
     def dense(self) -> Array:
         """The full matrix, with NaN for gaps."""
         require(

@@ -131,6 +131,7 @@ def read_table(body: Body, reading: Reading, warnings: list[str]) -> Matrix:
     words = categorical_columns(body, coded, free, reading)
     labels = [k for k in labels if k not in chosen or body[k].is_text]
     data = sorted(set(chosen or range(len(body))) - {*labels, *words, *coded})
+    require(data or not chosen, f"use={reading.use} names no column of numbers: add one.")
     require(data, f"{sheet.name} has no column of numbers: labels= says how many hold labels.")
     try:
         columns, decimal = body.numbers(data)

@@ -79,7 +79,8 @@ class FirstRows:
                 values[j], words[j] = math.nan, True  # a name such as 25%
         named, numbered = words[self.numeric].sum(), (~np.isnan(values[self.numeric])).sum()
         heading = not upper and numbered > 1 and clues.is_heading(cells[0])
-        if self.recurs(k, np.flatnonzero(~self.numeric).tolist()) and not heading:
+        worded = ~self.numeric & self.words[below].any(axis=0)
+        if self.recurs(k, np.flatnonzero(worded).tolist()) and not heading:
             return False
         grouped = "" in upper[1:] or len(set(upper[1:])) < len(upper[1:])
         if upper and not (cells[0] or numbered or self.numeric[0] or self.is_gappy(below, 1)):

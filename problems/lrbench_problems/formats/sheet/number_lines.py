@@ -51,7 +51,10 @@ class NumberLines:
             return math.nan
         value = float(word.lower().replace("d", "e")) if NUMBER.fullmatch(word) else math.inf
         if math.isinf(value):
-            raise InputError(f"{self.name}, line {line}: '{word[:30]}' is not a finite number.")
+            raise InputError(
+                f"{self.name}, line {line}: '{word[:30]}' is not a finite number: correct it, or "
+                "check that the file is of this kind."
+            )
         return value
 
     def rest(self, width: int, what: str, *, gaps: bool = False) -> Array:
