@@ -5,8 +5,9 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
-from .measured import MAX_ITER, runs_of, tracked
+from .measured import means, tracked
 
 NOISY = {
     "completion:n={}:noise=0.05": ((100, 200), ["auto", "scaled-cg", "altmin", "gd"]),
@@ -25,13 +26,11 @@ class Noise:
     param_names = ("method and instance",)
 
     def setup_cache(self) -> dict[str, float]:
-        ratios = {}
-        for case, names in CASES.items():
-            runs = runs_of(case, names, trials=3, max_iter=MAX_ITER)
-            if runs is not None and "floor" in runs:
-                means = (runs.error / runs.floor).fillna(1e3).groupby(runs.algorithm).mean()
-                ratios |= {f"{name} on {case}": ratio for name, ratio in means.items()}
-        return ratios
+        def over_floor(runs: Any) -> Any:  # release 0.1 knows no floor
+            return runs.error.fillna(1e3) / runs.get("floor", math.nan)
+
+        found = (means(case, names, over_floor, trials=3) for case, names in CASES.items())
+        return {pair: ratio for each in found for pair, ratio in each.items()}
 
     @tracked("Accuracy under noise: final error ÷ floor", "ratio")
     def track_accuracy(self, ratios: dict[str, float], pair: str) -> float:

@@ -2,8 +2,11 @@
 
 import math
 import timeit
+from collections import defaultdict
 from importlib import metadata
 from typing import Any
+
+from lrbench.tracking import reference_seconds
 
 from .measured import tracked
 
@@ -17,35 +20,36 @@ TASKS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
+def _times(name: str, parameters: dict[str, Any]) -> dict[str, list[float]]:
+    import numpy as np
+
+    rng = np.random.default_rng(0)
+    task = metadata.entry_points(group="lrbench.problems")[name].load()(rng, **parameters).task
+    x, direction = rng.standard_normal((2, *task.point_shape)).astype(task.dtype)
+    return {
+        "gradient": reference_seconds(lambda: task.value_and_gradient(x), 5)["samples"],
+        "line search": reference_seconds(lambda: task.quartic(x, direction), 5)["samples"],
+    }
+
+
 class Kernels:
-    version = "1"
-    params = (list(TASKS),)
-    param_names = ("kernel",)
-    rounds = 4  # spread over time, since a busy machine's speed drifts
-    repeat = 5
+    version = "2"
+    timeout = 600
+    params = (list(TASKS), ["gradient", "line search"])
+    param_names = ("operator", "kernel")
 
-    def setup(self, kernel: str) -> None:
-        import numpy as np
+    def setup_cache(self) -> dict[tuple[str, str], list[float]]:
+        """Rounds spread a kernel's samples over time, and over places in memory."""
+        samples, problems = defaultdict(list), metadata.entry_points(group="lrbench.problems").names
+        for _ in range(8):
+            for operator, (name, parameters) in TASKS.items():
+                for kernel, times in _times(name, parameters).items() if name in problems else ():
+                    samples[operator, kernel] += times
+        return dict(samples)
 
-        name, parameters = TASKS[kernel]
-        problems = metadata.entry_points(group="lrbench.problems")
-        if name not in problems.names:
-            raise NotImplementedError
-        if getattr(self, "kernel", None) != kernel:  # asv calls this before every sample
-            rng = np.random.default_rng(0)
-            self.kernel, self.task = kernel, problems[name].load()(rng, **parameters).task
-            points = rng.standard_normal((2, *self.task.point_shape)).astype(self.task.dtype)
-            self.x, self.direction = points
-            self.time_gradient(kernel)  # compile
-            self.time_line_search(kernel)
-
-    @tracked("Kernels: one gradient", "seconds")
-    def time_gradient(self, kernel: str) -> None:
-        self.task.value_and_gradient(self.x)
-
-    @tracked("Kernels: one line search", "seconds")
-    def time_line_search(self, kernel: str) -> None:
-        self.task.quartic(self.x, self.direction)
+    @tracked("Kernels: one call, in reference seconds", "seconds")
+    def track_seconds(self, samples: dict[tuple[str, str], list[float]], *which: str) -> Any:
+        return {"samples": samples[which], "number": 1} if which in samples else math.nan
 
 
 class Limit:
@@ -63,6 +67,7 @@ class Limit:
     @tracked("An iteration of scaled-cg ÷ the same arithmetic in a dense product", "ratio")
     def track_slowdown(self, size: str) -> float:
         import numpy as np
+        from threadpoolctl import threadpool_limits
 
         import lrbench
 
@@ -71,5 +76,6 @@ class Limit:
         runs = lrbench.run(f"completion:{size}", "scaled-cg", trials=2)
         ours = (5 * runs["m"] * runs["rank"] / runs.seconds_per_iteration).max()
         square = np.ones((1000, 1000), np.float32)
-        limit = 1000**3 / min(timeit.repeat(lambda: square @ square, number=1, repeat=10))
+        with threadpool_limits(1):
+            limit = 1000**3 / min(timeit.repeat(lambda: square @ square, number=1, repeat=10))
         return float(limit / ours)

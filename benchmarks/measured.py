@@ -1,21 +1,8 @@
-"""What the benchmarks track, and how the harness's runs become one figure each."""
+"""What the benchmarks share that are not made by `lrbench.tracking`."""
 
-import json
-import math
 from collections.abc import Callable
 from importlib import metadata
-from pathlib import Path
 from typing import Any
-
-MAX_ITER = 400  # the binding budget, so that counts and failures do not depend on the machine
-TIMEOUT = 20.0
-FAILURE_TRIALS, FAILURE_ITER, FAILURE_TOL = 8, 200, 1e-3
-
-# Written by scripts/calibrate.py. It is read from the checkout, not from the commit under test,
-# because asv passes parameters by their position.
-TRACKED = json.loads(Path(__file__).with_name("tracked.json").read_text("utf-8"))
-
-Measured = dict[tuple[str, str], dict[str, float]]
 
 
 def tracked(name: str, unit: str) -> Callable[[Any], Any]:
@@ -28,49 +15,16 @@ def tracked(name: str, unit: str) -> Callable[[Any], Any]:
     return label
 
 
-def runs_of(problem: str, algorithms: list[str], **settings: Any) -> Any:
-    """The runs of those of the methods that the commit under test has; None if it has no such."""
+def means(problem: str, methods: list[str], figure: Any, **settings: Any) -> dict[str, float]:
+    """`METHOD on PROBLEM` → the mean of `figure(runs)`, as far as this commit has both."""
     import lrbench
 
     installed = metadata.entry_points(group="lrbench.algorithms").names
-    if not (algorithms := [name for name in algorithms if name in installed]):
-        return None
+    if not (methods := [name for name in methods if name in installed]):
+        return {}
     try:
-        runs = lrbench.run(problem, algorithms, **({"timeout": TIMEOUT} | settings))
-    except lrbench.InputError:  # the commit is older than this problem
-        return None
-    return runs[runs.status != "skipped"]
-
-
-def figures(problem: str, algorithms: list[str], tol: float = 1e-6, repeats: int = 3) -> Measured:
-    """Each method's mean figures on two instances, keeping the best of `repeats` passes.
-
-    A failure is charged twice the budget, so that it never looks fast.
-    """
-    import pandas as pd
-
-    settings = {"trials": 2, "tol": tol, "max_iter": MAX_ITER}
-    passes = [runs_of(problem, algorithms, **settings) for _ in range(repeats)]
-    if passes[0] is None:
+        runs = lrbench.run(problem, methods, max_iter=400, **settings)
+    except lrbench.InputError:
         return {}
-    runs = pd.concat(passes)
-    solved = runs.status == "solved"
-    runs = runs.assign(
-        seconds=runs.seconds.where(solved, 2 * TIMEOUT),
-        iterations=runs.iterations.where(solved, 2 * MAX_ITER),
-    )
-    best = runs.groupby(["algorithm", "trial"])[["seconds", "iterations", "peak_memory"]].min()
-    means = best.groupby("algorithm").mean().to_dict("index")
-    return {(name, problem): own for name, own in means.items()}
-
-
-def failure_rates(problem: str, algorithms: list[str]) -> dict[str, float]:
-    settings = {"trials": FAILURE_TRIALS, "tol": FAILURE_TOL, "max_iter": FAILURE_ITER}
-    if (runs := runs_of(problem, algorithms, **settings)) is None:
-        return {}
-    return dict((runs.status != "solved").groupby(runs.algorithm).mean())
-
-
-def figure(measured: Measured, algorithm: str, problem: str, name: str) -> float:
-    """NaN, which asv shows as n/a, where the commit under test lacks the method or the problem."""
-    return float(measured.get((algorithm, problem), {}).get(name, math.nan))
+    found = figure(runs).groupby(runs.algorithm).mean()
+    return {f"{name} on {problem}": float(value) for name, value in found.items()}

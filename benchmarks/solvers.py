@@ -1,118 +1,108 @@
-"""Each method's time and iteration count at two sizes, and its failure rate near its threshold.
+"""Each method that needs no extra, on one case of its family.
 
-Each benchmark's `version` is pinned, so that editing this file does not discard the history.
-Raise it when a budget changes. A changed instance is a new parameter, and so a new series.
+A figure can show a regression only if it has room to get worse. So a method that cannot reach 1e-6
+with iterations to spare has a looser tolerance.
 """
 
-import math
-from collections import defaultdict
-
-from .measured import TRACKED, Measured, failure_rates, figure, figures, tracked
+from lrbench.tracking import Benchmarks
 
 
-class _Family:
-    """A subclass tracks the methods that tracked.json lists under its name."""
-
-    version = "2"
-    timeout = 900
-    param_names = ("method", "instance")
-
-    def __init_subclass__(cls) -> None:
-        family = TRACKED["families"][cls.__name__]
-        cls.methods = {f"{name} to {tol:g}": (name, tol) for name, tol in family["tol"].items()}
-        cls.params = (list(cls.methods), family["sizes"])
-
-        @tracked(f"{cls.__name__}: time to tolerance", "seconds")
-        def track_seconds(self: _Family, measured: Measured, method: str, problem: str) -> float:
-            return figure(measured, self.methods[method][0], problem, "seconds")
-
-        @tracked(f"{cls.__name__}: iterations to tolerance", "iterations")
-        def track_iterations(self: _Family, measured: Measured, method: str, problem: str) -> float:
-            return figure(measured, self.methods[method][0], problem, "iterations")
-
-        cls.track_seconds, cls.track_iterations = track_seconds, track_iterations
-
-    def _measure(self) -> Measured:
-        by_tol, measured = defaultdict(list), {}
-        for name, tol in self.methods.values():
-            by_tol[tol].append(name)
-        for problem in self.params[1]:
-            for tol, names in by_tol.items():
-                measured |= figures(problem, names, tol, repeats=2)
-        return measured
+class Completion(Benchmarks):
+    methods = (
+        "admira altmin auto bayes-als bpmf column-mean cubic-newton fgd frank-wolfe gauss-newton "
+        "gd grassmann-gd lmafit matrix-irls negative-curvature niht noisy-gd nuclear-admm "
+        "nuclear-gd nuclear-gd-full optspace perturbed-agd perturbed-gd precgd projected-gd "
+        "regularized-gd riemannian-cg riemannian-trust-region robust-als rsvp scaled-asd "
+        "scaled-cg scaled-gd scipy-lbfgs sgd sketchy-cgm spectral-gd subgradient svp table-blend "
+        "trust-region varpro"
+    ).split()
+    cases = ("completion:n=150:rank=2:oversampling=8",)
+    tolerances = {
+        "admira": 0.0001,
+        "bpmf": 0.0001,
+        "column-mean": 1.0,
+        "frank-wolfe": 0.1,
+        "sketchy-cgm": 0.1,
+        "subgradient": 0.1,
+    }
+    search, over = "completion:n=40:rank=2:pattern=covered", "oversampling"
 
 
-# asv tells one `setup_cache` from another by its line, so each class spells out its own.
+class PhaseRetrieval(Benchmarks):
+    methods = (
+        "amp amplitude-flow auto coordinate-descent fienup gerchberg-saxton kaczmarz median-twf "
+        "phaselift phasemax prox-linear reweighted-af truncated-af truncated-wf wirtinger-flow"
+    ).split()
+    cases = ("phase-complex:n=80:oversampling=8",)
+    tolerances = {"phaselift": 0.1}
+    search, over = "phase-real:n=30", "oversampling"
 
 
-class Completion(_Family):
-    def setup_cache(self) -> Measured:
-        return self._measure()
+class Ptychography(Benchmarks):
+    methods = ("auto", "epie")
+    cases = ("ptychography:n=16:leds=5",)
+    over = None
 
 
-class PhaseRetrieval(_Family):
-    def setup_cache(self) -> Measured:
-        return self._measure()
+class Synchronisation(Benchmarks):
+    methods = ("auto", "projected-power", "spectral-sync")
+    cases = ("phase-sync:n=500:oversampling=15:noise=1:target=optimum",)
+    tolerances = {"spectral-sync": 0.1}
+    search, over = "joint-alignment:n=60:noise=0.5,0.9", "noise"
 
 
-class SparsePhaseRetrieval(_Family):
-    def setup_cache(self) -> Measured:
-        return self._measure()
+class RobustPca(Benchmarks):
+    methods = ("auto", "rpca-altproj", "rpca-gd", "rpca-ialm", "rpca-scaled-gd")
+    cases = ("robust-pca:n=150:rank=3",)
+    search, over = "robust-pca:n=50:rank=3:outliers=0.02,0.5", "outliers"
 
 
-class Ptychography(_Family):
-    def setup_cache(self) -> Measured:
-        return self._measure()
+class Sdp(Benchmarks):
+    methods = ("auto", "burer-monteiro", "interior-point", "sdp-admm", "sdp-rank-min")
+    cases = ("sdp:n=24:rank=2",)
+    search, over = "sdp:n=12:rank=1:oversampling=0.3,3", "oversampling"
 
 
-class Synchronisation(_Family):
-    def setup_cache(self) -> Measured:
-        return self._measure()
+class MaxCut(Benchmarks):
+    methods = ("auto", "mixing-method")
+    cases = ("maxcut:n=80:p=0.2",)
+    over = None
 
 
-class Rotations(_Family):
-    def setup_cache(self) -> Measured:
-        return self._measure()
+class Mixing(Benchmarks):
+    methods = (
+        "auto",
+        "fmmc-admm",
+        "fmmc-cholesky-admm",
+        "fmmc-smoothed",
+        "fmmc-subgradient",
+        "metropolis-hastings",
+    )
+    cases = ("fastest-mixing:n=24:p=0.3",)
+    tolerances = {
+        "auto": 0.0001,
+        "fmmc-admm": 0.1,
+        "fmmc-cholesky-admm": 0.1,
+        "fmmc-smoothed": 0.01,
+        "fmmc-subgradient": 0.01,
+        "metropolis-hastings": 0.5,
+    }
+    over = None
 
 
-class RobustPca(_Family):
-    def setup_cache(self) -> Measured:
-        return self._measure()
+class Classification(Benchmarks):
+    methods = ("auto",)
+    cases = ("softmax:n=60:words=4",)
+    over = None
 
 
-class Sdp(_Family):
-    def setup_cache(self) -> Measured:
-        return self._measure()
+class SparsePhaseRetrieval(Benchmarks):
+    methods = ("auto", "sparse-wf")
+    cases = ("phase-sparse:n=200:sparsity=3:m=240",)
+    search, over = "phase-sparse:n=100:sparsity=4:m=40,300", "m"
 
 
-class MaxCut(_Family):
-    def setup_cache(self) -> Measured:
-        return self._measure()
-
-
-class Mixing(_Family):
-    def setup_cache(self) -> Measured:
-        return self._measure()
-
-
-class Classification(_Family):
-    def setup_cache(self) -> Measured:
-        return self._measure()
-
-
-class NearThreshold:
-    version = "1"
-    timeout = 900
-    params = ([f"{name} on {case}" for case, names in TRACKED["hard"].items() for name in names],)
-    param_names = ("method and instance",)
-
-    def setup_cache(self) -> dict[str, float]:
-        return {
-            f"{name} on {case}": rate
-            for case, names in TRACKED["hard"].items()
-            for name, rate in failure_rates(case, names).items()
-        }
-
-    @tracked("Failure rate near each method's threshold", "share")
-    def track_failure_rate(self, rates: dict[str, float], pair: str) -> float:
-        return float(rates.get(pair, math.nan))
+class Rotations(Benchmarks):
+    methods = ("auto", "riemannian-staircase")
+    cases = ("rotation-sync:n=300:oversampling=6:noise=0.4:target=optimum",)
+    over = None

@@ -1,6 +1,6 @@
 """A benchmark suite for low-rank recovery.
 
-The names in `__all__`, `lrbench.tasks`, `lrbench.plots` and `lrbench.impute` are the public
+The names in `__all__` and the modules `tasks`, `plots`, `impute` and `tracking` are the public
 interface. They load on first use, so that the command line starts without numpy.
 """
 
@@ -70,9 +70,9 @@ if not TYPE_CHECKING:
         if name in _HOMES:
             globals()[name] = getattr(import_module(f"lrbench.{_HOMES[name]}"), name)
             return globals()[name]
-        if name in ("tasks", "plots", "impute"):
+        if name in ("tasks", "plots", "impute", "tracking"):
             return import_module(f"lrbench.{name}")
         raise AttributeError(f"module 'lrbench' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return [*__all__, "tasks", "plots", "impute"]
+        return [*__all__, "tasks", "plots", "impute", "tracking"]

@@ -3,21 +3,16 @@
 import numpy as np
 import pytest
 
-from helpers import errors
+import lrbench
 from lrbench.plugins import registry
 
-
-def plugin(kind, name):
-    return registry.load(kind, registry.find(kind, name))
-
-
-def instance(name, **parameters):
-    return plugin("problem", name)(np.random.default_rng(0), **parameters)
+FAMILIES = ["completion", "sensing", "linear-network", "softmax", "phase-complex", "ptychography"]
+FAMILIES += ["phase-sync", "robust-pca", "maxcut", "fastest-mixing"]
 
 
 @pytest.mark.parametrize("rank", [3, 10, 40])
 def test_entry_gradient(benchmark, rank):
-    task = instance("completion", n=500, rank=rank, m=60_000).task
+    task = lrbench.make_instance(f"completion:n=500:rank={rank}:m=60000").task
     x = np.random.default_rng(1).standard_normal(task.point_shape)
     left, right = task.factors(x)
     residual = np.zeros(task.shape)
@@ -29,16 +24,16 @@ def test_entry_gradient(benchmark, rank):
 
 
 @pytest.mark.parametrize(
-    ("name", "parameters"),
+    "case",
     [
-        ("completion", {"n": 1000, "rank": 10, "m": 99_500}),
-        ("sensing-fast", {"n": 128}),
-        ("tomography", {"qubits": 7}),
-        ("phase-cdp", {"n": 64}),
+        "completion:n=1000:rank=10:m=99500",
+        "sensing-fast:n=128",
+        "tomography:qubits=7",
+        "phase-cdp:n=64",
     ],
 )
-def test_line_search(benchmark, name, parameters):
-    task = instance(name, **parameters).task
+def test_line_search(benchmark, case):
+    task = lrbench.make_instance(case).task
     x, direction = (
         np.random.default_rng(1).standard_normal((2, *task.point_shape)).astype(task.dtype)
     )
@@ -47,23 +42,7 @@ def test_line_search(benchmark, name, parameters):
     assert coefficients.sum() == pytest.approx(task.value(x + direction) - task.value(x))
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "completion",
-        "sensing",
-        "linear-network",
-        "softmax",
-        "phase-complex",
-        "ptychography",
-        "phase-sync",
-        "robust-pca",
-        "maxcut",
-        "fastest-mixing",
-    ],
-)
-def test_one_solve_in_each_family(benchmark, name):
-    """The time includes the errors, so it is for spotting changes, not for quoting."""
-    case, auto = instance(name, **plugin("problem", name).quick[-1]), plugin("algorithm", "auto")
-    seen = benchmark.pedantic(errors, (auto, case), {"iterations": 5000}, rounds=3, warmup_rounds=1)
-    assert seen[-1] <= 1e-6
+@pytest.mark.parametrize("name", FAMILIES)
+def test_one_solve_in_each_family(timed_solve, name):
+    problem = registry.load("problem", registry.find("problem", name))
+    timed_solve("auto", problem.with_options(**problem.quick[-1]), tol=1e-6)

@@ -12,12 +12,12 @@ from scipy.sparse.linalg import splu
 from lrbench.support.arrays import Array, norm
 
 FAILURE_CHANCE = 1e-9  # of a bound from Lanczos, over its random start
-COARSENESS = 2  # a bound within this multiple of its resolution is as good as Lanczos can show
+COARSENESS = 3  # a bound within this multiple of its resolution is as good as Lanczos can show
 MOST_FILL_WORK = 3e10  # of a sparse factorisation, as `fill_work` counts it
 _EXACT_ROWS = 300  # up to which the eigenvalue itself is computed
 _DENSE_ROWS = 6000  # up to which a matrix that fills in is factorised as a dense one
 _LAPACK_SPEED = 100  # a dense factorisation takes as long as n³ ÷ this of `fill_work`
-_LANCZOS_WORK = 6e9  # entries that all the products of one bound may touch
+_LANCZOS_WORK = 8e9  # entries that all the products of one bound may touch
 _MOST_STEPS = 30_000
 _MOST_LOOKS = 32  # at a Ritz value, each of which has its share of the chance of failure
 

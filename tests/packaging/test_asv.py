@@ -1,31 +1,38 @@
+import json
 from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 from lrbench.plugins import registry
+from lrbench.tracking import Benchmarks
+
+ROOT = Path(__file__).parents[2]
 
 
-@pytest.fixture
-def measured(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2])
-    return import_module("benchmarks.measured")
+@pytest.fixture(autouse=True)
+def _importable(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT)
 
 
-def test_every_method_that_needs_no_extra_is_tracked(measured):
-    families, solvers = measured.TRACKED["families"], import_module("benchmarks.solvers")
-    assert all(hasattr(solvers, name) for name in families)
-    tracked = {name for family in families.values() for name in family["tol"]}
+def test_every_method_that_needs_no_extra_is_tracked_with_its_threshold():
+    solvers = vars(import_module("benchmarks.solvers")).values()
+    families = [each for each in solvers if isinstance(each, type) and each is not Benchmarks]
+    tracked = {name for family in families for name in family.methods}
     for name, (point,) in registry.installed("algorithm").items():
         method = point.load()
         if point.dist.name == "lrbench" and not (method.requires or method.depends):
-            fix = f"run python benchmarks/scripts/calibrate.py {name}"
-            assert name in tracked, fix
+            assert name in tracked, "add it to benchmarks/solvers.py"
+    searched = {f"{m} on {each.search}" for each in families if each.over for m in each.methods}
+    assert set(json.loads((ROOT / "benchmarks/thresholds.json").read_text("utf-8"))) == searched
 
 
-def test_a_failure_never_looks_fast(measured):
-    problem = "completion:n=80:oversampling=8"
-    solved = measured.figures(problem, ["altmin"], repeats=1)["altmin", problem]
-    failed = measured.figures(problem, ["altmin"], tol=0.0, repeats=1)["altmin", problem]
-    assert failed["seconds"] == 2 * measured.TIMEOUT > solved["seconds"]
-    assert failed["iterations"] == 2 * measured.MAX_ITER > solved["iterations"]
+def test_the_history_holds_both_releases_and_survives_packing(tmp_path):
+    history = import_module("benchmarks.scripts.history")
+    history.unpack(first := tmp_path / "first")
+    commits = {file.name[:7] for file in first.glob("*/*-*.json")}
+    assert {"0af6000", "7fa606a"} < commits and len(commits) >= 14
+    history.keep(first, tmp_path / "packed")
+    history.unpack(second := tmp_path / "second", tmp_path / "packed")
+    for file in first.rglob("*.json"):
+        assert file.read_bytes() == (second / file.relative_to(first)).read_bytes()

@@ -11,8 +11,9 @@ import lrbench
 import lrbench.foreign
 import lrbench.plots
 import lrbench.tasks
+import lrbench.tracking
 
-MODULES = [lrbench, lrbench.tasks, lrbench.plots, lrbench.foreign]
+MODULES = [lrbench, lrbench.tasks, lrbench.plots, lrbench.foreign, lrbench.tracking]
 if find_spec("sklearn"):
     MODULES.append(import_module("lrbench.impute"))
 PUBLIC = [(module, name) for module in MODULES for name in module.__all__]

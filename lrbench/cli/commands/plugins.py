@@ -1,4 +1,4 @@
-"""The commands that describe and test what is installed."""
+"""The commands that describe, test and begin plug-ins."""
 
 from enum import StrEnum
 from typing import Annotated
@@ -45,6 +45,17 @@ def check(
 
     if not print_checks(name, problems or [], timeout):
         raise Exit(1)
+
+
+@app.command()
+def new(name: Annotated[str, Argument(help="Of the package, its folder and its method.")]) -> None:
+    """Write a package with a method, a problem, tests and benchmarks, all working."""
+    from lrbench.scaffold import write_package
+
+    names = write_package(name)
+    print(f"Wrote {name}/, whose method is in {names['module']}/method.py. To try it:\n")
+    print(f'  cd {name}\n  pip install -e ".[test]"\n  pytest\n')
+    print("Its README.md shows how to track the method, and how to enter it on the leaderboard.")
 
 
 @app.command()

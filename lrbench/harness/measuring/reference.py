@@ -8,12 +8,13 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from statistics import geometric_mean, median
 from time import perf_counter
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft, linalg, sparse
 
-from lrbench.support.arrays import Array
-
+Array = NDArray[Any]
 Work = Callable[[], Array]
 
 _REPEATS = 5
@@ -81,7 +82,7 @@ def workload(name: str) -> Work:
     return WORKLOADS[name][0]()
 
 
-def _seconds(work: Work) -> float:
+def seconds_of(work: Work) -> float:
     began = perf_counter()
     work()
     return perf_counter() - began
@@ -91,6 +92,6 @@ def pace(names: Sequence[str]) -> float:
     """The seconds that this machine needs for one reference second, going by these workloads."""
     ratios = []
     for name in names:
-        _, *times = (_seconds(workload(name)) for _ in range(1 + _REPEATS))
+        _, *times = (seconds_of(workload(name)) for _ in range(1 + _REPEATS))
         ratios.append(median(times) / WORKLOADS[name][1])
     return geometric_mean(ratios)

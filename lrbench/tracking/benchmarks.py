@@ -1,0 +1,122 @@
+"""The asv benchmarks of a method, made from its name and a few cases."""
+
+import inspect
+import json
+import math
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+if TYPE_CHECKING:
+    from lrbench.tracking.figures import Figures
+
+_THRESHOLDS = "thresholds.json"
+_RUN_SECONDS = 20.0  # far more than the iterations take, so that counts do not hang on the machine
+_SUCCESS = 1e-3  # the error that counts as recovery near a threshold
+_TRACKED = {
+    "seconds": ("time to tolerance, in reference seconds", "seconds"),
+    "iterations": ("iterations to tolerance", "iterations"),
+    "cost": ("cost per iteration, in reference seconds", "seconds"),
+    "failure_rate": ("failure rate near the method's own threshold", "share"),
+}
+
+
+class Benchmarks:
+    """Derive a class from this in asv's folder of benchmarks, and set `methods` and `cases`.
+
+    The class gains `track_seconds`, `track_iterations` and `track_cost` for each method on each
+    case, and `track_failure_rate` for each method.
+
+    Attributes:
+        methods: Names as on the command line, with options if need be.
+        cases: Problems as on the command line. Runs of 1 to 100 ms suit best.
+        tol: The error to reach. None is the floor of a noisy case.
+        tolerances: The methods that have another `tol`, each with its own.
+        max_iter: The budget. A run that fails is charged twice as much.
+        search: The case on which each method's threshold is sought; by default the first.
+        over: The parameter along which it is sought; by default `oversampling`, or else `m`. With
+            None, no failure rate is tracked. The first measurement writes each method's value to
+            `thresholds.json` beside the class, and all commits are then measured at that value.
+        version: Raise it with a new tolerance, budget or threshold: asv then begins afresh.
+
+    Examples:
+        >>> class Altmin(Benchmarks):
+        ...     methods = ("altmin",)
+        ...     cases = ("completion:n=100", "completion:n=200")
+        >>> Altmin.track_cost.params
+        [['altmin'], ['completion:n=100', 'completion:n=200']]
+    """
+
+    methods: ClassVar[Sequence[str]] = ()
+    cases: ClassVar[Sequence[str]] = ()
+    tol: ClassVar[float | None] = 1e-6
+    tolerances: ClassVar[Mapping[str, float]] = {}
+    max_iter: ClassVar[int] = 400
+    search: ClassVar[str] = ""
+    over: ClassVar[str | None] = ""
+    version = "1"
+    timeout = 3600  # asv's limit for the whole class, in seconds
+
+    def __init_subclass__(cls) -> None:
+        for name in ("methods", "cases"):
+            if isinstance(given := getattr(cls, name), str):
+                setattr(cls, name, (given,))
+        if not (cls.methods and cls.cases):
+            return  # a base class that holds shared settings
+
+        def setup_cache(self: Benchmarks) -> "Figures":
+            return self._measure()
+
+        # asv tells one `setup_cache` from another by its module and line: give it the class's.
+        setup_cache.__module__ = cls.__module__
+        vars(setup_cache)["__wrapped__"] = cls
+        members: dict[str, Any] = {"setup_cache": setup_cache}
+        for figure in _TRACKED:
+            if figure != "failure_rate" or cls.over is not None:
+                members[f"track_{figure}"] = cls._benchmark(figure)
+        for name, member in members.items():
+            setattr(cls, name, member)
+
+    @classmethod
+    def _benchmark(cls, figure: str) -> Callable[..., Any]:
+        def track(self: Benchmarks, measured: "Figures", *parameters: str) -> Any:
+            return measured.get((figure, *parameters), math.nan)
+
+        title, unit = _TRACKED[figure]
+        axes = {"method": cls.methods} | ({} if figure == "failure_rate" else {"case": cls.cases})
+        vars(track).update(
+            pretty_name=f"{cls.__name__}: {title}",
+            pretty_source=f"lrbench.tracking.Benchmarks.track_{figure}",
+            unit=unit,
+            param_names=list(axes),
+            params=[list(values) for values in axes.values()],
+        )
+        return track
+
+    def _measure(self) -> "Figures":
+        from lrbench.tracking import figures
+
+        budget = {"max_iter": self.max_iter, "timeout": _RUN_SECONDS}
+        tols = {m: self.tolerances.get(m, self.tol) for m in figures.installed(self.methods)}
+        cases, measured = [case for case in self.cases if figures.exists(case)], {}
+        if cases:
+            measured = figures.to_tolerance({m: budget | {"tol": tols[m]} for m in tols}, cases)
+        for method, tol in tols.items():
+            settings = budget | {"tol": tol and max(tol, _SUCCESS)}
+            if (near := self._threshold(method, settings)) and figures.exists(near):
+                measured["failure_rate", method] = figures.failure_rate(method, near, **settings)
+        return measured
+
+    def _threshold(self, method: str, settings: Mapping[str, Any]) -> str | None:
+        """The case near the method's threshold, which is sought once and then kept."""
+        from lrbench.tracking import figures
+
+        case, file = self.search or self.cases[0], Path(inspect.getfile(type(self)))
+        if self.over is None:
+            return None
+        file, key = file.with_name(_THRESHOLDS), f"{method} on {case}"
+        kept: dict[str, str | None] = json.loads(file.read_text("utf-8")) if file.exists() else {}
+        if key not in kept:
+            kept[key] = figures.near_threshold(method, case, self.over, **settings)
+            file.write_text(json.dumps(kept, indent=1, sort_keys=True) + "\n", encoding="utf-8")
+        return kept[key]
