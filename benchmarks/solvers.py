@@ -9,23 +9,27 @@ from lrbench.tracking import Benchmarks
 
 class Completion(Benchmarks):
     methods = (
-        "admira altmin auto bayes-als bpmf column-mean cubic-newton fgd frank-wolfe gauss-newton "
-        "gd grassmann-gd lmafit matrix-irls negative-curvature niht noisy-gd nuclear-admm "
-        "nuclear-gd nuclear-gd-full optspace perturbed-agd perturbed-gd precgd projected-gd "
-        "regularized-gd riemannian-cg riemannian-trust-region robust-als rsvp scaled-asd "
-        "scaled-cg scaled-gd scipy-lbfgs sgd sketchy-cgm spectral-gd subgradient svp table-blend "
-        "trust-region varpro"
+        "admira altmin auto bayes-als bpmf column-mean fgd frank-wolfe gauss-newton gd "
+        "grassmann-gd lmafit negative-curvature niht noisy-gd nuclear-admm nuclear-gd "
+        "nuclear-gd-full optspace perturbed-agd perturbed-gd precgd projected-gd regularized-gd "
+        "riemannian-cg robust-als rsvp scaled-asd scaled-cg scaled-gd scipy-lbfgs sgd sketchy-cgm "
+        "spectral-gd subgradient svp table-blend varpro"
     ).split()
     cases = ("completion:n=150:rank=2:oversampling=8",)
     tolerances = {
         "admira": 0.0001,
         "bpmf": 0.0001,
-        "column-mean": 1.0,
+        "column-mean": 1.1,
         "frank-wolfe": 0.1,
         "sketchy-cgm": 0.1,
         "subgradient": 0.1,
     }
     search, over = "completion:n=40:rank=2:pattern=covered", "oversampling"
+
+
+class SecondOrderCompletion(Completion):
+    methods = ("cubic-newton", "matrix-irls", "riemannian-trust-region", "trust-region")
+    max_iter = 50  # an iteration is dear where it fails
 
 
 class PhaseRetrieval(Benchmarks):

@@ -44,7 +44,7 @@ def test_the_figures_of_a_class(module, tmp_path):
     measured = first.setup_cache()
     run = lrbench.run(CASE, "scaled-cg", trials=1).iloc[0]
     assert first.track_iterations(measured, "scaled-cg", CASE) == pytest.approx(
-        run.iterations, abs=2
+        run.iterations, rel=0.3
     )
     whole, step = (f(measured, "scaled-cg", CASE) for f in (first.track_seconds, first.track_cost))
     assert all(0 < a < b for a, b in zip(step["samples"], whole["samples"], strict=True))

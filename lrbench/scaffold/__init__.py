@@ -21,7 +21,7 @@ def _lrbench_requirement() -> str:
     found = metadata.distribution("lrbench")
     origin = json.loads(found.read_text("direct_url.json") or "{}")
     if source := origin.get("vcs_info"):
-        return f"lrbench @ {source['vcs']}+{origin['url']}@{source['commit_id']}"
+        return f"{source['vcs']}+{origin['url']}@{source['commit_id']}"
     return f"lrbench @ {origin['url']}" if origin else f"lrbench=={found.version}"
 
 
