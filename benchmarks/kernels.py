@@ -41,7 +41,7 @@ class Kernels:
     def setup_cache(self) -> dict[tuple[str, str], list[float]]:
         """Rounds spread a kernel's samples over time, and over places in memory."""
         samples, problems = defaultdict(list), metadata.entry_points(group="lrbench.problems").names
-        for _ in range(8):
+        for _ in range(10):
             for operator, (name, parameters) in TASKS.items():
                 for kernel, times in _times(name, parameters).items() if name in problems else ():
                     samples[operator, kernel] += times

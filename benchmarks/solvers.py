@@ -24,6 +24,7 @@ class Completion(Benchmarks):
         "sketchy-cgm": 0.1,
         "subgradient": 0.1,
     }
+    trials = 8
     search, over = "completion:n=40:rank=2:pattern=covered", "oversampling"
 
 

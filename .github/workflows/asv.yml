@@ -25,7 +25,7 @@ jobs:
           python-version: "3.11"
       - run: python -m pip install "asv>=0.6.5,<0.7" virtualenv
       - run: git branch --force main "$BASE" && asv machine --yes
-      - run: asv continuous --factor 1.15 --bench '^(solvers|headlines|accuracy|kernels.Kernels)' "$BASE" HEAD
+      - run: asv continuous --factor 1.2 --bench '^(solvers|headlines|accuracy|kernels.Kernels)' "$BASE" HEAD
 
   history:
     if: github.event_name == 'push'

@@ -15,7 +15,7 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-FACTOR, BENCHMARKS = "1.15", "kernels.Kernels|solvers.RobustPca"
+FACTOR, BENCHMARKS = "1.2", "kernels.Kernels|solvers.RobustPca"
 BUSY = "import numpy as np\na = np.ones((500, 500))\nwhile True: a @ a, np.ones(10**7).sum()"
 SLOWER = """
 

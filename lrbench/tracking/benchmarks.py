@@ -33,6 +33,7 @@ class Benchmarks:
         tol: The error to reach. None is the floor of a noisy case.
         tolerances: The methods that have another `tol`, each with its own.
         max_iter: The budget. A run that fails is charged twice as much.
+        trials: The instances on which the failure rate is taken.
         search: The case on which each method's threshold is sought; by default the first.
         over: The parameter along which it is sought; by default `oversampling`, or else `m`. With
             None, no failure rate is tracked. The first measurement writes each method's value to
@@ -52,6 +53,7 @@ class Benchmarks:
     tol: ClassVar[float | None] = 1e-6
     tolerances: ClassVar[Mapping[str, float]] = {}
     max_iter: ClassVar[int] = 400
+    trials: ClassVar[int] = 16
     search: ClassVar[str] = ""
     over: ClassVar[str | None] = ""
     version = "1"
@@ -104,7 +106,8 @@ class Benchmarks:
         for method, tol in tols.items():
             settings = budget | {"tol": tol and max(tol, _SUCCESS)}
             if (near := self._threshold(method, settings)) and figures.exists(near):
-                measured["failure_rate", method] = figures.failure_rate(method, near, **settings)
+                rate = figures.failure_rate(method, near, trials=self.trials, **settings)
+                measured["failure_rate", method] = rate
         return measured
 
     def _threshold(self, method: str, settings: Mapping[str, Any]) -> str | None:

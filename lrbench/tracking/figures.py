@@ -22,7 +22,6 @@ Figures = dict[tuple[str, ...], float | Samples]
 _RUNS_IN_A_ROUND = 5
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 8  # each is a new process, since processes differ in speed
 _STANDARD_ERROR = 0.025  # of a time, as a share of it, at which no more rounds are made
-FAILURE_TRIALS = 16
 _SEARCH_SEED = 1  # so that a threshold is not fitted to the instances that are tracked
 
 
@@ -125,5 +124,5 @@ def near_threshold(method: str, case: str, over: str, **settings: Any) -> str | 
 
 
 def failure_rate(method: str, case: str, **settings: Any) -> float:
-    runs = _runs(case, method, trials=FAILURE_TRIALS, **settings)
+    runs = _runs(case, method, **settings)
     return float((runs.status != "solved").mean())

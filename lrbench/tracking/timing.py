@@ -5,7 +5,7 @@ from collections.abc import Callable
 from time import perf_counter
 from typing import TypedDict
 
-_WORKLOADS = ("interpreter", "sparse", "factorisation")
+_WORKLOADS = ("interpreter", "sparse", "product", "factorisation")
 _TURN = 0.01  # seconds: short enough for the machine's speed not to change within one
 
 
