@@ -118,8 +118,12 @@ class Benchmarks:
         if self.over is None:
             return None
         file, key = file.with_name(_THRESHOLDS), f"{method} on {case}"
-        kept: dict[str, str | None] = json.loads(file.read_text("utf-8")) if file.exists() else {}
-        if key not in kept:
-            kept[key] = figures.near_threshold(method, case, self.over, **settings)
-            file.write_text(json.dumps(kept, indent=1, sort_keys=True) + "\n", encoding="utf-8")
-        return kept[key]
+
+        def kept() -> dict[str, str | None]:
+            return json.loads(file.read_text("utf-8")) if file.exists() else {}
+
+        if key not in kept():
+            found = {key: figures.near_threshold(method, case, self.over, **settings)}
+            # It is read again, since another command may have added to it during the search.
+            file.write_text(json.dumps(kept() | found, indent=1, sort_keys=True) + "\n", "utf-8")
+        return kept()[key]
