@@ -2,8 +2,8 @@
 
     python benchmarks/scripts/planted.py [TRIES]
 
-Each try measures the kernels and robust PCA four times: as they are, again, with the other core
-busy, and in a copy of the source in which one kernel and one method wait for 30% of their time.
+Each try measures the kernels and robust PCA three times: with the other core busy, in a copy of the
+source in which one kernel and one method wait for 30% of their time, and as they are.
 """
 
 import json
@@ -71,9 +71,9 @@ def main(tries, folder):
     names = ["git", "rev-parse", "HEAD~1", "HEAD"]
     before, after = subprocess.check_output(names, cwd=ROOT, text=True).split()
     measure = "run", "--python=same", "--record-samples", "-b", BENCHMARKS, "--set-commit-hash"
+    asv(folder, *measure, before)
     for attempt in range(1, tries + 1):
-        asv(folder, *measure, before)
-        for state in ("unchanged", "busy", "planted"):
+        for state in ("busy", "planted", "unchanged"):
             one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
             load = BUSY if state == "busy" else ""
             path = f"{slowed}{os.pathsep}{slowed / 'algorithms'}" if state == "planted" else ""
@@ -88,6 +88,7 @@ def main(tries, folder):
             for mark, _, _, ratio, name in rows:
                 if mark.strip() in ("+", "!"):
                     print(f"  {ratio.strip()} {name.strip()}", flush=True)
+        before, after = after, before  # the last measurement is the next try's base
 
 
 if __name__ == "__main__":
