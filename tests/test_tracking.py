@@ -60,6 +60,41 @@ def test_the_figures_of_a_class(module, tmp_path):
     assert first.track_failure_rate(measured, "scaled-cg") < 0.7
 
 
+@pytest.mark.parametrize(
+    ("settings", "figure", "reason"),
+    [
+        ({"methods": "altmn"}, "iterations", "Did you mean 'altmin'"),
+        ({"methods": "gd:stp=1"}, "iterations", "stp"),
+        ({"cases": "completon:n=30"}, "iterations", "Did you mean 'completion'"),
+        ({"cases": "maxcut:n=10"}, "iterations", "gd solves another kind of task"),
+        ({"cases": f"{CASE}:noise=0.1"}, "iterations", "set tol = None"),
+        ({"methods": "faulty.py", "over": ""}, "iterations", "my bug"),
+        ({"methods": "faulty.py", "over": ""}, "failure_rate", "solved no instance"),
+        ({"over": "oversamplng"}, "failure_rate", "oversamplng"),
+    ],
+)
+def test_a_figure_that_is_missing_or_charged_says_why(
+    module, tmp_path, monkeypatch, capsys, settings, figure, reason
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "faulty.py").write_text(
+        "import lrbench\n@lrbench.algorithm(solves=lrbench.tasks.Completion)\n"
+        "def faulty(task, rng):\n    raise ValueError('my bug')\n    yield"
+    )
+    own = type("Own", (module.Second,), settings | {"__module__": "tracked", "max_iter": 20})()
+    measured = own.setup_cache()
+    capsys.readouterr()
+    parameters = own.methods + own.cases * (figure != "failure_rate")
+    assert not getattr(own, f"track_{figure}")(measured, *parameters) <= 20
+    assert reason in capsys.readouterr().out
+    assert not (tmp_path / "thresholds.json").exists()
+
+
+def test_a_misspelt_setting_is_refused(module):
+    with pytest.raises(TypeError, match="did you mean `methods`"):
+        type("Own", (module.Second,), {"method": "gd"})
+
+
 def test_asv_keeps_the_classes_apart(module):
     base = pytest.importorskip("asv_runner.benchmarks._base")
     keys = {base.get_setup_cache_key(each().setup_cache) for each in (module.First, module.Second)}

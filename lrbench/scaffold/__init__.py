@@ -13,7 +13,7 @@ from lrbench.plugins import registry
 from lrbench.support.atomic import files_under, new_folder
 
 _TEMPLATE = Path(__file__).with_name("template")
-_OWN_FOLDERS = ("tests", "benchmarks")
+_OWN_FOLDERS = ("tests", "benchmarks", "dist")
 
 
 def _lrbench_requirement() -> str:

@@ -1,5 +1,6 @@
 """The asv benchmarks of a method, made from its name and a few cases."""
 
+import difflib
 import inspect
 import json
 import math
@@ -8,7 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:
-    from lrbench.tracking.figures import Figures
+    from lrbench.tracking.figures import Figures, Notes
+
+    Measured = tuple[Figures, Notes]
 
 _THRESHOLDS = "thresholds.json"
 _RUN_SECONDS = 20.0  # far more than the iterations take, so that counts do not hang on the machine
@@ -63,10 +66,14 @@ class Benchmarks:
         for name in ("methods", "cases"):
             if isinstance(given := getattr(cls, name), str):
                 setattr(cls, name, (given,))
+        settings = [name for name in vars(Benchmarks) if not name.startswith("_")]
+        for name in vars(cls).keys() - settings:
+            if near := difflib.get_close_matches(name, settings, cutoff=0.85):
+                raise TypeError(f"{cls.__name__} sets `{name}`: did you mean `{near[0]}`?")
         if not (cls.methods and cls.cases):
             return  # a base class that holds shared settings
 
-        def setup_cache(self: Benchmarks) -> "Figures":
+        def setup_cache(self: Benchmarks) -> "Measured":
             return self._measure()
 
         # asv tells one `setup_cache` from another by its module and line: give it the class's.
@@ -81,8 +88,13 @@ class Benchmarks:
 
     @classmethod
     def _benchmark(cls, figure: str) -> Callable[..., Any]:
-        def track(self: Benchmarks, measured: "Figures", *parameters: str) -> Any:
-            return measured.get((figure, *parameters), math.nan)
+        def track(self: Benchmarks, measured: "Measured", *parameters: str) -> Any:
+            figures, notes = measured
+            # asv shows what is printed here, and not what is printed while measuring.
+            for key in {parameters[:1], parameters[1:], parameters, (figure, *parameters)}:
+                if key in notes:
+                    print(notes[key])
+            return figures.get((figure, *parameters), math.nan)
 
         title, unit = _TRACKED[figure]
         axes = {"method": cls.methods} | ({} if figure == "failure_rate" else {"case": cls.cases})
@@ -95,35 +107,36 @@ class Benchmarks:
         )
         return track
 
-    def _measure(self) -> "Figures":
+    def _measure(self) -> "Measured":
         from lrbench.tracking import figures
 
+        measured: Figures = {}
+        notes: Notes = {}
         budget = {"max_iter": self.max_iter, "timeout": _RUN_SECONDS}
-        tols = {m: self.tolerances.get(m, self.tol) for m in figures.installed(self.methods)}
-        cases, measured = [case for case in self.cases if figures.exists(case)], {}
-        if cases:
-            measured = figures.to_tolerance({m: budget | {"tol": tols[m]} for m in tols}, cases)
-        for method, tol in tols.items():
-            settings = budget | {"tol": tol and max(tol, _SUCCESS)}
-            if (near := self._threshold(method, settings)) and figures.exists(near):
-                rate = figures.failure_rate(method, near, trials=self.trials, **settings)
-                measured["failure_rate", method] = rate
-        return measured
+        tols = {method: self.tolerances.get(method, self.tol) for method in self.methods}
+        if cases := figures.existing(self.cases, notes):
+            settings = {method: budget | {"tol": tol} for method, tol in tols.items()}
+            measured = figures.to_tolerance(settings, cases, notes)
+        for method, tol in tols.items() if self.over is not None else ():
+            limits = budget | {"tol": tol and max(tol, _SUCCESS)}
+            with figures.noting(notes, "failure_rate", method):
+                if (method,) not in notes and (near := self._threshold(method, limits)):
+                    rate = figures.failure_rate(method, near, trials=self.trials, **limits)
+                    measured["failure_rate", method] = rate
+        return measured, notes
 
     def _threshold(self, method: str, settings: Mapping[str, Any]) -> str | None:
-        """The case near the method's threshold, which is sought once and then kept."""
+        """The case near the method's threshold, which is sought until found and then kept."""
         from lrbench.tracking import figures
 
         case, file = self.search or self.cases[0], Path(inspect.getfile(type(self)))
-        if self.over is None:
-            return None
         file, key = file.with_name(_THRESHOLDS), f"{method} on {case}"
 
         def kept() -> dict[str, str | None]:
             return json.loads(file.read_text("utf-8")) if file.exists() else {}
 
         if key not in kept():
-            found = {key: figures.near_threshold(method, case, self.over, **settings)}
+            found = {key: figures.near_threshold(method, case, self.over or "", **settings)}
             # It is read again, since another command may have added to it during the search.
             file.write_text(json.dumps(kept() | found, indent=1, sort_keys=True) + "\n", "utf-8")
         return kept()[key]

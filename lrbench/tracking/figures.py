@@ -5,10 +5,10 @@ This uses only the interface of release 0.1 and `make_instance`, so that it can 
 
 import math
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
-from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ import lrbench
 from lrbench.tracking.timing import Samples, pace
 
 Figures = dict[tuple[str, ...], float | Samples]
+Notes = dict[tuple[str, ...], str]  # why a method, a case, or one on the other, has no sound figure
 
 _RUNS_IN_A_ROUND = 5
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 8  # each is a new process, since processes differ in speed
@@ -30,6 +31,10 @@ def _instance(case: str) -> lrbench.Instance:
     return lrbench.make_instance(case)
 
 
+def _name(case: str) -> str:
+    return f"paced{zlib.crc32(case.encode())}"
+
+
 def _paced(case: str) -> Any:
     """A problem that always makes one instance, and takes the machine's pace after each run."""
     instance = _instance(case)
@@ -37,33 +42,31 @@ def _paced(case: str) -> Any:
     def paced(rng: object) -> lrbench.Instance:
         return replace(instance, facts={"case": case}, metrics=lambda _: {"own_pace": pace()})
 
-    paced.__name__ = f"paced{zlib.crc32(case.encode())}"  # the seeds of a method follow from it
+    paced.__name__ = _name(case)  # the seeds of a method follow from it
     return lrbench.problem(makes=type(instance.task))(paced)
 
 
-def exists(case: str) -> bool:
-    """Whether this commit has the problem, with these parameters. A broken one is an error."""
+@contextmanager
+def noting(notes: Notes, *key: str) -> Iterator[None]:
+    """Note what this commit lacks, such as a name or an option. A broken plug-in is an error."""
     try:
-        _instance(case)
+        yield
     except lrbench.InputError as error:
         if type(error) is not lrbench.InputError:
             raise
-        print(f"Not measured: {error}")
-        return False
-    return True
+        notes[key] = f"Not measured: {error}"
 
 
-def installed(methods: Sequence[str]) -> list[str]:
-    """Those of the methods that this commit has, or that are files."""
-    known = metadata.entry_points(group="lrbench.algorithms").names
-    names = {method: method.split(":")[0] for method in methods}
-    return [method for method, name in names.items() if name in known or "." in name]
+def existing(cases: Sequence[str], notes: Notes) -> list[str]:
+    """The cases that this commit can make."""
+    for case in cases:
+        with noting(notes, case):
+            _instance(case)
+    return [case for case in cases if (case,) not in notes]
 
 
 def _runs(problem: Any, method: str, **settings: Any) -> pd.DataFrame:
     runs = lrbench.run(problem, method, **settings)
-    if len(broken := runs[runs.status.isin(["failed", "crashed"])]) == len(runs):
-        print(f"{method} failed: {broken.message.iloc[0]}")
     return runs[runs.status != "skipped"]
 
 
@@ -74,13 +77,18 @@ def _samples(values: pd.Series) -> float | Samples:
 
 def _round(method: str, cases: Sequence[str], **settings: Any) -> pd.DataFrame:
     """A few runs on each case. A failure is charged twice the budget, so it never looks fast."""
-    runs = _runs(list(map(_paced, cases)), method, trials=_RUNS_IN_A_ROUND, **settings)
+    try:
+        runs = _runs(list(map(_paced, cases)), method, trials=_RUNS_IN_A_ROUND, **settings)
+    except lrbench.InputError as error:
+        if _name(cases[0]) not in str(error):
+            raise
+        raise lrbench.InputError(f"{method} solves another kind of task.") from None
     runs = runs.reindex(columns=runs.columns.union(["case", "own_pace"]))
     solved = runs.status == "solved"
     iterations = runs.iterations.where(solved, 2 * settings["max_iter"])
     # Each run is scaled to the mean count of iterates, so that the times differ by noise alone.
     scale = (iterations.groupby(runs["case"]).transform("mean") + 1) / (iterations + 1)
-    return runs[["case"]].assign(
+    return runs[["case", "status", "message", "error"]].assign(
         iterations=iterations,
         seconds=(scale * runs.seconds / runs.own_pace).where(solved, 2 * settings["timeout"]),
         cost=runs.seconds_per_iteration / runs.own_pace,
@@ -94,26 +102,39 @@ def _is_precise(rounds: Sequence[pd.DataFrame]) -> bool:
     )
 
 
-def to_tolerance(settings: Mapping[str, Mapping[str, Any]], cases: Sequence[str]) -> Figures:
+def _shortfall(runs: pd.DataFrame, tol: float | None) -> str:
+    last = runs[runs.status != "solved"].iloc[-1]
+    ending = f"A run ended as {last.status}, so it is charged twice its budget: {last.message}"
+    if last.status in ("failed", "crashed") or tol is None:
+        return ending
+    return f"{ending}. Its error was {last.error:.3g}. For a noisy case, set tol = None."
+
+
+def to_tolerance(
+    settings: Mapping[str, Mapping[str, Any]], cases: Sequence[str], notes: Notes
+) -> Figures:
     """Each method's time, iterations and cost per iteration on each case, under its `settings`."""
     rounds: dict[str, list[pd.DataFrame]] = {method: [] for method in settings}
     for count in range(_MOST_ROUNDS):
         for method, own in rounds.items():  # so a method's rounds are spread over time
-            if count < _FEWEST_ROUNDS or not _is_precise(own):
-                own.append(_round(method, cases, **settings[method]))
+            if (method,) not in notes and (count < _FEWEST_ROUNDS or not _is_precise(own)):
+                with noting(notes, method):
+                    own.append(_round(method, cases, **settings[method]))
     figures: Figures = {}
     for method, own in rounds.items():
-        for case, runs in pd.concat(own).groupby("case"):
+        for case, runs in pd.concat(own).groupby("case") if own else ():
             figures["iterations", method, case] = float(runs.iterations.mean())
             figures |= {(name, method, case): _samples(runs[name]) for name in ("seconds", "cost")}
+            if (runs.status != "solved").any():
+                notes[method, case] = _shortfall(runs, settings[method]["tol"])
     return figures
 
 
-def near_threshold(method: str, case: str, over: str, **settings: Any) -> str | None:
+def near_threshold(method: str, case: str, over: str, **settings: Any) -> str:
     """The case with the value of `over` at which the method solves about three trials in four."""
     runs = lrbench.phase(case, method, over=over or None, trials=5, seed=_SEARCH_SEED, **settings)
     if not (runs.status == "solved").any():
-        return None
+        raise lrbench.InputError(f"{method} solved no instance in the search on {case}.")
     fit = lrbench.leaderboard(runs, "threshold").iloc[0]
     solved, value = runs[fit.axis][runs.status == "solved"], math.sqrt(fit.at_50 * fit.at_90)
     if not solved.min() <= value <= solved.max():  # the fit is an extrapolation, or there is none
