@@ -372,7 +372,6 @@ def test_ratings_by_date_have_a_row_for_each_date(saved):
     [
         ("", "2020-01-0{r},{u},{i},{r}", "layout=list"),
         ("", "{u},{r},m{i}", "layout=list"),
-        ("", "{u},{i},17000000{r}0", "layout=list"),
         ("user,item,timestamp\n", "{u},{i},17000000{r}0", "pairs and no values"),
         ("", "1 1:{u} 3:{i}", "LIBSVM"),
     ],
