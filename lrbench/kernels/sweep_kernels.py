@@ -1,4 +1,4 @@
-"""Alternating least squares in single precision, for real factors of a few columns.
+"""Alternating least squares in single precision, for real factors.
 
 An entry is a pair of 32-bit words: its index, and the bits of its value. Rows of a factor are
 padded with zeros to 4 numbers or a multiple of 8.
@@ -28,6 +28,7 @@ from lrbench.kernels.simd import (
     load,
     padded_width,
     store,
+    total,
     zero,
 )
 from lrbench.support.arrays import Array
@@ -223,3 +224,18 @@ def sweep(
                 change += normals[e, c, c] * step * step
         moved += float(change)
     return moved
+
+
+@kernel
+def slopes(
+    starts: Array, entries: Array, other: Array, own: Array, out: Array, width: Lanes
+) -> None:
+    """out[i] = Σ (value − own[i]·v)·v over the entries of row i, with v their rows of `other`."""
+    values = entries.view(np.float32)
+    for i in range(len(own)):
+        u = load(own, i, width)
+        slope = blank = zero(u)
+        for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            v = load(other, entries[k, 0], width)
+            slope = fma(values[k, 1] - total(fma(u, v, blank)), v, slope)
+        store(out, i, slope)

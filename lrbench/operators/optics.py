@@ -1,7 +1,7 @@
 """Fields that are stacks of images, each one FFT away from the signal."""
 
 from abc import abstractmethod
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,11 @@ from scipy import fft
 
 from lrbench.errors import require
 from lrbench.kernels.jit import kernel
+from lrbench.kernels.threads import shares, spread
 from lrbench.operators.fields import FieldMap
 from lrbench.support.arrays import Array, frozen
+
+_THREAD_PIXELS = 1 << 15  # below which a thread costs more than it saves
 
 
 class FrameMap(FieldMap):
@@ -67,15 +70,33 @@ class CodedDiffraction(FrameMap):
         self.frame_shape, self.image_shape = (count, height, width), (height, width)
         self.shape = (self.masks.size, height * width)
 
+    def _transform(self, function: Any, flat: Array) -> Any:
+        workers = len(shares(flat.size, flat.size // _THREAD_PIXELS))
+        return function(flat.reshape(self.image_shape), norm="ortho", workers=workers)
+
+    def _frames(self) -> list[slice]:
+        return shares(len(self.masks), self.masks.size // _THREAD_PIXELS)
+
     def _forward(self, x: Array) -> Array:
-        waves = self.masks * x.reshape(self.image_shape)
-        return np.asarray(fft.fft2(waves, norm="ortho", overwrite_x=True)).ravel()
+        waves, image = np.empty(self.frame_shape, complex), x.reshape(self.image_shape)
+
+        def part(frames: slice) -> None:
+            own = np.multiply(self.masks[frames], image, out=waves[frames])
+            if not np.may_share_memory(done := fft.fft2(own, norm="ortho", overwrite_x=True), own):
+                own[:] = done
+
+        spread(part, self._frames())
+        return waves.ravel()
 
     def _adjoint(self, field: Array) -> Array:
-        waves = fft.ifft2(field.reshape(self.frame_shape), norm="ortho")
-        out, flat = np.zeros(self.shape[1], complex), (-1, self.shape[1])
-        _unmask(self.masks.reshape(flat), waves.reshape(flat), out)
-        return out
+        stack, flat = field.reshape(self.frame_shape), (-1, self.shape[1])
+
+        def part(frames: slice) -> Array:
+            waves, out = fft.ifft2(stack[frames], norm="ortho"), np.zeros(self.shape[1], complex)
+            _unmask(self.masks[frames].reshape(flat), waves.reshape(flat), out)
+            return out
+
+        return reduce(np.add, spread(part, self._frames()))
 
     @cached_property
     def column_energy(self) -> Array:
@@ -89,10 +110,10 @@ class CodedDiffraction(FrameMap):
         return np.ravel(self.masks[frame])
 
     def to_camera(self, wave: Array) -> Array:
-        return np.asarray(fft.fft2(wave.reshape(self.image_shape), norm="ortho")).ravel()
+        return np.asarray(self._transform(fft.fft2, wave)).ravel()
 
     def from_camera(self, field: Array) -> Array:
-        return np.asarray(fft.ifft2(field.reshape(self.image_shape), norm="ortho")).ravel()
+        return np.asarray(self._transform(fft.ifft2, field)).ravel()
 
 
 @kernel

@@ -44,6 +44,22 @@ def test_a_sweep_is_two_dense_least_squares_fits(rank, batch, cached, monkeypatc
     assert first.dense() == pytest.approx(left @ fit(data.T, seen.T, left).T, abs=1e26)
 
 
+def test_the_slopes_of_wide_rows_are_those_of_the_dense_loss():
+    data = rng().normal(size=(61, 45))
+    seen = rng().random(data.shape) < 0.8
+    by_row, _ = sweeps._lists(Completion.from_data(np.where(seen, data, np.nan), 32), 1.0)
+    left, right, found = (rng().standard_normal((n, 32), np.float32) for n in (61, 45, 61))
+    sweeps.sweep_kernels.slopes(*by_row, right, left, found, sweeps.lanes(32))
+    assert found == pytest.approx((seen * (data - left @ right.T)) @ right, abs=1e-3)
+
+
+def test_wide_sweeps_converge_on_their_own():
+    instance = completion.function(rng(), n=300, rank=27, oversampling=4)
+    assert sweeps.suits(instance.task) and not sweeps.is_exact(instance.task)
+    *_, last = islice(sweeps.sweeps(instance.task, rng()), 25)
+    assert instance.error(last) < 1e-5
+
+
 def test_trimming_caps_the_leverage_of_one_long_row_and_spares_the_short_ones():
     factor = rng().uniform(0.9, 1.1, (100, 1))
     factor[7] = 20
@@ -54,7 +70,15 @@ def test_trimming_caps_the_leverage_of_one_long_row_and_spares_the_short_ones():
 
 
 @pytest.mark.parametrize(
-    "hard", [{}, {"kappa": 1e3}, {"kappa": 1e6}, {"fit_rank": 3, "rank": 1, "oversampling": 30}]
+    "hard",
+    [
+        {},
+        {"kappa": 1e3},
+        {"kappa": 1e6},
+        {"fit_rank": 3, "rank": 1, "oversampling": 30},
+        {"n": 250, "rank": 27, "oversampling": 4},
+        {"n": 250, "rank": 27, "oversampling": 4, "kappa": 1e3},
+    ],
 )
 def test_single_precision_does_not_limit_the_answer(hard):
     instance = completion.function(rng(), **{"n": 120, "rank": 3, "oversampling": 12} | hard)

@@ -93,8 +93,8 @@ def auto(task: Completion, rng: Rng) -> Iterator[Factors]:
         swept, converged = yield from sweeps.sweeps(task, rng)
         if converged:
             first = conjugate(task, rng, _point(task, swept), 0.0)
-        elif (yield from conclusion.reached(swept)):  # spare components stall the sweeps
-            return
+        elif sweeps.is_exact(task) and (yield from conclusion.reached(swept)):
+            return  # spare components had stalled the sweeps
     # The higher the rank, the more of these iterations a sweep of `bayes-als` is worth.
     opening = _until_slow(first, patience=task.rank**2 // 2)
     if (yield from conclusion.lead(best_so_far, opening)):

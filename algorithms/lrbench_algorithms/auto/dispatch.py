@@ -50,7 +50,7 @@ def auto(task: Any, rng: Rng) -> Iterator[Any]:
     """Start with the cheapest method that suits the task, and escalate when progress stalls.
 
     It decides from the task's class, shape and ridge, and from its progress so far. Sampled
-    entries get `altmin` if they are many and the rank is small, then `scaled-cg`, `bayes-als`, and
+    entries get `altmin` if they are many, then `scaled-cg`, `bayes-als`, and
     `varpro` from random starts. Phase retrieval gets `kaczmarz`, `amp`, or a robust or sparse flow.
     Other linear measurements get message passing. They, and other low-rank tasks, then get
     `scaled-cg` and restarts. These end at an exact fit, or when two attempts agree. With noise, the

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,8 @@ _EXACT = 1e-14  # a relative misfit that is rounding error
 _AGREED = 0.02  # the relative distance within which two answers are the same
 _CLOSE = 0.07  # a median misfit of the amplitudes; that of a false minimum is about twice as much
 _MODEL_ERROR = 0.03  # a microscope's misfit, past which it may stem from the optics and not noise
+_CONTRACTION = 0.1  # the least share by which a converging pass is shorter than the last
+_SHORT_PASS = 0.3  # of the signal; far from the answer, passes are longer and need not shrink
 _RESTARTS = 20
 _LONGEST_FACTORISED = 3000
 
@@ -146,6 +149,18 @@ def _polish(task: PhaseRetrieval) -> _Stage:
     return _Stage(lambda start: amplitude_cg(task, start), check_every=5, patience=1, min_gain=1e-3)
 
 
+def _contracting(task: PhaseRetrieval, rng: Rng, start: Array) -> Iterator[Factors]:
+    """Kaczmarz's passes, until they are short and no longer shrink: noise then drives them."""
+    progress, last = Progress(1, _CONTRACTION), None
+    for estimate in kaczmarz(task, rng, start=start):
+        yield estimate
+        if last is not None:
+            move = norm(estimate.left - last) / (norm(last) or 1.0)
+            if progress.has_stopped(move) and move < _SHORT_PASS:
+                return
+        last = estimate.left
+
+
 def _attempts(task: PhaseRetrieval, rng: Rng) -> Iterator[_Attempt]:
     """Independent tries, the cheapest first."""
     (m, n), operator = task.operator.shape, task.operator
@@ -158,7 +173,11 @@ def _attempts(task: PhaseRetrieval, rng: Rng) -> Iterator[_Attempt]:
         # A large misfit that falls slowly is the model's error, and fitting it spoils the image.
         slow = replace(polish, check_every=10, patience=2, min_gain=1e-4, max_misfit=_MODEL_ERROR)
         fit = [replace(polish, check_every=10, min_gain=0.1), slow]
-        yield _Attempt(spectral, fit)
+        # From a flat start, one pass over the frames gains twice as much as gradients of its cost.
+        opening = _Stage(
+            lambda start: islice(kaczmarz(task, rng, start=start), 2), check_every=2, patience=1
+        )
+        yield _Attempt(spectral, [opening, *fit])
         yield _Attempt(spectral, [replace(escape, patience=2), *fit])
         return
     if task.sparsity is not None and isinstance(operator, DenseMap):
@@ -172,7 +191,7 @@ def _attempts(task: PhaseRetrieval, rng: Rng) -> Iterator[_Attempt]:
     if isinstance(operator, DenseMap | FrameMap) and _many_samples(task):
         # With this many samples no spectral start repays its cost. Most images are near a flat one.
         flat = partial(initial_signal, task, rng, "flat")
-        sweeps = _Stage(partial(kaczmarz, task, rng), check_every=6, patience=2)
+        sweeps = _Stage(partial(_contracting, task, rng), check_every=6, patience=2)
         yield _Attempt(flat if task.image_shape else random, [sweeps, polish])
     if operator.orthogonal or (n <= _LONGEST_FACTORISED and isinstance(operator, DenseMap)):
         passing = _Stage(partial(amp, task, rng), check_every=10, patience=15)

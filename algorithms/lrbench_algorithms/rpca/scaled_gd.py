@@ -30,6 +30,16 @@ def _product(a: Factors, b: Factors) -> float:
     return inner(a.left.T @ b.left, a.right.T @ b.right)
 
 
+def _next_levels(levels: Array, least: Array, outliers: Array) -> Array:
+    """`least`, or up to 1.8 times as much in a line whose share of `outliers` is small.
+
+    Clipping the inliers too would freeze a spurious weak component before the steps remove it.
+    A raised level still has to fall, since outliers are not seen while it is of their own size.
+    """
+    wanted = least * 0.36 / (outliers + 0.2)
+    return np.asarray(np.maximum(least, np.clip(wanted, 0.1 * levels, _DECAY * levels)))
+
+
 def scaled_steps(
     task: RobustPca,
     rng: Rng,
@@ -54,8 +64,8 @@ def scaled_steps(
             basis, values, cobasis = compact_svd(estimate)
             values += 1e-14 * values[0]
             x, drift = np.vstack([basis, cobasis]) * np.sqrt(values), 0.0
-        move, sums = residual.slopes(x, levels)
-        levels = np.maximum(threshold * sums / seen, 0.1 * levels)
+        move, sums, outliers = residual.slopes(x, levels)
+        levels = _next_levels(levels, threshold * sums / seen, outliers / seen)
         misfit = float(sums.sum() / seen.sum())
         ridge = min(decay * ridge, spread * misfit)
         ridges = ridge * np.maximum(levels / levels.mean(), 1)[:, None]
@@ -99,7 +109,8 @@ def rpca_scaled_gd(
     columns' levels, and only across its own span, along which U has already moved.
 
     A level then becomes `threshold` times the mean size of its line's clipped residual, so none
-    falls faster than that line's error, or below the noise. The ridge λ keeps weak components from
+    falls faster than that line's error, or below the noise. It falls more slowly in a line with
+    under a sixth of outliers. The ridge λ keeps weak components from
     fitting outliers: it is `damping` times the spectral norm of noise like R, more in lines with
     high levels, and falls at least by `decay`. η starts at `step`; it shrinks when steps reverse,
     and grows when they agree.

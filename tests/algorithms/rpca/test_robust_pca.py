@@ -62,13 +62,22 @@ def test_the_clipped_residual_matches_a_dense_one(refined, digits):
     residual = ClippedResidual(RobustPca(data, 2), 1e60)
     if refined:
         residual.refine()
-    slopes, sums = residual.slopes(x, levels)
+    slopes, sums, outliers = residual.slopes(x, levels)
     dense = np.nan_to_num(data - x[:300] @ x[300:].T)
     by_row = dense.clip(-levels[:300, None], levels[:300, None])
     by_column = dense.clip(-levels[300:], levels[300:]).T
     expected = np.vstack([by_row @ x[300:], by_column @ x[:300]])
     assert slopes == pytest.approx(expected, abs=digits * np.abs(expected).max())
     assert sums == pytest.approx(np.r_[abs(by_row).sum(1), abs(by_column).sum(1)], rel=digits)
+    far = abs(dense) > 3 * levels[:300, None], abs(dense.T) > 3 * levels[300:, None]
+    assert outliers == pytest.approx(np.r_[far[0].sum(1), far[1].sum(1)], abs=1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_few_outliers_do_not_freeze_a_spurious_weak_component(seed):
+    instance = robust_pca(np.random.default_rng(seed), n=400, rank=10, kappa=1e3, outliers=0.02)
+    found = errors(rpca_scaled_gd, instance, tol=1e-6)
+    assert found[-1] <= 1e-6 and len(found) < 60
 
 
 def test_single_precision_does_not_limit_scaled_descent():
