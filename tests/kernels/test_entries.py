@@ -12,7 +12,7 @@ from lrbench.operators import groups
 from lrbench.support.arrays import gaussian
 from lrbench.tasks import Completion
 from lrbench_algorithms.completion.blocks import feasible, lines, row_inverses
-from lrbench_algorithms.completion.varpro import reduced_hessian
+from lrbench_algorithms.completion.varpro import eliminate, reduced_hessian
 from lrbench_algorithms.low_rank.factored.cg_states import PlainState, ResidualState
 from lrbench_algorithms.low_rank.factored.fused_cg_state import FusedState
 
@@ -192,6 +192,23 @@ def test_reduced_hessian_is_the_schur_complement(seed, dtype):
     schur = full[:12, :12] - full[:12, 12:] @ np.linalg.solve(full[12:, 12:], full[12:, :12])
     got = reduced_hessian(lines(task)[1], Factors(left, right), 0.3)
     np.testing.assert_allclose(np.tril(got), np.tril(schur), atol=1e-10)
+
+
+@quick
+@given(seeds, fields)
+def test_varpro_stays_exact_where_a_factor_is_nearly_of_lower_rank(seed, dtype):
+    rng = np.random.default_rng(seed)
+    task = random_task(rng, (12, 15), 3, dtype)
+    left = gaussian(rng, (12, 3), dtype) * [1, 1e-4, 1e-8] @ np.linalg.qr(gaussian(rng, (3, 3)))[0]
+    (mask, data), columns, right = dense(task), lines(task)[1], np.empty((15, 3), dtype)
+    eliminate(*columns, left, 0.0, right)
+    for seen, values, fitted in zip(mask.T, data.T, right.conj() @ left.T, strict=True):
+        if seen.sum() > 5:
+            basis = np.linalg.qr(left[seen])[0]
+            projected = basis @ basis.conj().T @ values[seen]
+            np.testing.assert_allclose(fitted[seen], projected, atol=1e-2)
+    spectrum = np.linalg.eigvalsh(reduced_hessian(columns, Factors(left, right), 0.0))
+    assert spectrum[0] > -1e-12 * spectrum[-1]
 
 
 @quick

@@ -5,10 +5,18 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from lrbench import Factors
+from lrbench.linalg.partial import orthonormal
 from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Completion
 from lrbench_algorithms.auto.conclusion import Conclusion
-from lrbench_algorithms.auto.escalation import BestSoFar, Steps, conjugate, valued, while_gaining
+from lrbench_algorithms.auto.escalation import (
+    SAME,
+    BestSoFar,
+    Steps,
+    conjugate,
+    valued,
+    while_gaining,
+)
 from lrbench_algorithms.completion import bayes_als, sweeps, varpro
 from lrbench_algorithms.completion.blocks import balanced
 from lrbench_algorithms.completion.gauss_newton import newton_steps
@@ -17,7 +25,9 @@ from lrbench_algorithms.low_rank.starts import initial_point
 
 _WINDOW = 5
 _LONG_RUN = 1000  # iterations of conjugate gradients that a stage may take
-_RESTARTS = 12
+_RESTARTS, _HOPS = 12, 8  # random starts, and local ones after each; these only bound the time
+_PROJECTIONS = 400  # steps from one start; Hong and Fitzgibbon allow 300
+_HOPE = 10  # windows of ten steps, in which a start that is behind must promise to catch up
 
 
 def _point(task: Completion, estimate: Factors) -> Array:
@@ -57,15 +67,37 @@ def _by_belief_propagation(task: Completion, rng: Rng) -> Steps:
     yield from while_gaining(valued(task, newton_steps(task, _point(task, best[1]))), 4, 0.5)
 
 
-def _projecting(task: Completion, x: Array) -> Steps:
+def _projecting(task: Completion, x: Array, best: float) -> Steps:
+    """`varpro`, for as long as its pace could take it below `best`."""
+    values: list[float] = []
     steps = valued(task, varpro.projection_steps(task, x, settled=1e-10))
-    return islice(while_gaining(steps, 50, 1e-4), 400)
+    for value, estimate in islice(while_gaining(steps, 50, 1e-5), _PROJECTIONS):
+        yield value, estimate
+        values.append(value)
+        if len(values) > 10 and value - best > _HOPE * (values[-11] - value) + 1e-3 * best:
+            return
+
+
+def _redrawn_locally(task: Completion, rng: Rng, estimate: Factors) -> Array:
+    """The point with the shorter factor drawn afresh in the rows that one random line meets.
+
+    On a banded pattern a poor minimum is right except in a few stretches, so this mends one
+    stretch at a time where a random start must get them all right at once.
+    """
+    side = int(task.shape[0] > task.shape[1])
+    own, other = (task.cols, task.rows) if side else (task.rows, task.cols)
+    factor, rows = orthonormal(estimate[side]), own[other == rng.choice(other)]
+    factor[rows] = rng.standard_normal((len(rows), task.rank)) / math.sqrt(len(factor))
+    return task.point(Factors(estimate.left, factor) if side else Factors(factor, estimate.right))
 
 
 def _restarting(
     task: Completion, rng: Rng, best_so_far: BestSoFar, first: Steps
 ) -> Iterator[Factors]:
-    """More of `scaled-cg`, from the best point and of its `first` run; then `varpro`."""
+    """More of `scaled-cg`, from the best point and of its `first` run; then `varpro`.
+
+    That starts at random, and where those starts disagree also near the best point.
+    """
     work = len(task.values) * task.rank
     onward = conjugate(task, rng, _point(task, best_so_far.estimate), 0.0)
     steps = chain(islice(onward, _LONG_RUN), islice(first, _LONG_RUN))
@@ -74,11 +106,21 @@ def _restarting(
     unknowns = min(task.shape) * task.rank
     dense = unknowns <= varpro.DENSE_LIMIT
     every = _yield_interval(25 * work + unknowns**3 // 200 if dense else 500 * work)
-    for _ in range(_RESTARTS if dense else 1):
-        if best_so_far.exact or best_so_far.confirmed:
+
+    def attempt(x: Array) -> Iterator[Factors]:
+        if not best_so_far.exact:
+            yield from best_so_far.improve_by(_projecting(task, x, best_so_far.value), every)
+
+    for restart in range(_RESTARTS if dense else 1):
+        best = _point(task, best_so_far.estimate)
+        yield from attempt(initial_point(task, rng, "random") if dense else best)
+        confirmed, value = best_so_far.confirmed, best_so_far.value
+        for _ in range(_HOPS if restart and not task.psd else 0):
+            yield from attempt(_redrawn_locally(task, rng, best_so_far.estimate))
+        # A local start that returns to the best point does not confirm it.
+        if best_so_far.exact or (confirmed and best_so_far.value > (1 - SAME) * value):
             break
-        x = initial_point(task, rng, "random") if dense else _point(task, best_so_far.estimate)
-        yield from best_so_far.improve_by(_projecting(task, x), every)
+        best_so_far.confirmed = False
     yield best_so_far.estimate
 
 

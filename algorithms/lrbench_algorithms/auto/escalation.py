@@ -21,7 +21,7 @@ from lrbench_algorithms.low_rank.steps import StepSize, descend, natural_step
 
 Steps: TypeAlias = Iterator[tuple[float, Factors]]  # the objective, near enough, and the iterate
 
-_SAME = 1e-6  # the relative gap within which two optima count as one
+SAME = 1e-6  # the relative gap within which two optima count as one
 
 
 def conjugate(
@@ -87,12 +87,12 @@ class BestSoFar:
         for value, estimate in steps:
             lowest, quiet = min(lowest, value), quiet + 1
             # An attempt that is ahead keeps its lead through the rounding errors in its objective.
-            if lowest < previous_best and value <= lowest + _SAME * abs(lowest):
+            if lowest < previous_best and value <= lowest + SAME * abs(lowest):
                 self.estimate, quiet = estimate, 0
             if quiet % every == 0:
                 yield self.estimate
         self.value = self.task.objective(self.estimate)
-        if abs(lowest - previous_best) <= _SAME * abs(lowest):
+        if abs(lowest - previous_best) <= SAME * abs(lowest):
             self.confirmed = True
         elif lowest < previous_best:
             self.confirmed = False

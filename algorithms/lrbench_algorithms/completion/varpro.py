@@ -8,50 +8,93 @@ from scipy import linalg
 import lrbench
 from lrbench import Factors
 from lrbench.kernels.jit import kernel
-from lrbench.kernels.row_solves import solve_rows
 from lrbench.linalg.partial import orthonormal
 from lrbench.support.arrays import Array, Rng, inner, norm
 from lrbench.tasks import Completion, tally
-from lrbench_algorithms.completion.blocks import Lines, feasible, row_inverses
+from lrbench_algorithms.completion.blocks import Lines, feasible
 from lrbench_algorithms.completion.gauss_newton import Linearised
 from lrbench_algorithms.low_rank.starts import Start, initial_point
 
-DENSE_LIMIT = 2000  # unknowns, up to which the reduced system is formed and factorised
+DENSE_LIMIT = 3000  # unknowns, up to which the reduced system is formed and factorised
 
 
 @kernel
-def _add_projections(
-    starts: Array, rows: Array, left: Array, right: Array, inverses: Array, out: Array
-) -> None:
-    """out[i, k] += Pⱼ[i, k]·vⱼvⱼᴴ for k ≤ i and each column j, with Pⱼ[i, k] = δ − uₖᴴNⱼ⁻¹uᵢ."""
+def eliminate(
+    starts: Array, rows: Array, values: Array, left: Array, ridge: float, right: Array
+) -> Array:
+    """Set `right` to the best factor for `left`, by a QR factorisation for each column.
+
+    The rows of `left` that a column meets are often nearly dependent, and the normal equations
+    would then make the Hessian indefinite. Returns each column's Qᵀ, side by side.
+    """
     rank = left.shape[1]
-    moment, solved = np.empty(rank * rank, left.dtype), np.empty(rank, left.dtype)
+    bases, triangle = (
+        np.empty((rank, len(rows)), left.dtype),
+        np.empty((rank, rank + 1), left.dtype),
+    )
+    space = np.empty((rank + 1, len(left) + rank), left.dtype)
     for j in range(len(right)):
-        for c in range(rank):
-            for d in range(rank):
-                moment[c * rank + d] = right[j, c] * np.conj(right[j, d])
-        for a in range(starts[j], starts[j + 1]):
-            i = rows[a]
+        first, count, size = np.int64(starts[j]), np.int64(starts[j + 1] - starts[j]), 1e-200
+        space[:, count : count + rank], triangle[:] = 0, 0
+        for a in range(count):
+            space[rank, a] = np.conj(values[first + a])
             for c in range(rank):
-                solved[c] = 0
-                for d in range(rank):
-                    solved[c] += inverses[j, c, d] * left[i, d]
-            for b in range(starts[j], a + np.uint32(1)):
-                k = rows[b]
-                share = left.dtype.type(k == i)
-                for c in range(rank):
-                    share -= np.conj(left[k, c]) * solved[c]
-                for c in range(rank * rank):
-                    out[i, k, c] += share * moment[c]
+                space[c, a] = entry = left[rows[first + a], c]
+                size += (entry * np.conj(entry)).real
+        for c in range(rank + 1):
+            if c < rank:  # the ridge's rows, which also settle a column with too few entries
+                space[c, count + c] = np.sqrt(ridge + 1e-22 * size)
+            for _ in range(2 if c < rank else 1):  # Gram–Schmidt is exact at the second pass
+                for d in range(c):
+                    overlap = left.dtype.type(0)
+                    for a in range(count + rank):
+                        overlap += np.conj(space[d, a]) * space[c, a]
+                    for a in range(count + rank):
+                        space[c, a] -= overlap * space[d, a]
+                    triangle[d, c] += overlap
+            if c < rank:
+                square = 0.0
+                for a in range(count + rank):
+                    square += (space[c, a] * np.conj(space[c, a])).real
+                triangle[c, c] = length = np.sqrt(square)
+                for a in range(count + rank):
+                    space[c, a] /= length
+                for a in range(count):
+                    bases[c, first + a] = space[c, a]
+        for c in range(rank - 1, -1, -1):
+            for d in range(c + 1, rank):
+                triangle[c, rank] -= triangle[c, d] * np.conj(right[j, d])
+            right[j, c] = np.conj(triangle[c, rank] / triangle[c, c])
+    return bases
+
+
+@kernel
+def _add_projections(starts: Array, rows: Array, bases: Array, moments: Array, out: Array) -> None:
+    """out[i, k] += Pⱼ[i, k]·moments[j] for k ≤ i and each column j, with Pⱼ = I − QⱼQⱼᴴ."""
+    shares = np.empty(len(out), out.dtype)
+    for j in range(len(moments)):
+        first, moment = np.int64(starts[j]), moments[j]
+        for a in range(np.int64(starts[j + 1]) - first):
+            shares[:a], shares[a] = 0, 1
+            for basis in bases:
+                line = basis[first : first + a + 1]
+                for b in range(a + 1):
+                    shares[b] -= np.conj(line[b]) * line[a]
+            blocks = out[rows[first + a]]
+            for b in range(a + 1):
+                k, share = rows[first + b], shares[b]
+                for c in range(len(moment)):
+                    blocks[k, c] += share * moment[c]
 
 
 def reduced_hessian(columns: Lines, matrix: Factors, ridge: float) -> Array:
     """The lower triangle of the Gauss–Newton matrix in U, once V is eliminated."""
     tally()
-    size, rank = matrix.left.shape
-    inverses = row_inverses(columns, matrix.left, ridge * np.eye(rank))
-    blocks = np.zeros((size, size, rank * rank), inverses.dtype)
-    _add_projections(columns.starts, columns.cols, *matrix, inverses, blocks)
+    (size, rank), right = matrix.left.shape, matrix.right
+    bases = eliminate(*columns, matrix.left, ridge, np.empty_like(right))
+    moments = (right[:, :, None] * right.conj()[:, None, :]).reshape(len(right), -1)
+    blocks = np.zeros((size, size, rank * rank), bases.dtype)
+    _add_projections(columns.starts, columns.cols, bases, moments, blocks)
     hessian = blocks.reshape(size, size, rank, rank).swapaxes(1, 2).reshape(size * rank, -1)
     hessian.flat[:: size * rank + 1] += ridge
     return hessian
@@ -70,9 +113,8 @@ class _Reduced:
         x = np.zeros(task.point_shape, task.dtype)
         own, other = task.factors(x)
         own[:] = left if task.ridge else orthonormal(left)
-        for _ in range(2):  # the second solve removes the first one's rounding error
-            tally(2)
-            solve_rows(*self.columns, own, task.ridge, other)
+        tally(2)
+        eliminate(*self.columns, own, task.ridge, other)
         return task.value(x), x
 
     def steps(self, x: Array, gradient: Array) -> Callable[[float], Array]:
@@ -148,7 +190,7 @@ def varpro(task: Completion, rng: Rng, *, start: Start = "random") -> Iterator[F
     is solved with two factors, and each iterate projected.
 
     An iteration costs O(r²·Σ (entries of a column)² + (nr)³), for the shorter side n. Past
-    nr = 2000, conjugate gradients solve the same system without forming it. On uniform patterns
+    nr = 3000, conjugate gradients solve the same system without forming it. On uniform patterns
     other methods are much faster.
     """
     x = initial_point(task, rng, start)
