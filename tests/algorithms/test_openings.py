@@ -5,8 +5,11 @@ from itertools import islice
 import numpy as np
 import pytest
 
+import lrbench
 from helpers import errors
-from lrbench.tasks import Completion
+from lrbench.linalg.partial import orthonormal
+from lrbench.tasks import Completion, Sdp
+from lrbench_algorithms.auto.completion import _redrawn_locally
 from lrbench_algorithms.auto.dispatch import auto
 from lrbench_algorithms.completion import sweeps
 from lrbench_algorithms.low_rank.factored.cg_states import PlainState, QuadraticState
@@ -118,3 +121,28 @@ def test_quasi_newton_steps_descend_to_the_planted_classifier():
     steps = list(islice(quasi_newton_steps(instance.task, instance.task.spectral_start(rng())), 60))
     assert (np.diff([value for value, _ in steps]) < 1e-15).all()
     assert instance.error(steps[-1][1]) < 1e-6
+
+
+@pytest.mark.parametrize("tall", [False, True])
+def test_a_local_start_redraws_only_the_rows_that_one_track_meets(tall):
+    frames, tracks = np.ogrid[:30, :50]
+    data = np.where(abs(frames - 0.6 * tracks) < 4, 1.0, np.nan)
+    task = Completion.from_data(data.T if tall else data, 2)
+    before = task.factors(rng().normal(size=task.point_shape))
+    after = task.factors(_redrawn_locally(task, rng(), before))
+    changed = (after[tall] != orthonormal(before[tall])).any(axis=1)
+    assert (np.isfinite(data) == changed[:, None]).all(axis=0).any()
+
+
+def test_a_feasible_point_of_the_stated_rank_is_the_answer_only_if_it_is_optimal():
+    """In the second program a small multiple of the identity is feasible too, and costs less."""
+    factor = rng().normal(size=(12, 1))
+    planted, forms = factor @ factor.T, rng().normal(size=(60, 12, 12))
+    forms += forms.mT
+    for other in (planted, 0.01 * np.eye(12)):
+        gap = planted - other
+        level = forms - np.tensordot(forms, gap)[:, None, None] * gap / (np.sum(gap**2) or 1)
+        task = Sdp(np.eye(12), level, np.tensordot(level, planted), rank=1)
+        found, best = lrbench.solve(task), lrbench.solve(task, "interior-point")
+        assert np.trace(found.dense()) == pytest.approx(np.trace(best.dense()), rel=1e-5)
+        assert np.trace(found.dense()) < np.trace(other) * (1 + 1e-5)

@@ -157,3 +157,16 @@ def test_progress_stops_when_the_lowest_value_has_not_fallen(values, stops_at):
     assert (
         next((k for k, each in enumerate(values) if progress.has_stopped(each)), None) == stops_at
     )
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        "n=120:noise_model=student",
+        "n=120:noise_model=rows",
+        "n=400:oversampling=8:factors=heavy-tailed",
+    ],
+)
+def test_robust_pca_ends_near_the_oracle_under_other_laws_and_with_few_entries(case):
+    instance = lrbench.make_instance(f"robust-pca:rank=2:fit_rank=4:noise=0.05:{case}", seed=7)
+    assert instance.error(lrbench.solve(instance.task)) < 1.07 * instance.floor

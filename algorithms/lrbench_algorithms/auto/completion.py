@@ -23,7 +23,7 @@ from lrbench_algorithms.completion.gauss_newton import newton_steps
 from lrbench_algorithms.low_rank.factored.scaled_cg import DAMPING, noise_level
 from lrbench_algorithms.low_rank.starts import initial_point
 
-_WINDOW = 5
+_WINDOW = 5  # steps, over which the uneven gains of conjugate gradients average out
 _LONG_RUN = 1000  # iterations of conjugate gradients that a stage may take
 _RESTARTS, _HOPS = 12, 8  # random starts, and local ones after each; these only bound the time
 _PROJECTIONS = 400  # steps from one start; Hong and Fitzgibbon allow 300
@@ -35,12 +35,16 @@ def _point(task: Completion, estimate: Factors) -> Array:
 
 
 def _yield_interval(work: int) -> int:
-    """Iterations between yields, given the cost of one in entries times rank."""
+    """Iterations in about a tenth of a second, given the cost of one in entries times rank."""
     return max(1, min(10**8 // work, 500))
 
 
 def _converges_slowly(early: float, late: float, now: float) -> bool:
-    """Whether objectives `_WINDOW` steps apart fall slowly, and not because they are settling."""
+    """Whether objectives `_WINDOW` steps apart fall slowly, and not because they are settling.
+
+    Slow is over a dozen steps for each digit. A settling run gains under 1%, or a tenth as much as
+    before. A mistake here costs time alone, since a later stage resumes the run.
+    """
     gain = late - now
     return now > 0.4 * late and gain > 0.01 * now and gain > 0.1 * (early - late)
 

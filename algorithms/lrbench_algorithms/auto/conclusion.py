@@ -3,6 +3,7 @@
 import math
 from collections.abc import Generator, Iterator
 from itertools import islice
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -16,22 +17,24 @@ from lrbench_algorithms.auto.validation import validated
 from lrbench_algorithms.low_rank.progress import Progress
 from lrbench_algorithms.robust import als
 
+_End = TypeVar("_End")
+
 _WINDOW, _SETTLED = 4, 0.03  # steps, and the share of the objective that they gain once settled
 _STILL = 0.01  # of its statistical error: a move of a robust fit that no longer matters
 _SWEEPS, _STILL_SWEEPS = 200, 8  # a component that was switched off regrows within the latter
-_REFIT_STEPS = 200
+_REFIT_STEPS = 200  # a bound on the time: a refit starts from the fit to all the data
 _BREAKTHROUGH = 0.01  # of the loss: no other fit of the same noise gets so far below it
 _DISTRUSTED = 0.1  # of its line's mean weight, below which an entry counts as set aside
 
 
-def _has_heavy_tails(residual: Array) -> bool:
-    """Whether the kurtosis is past that of Gaussian noise by a tenth, and three standard errors.
+def has_heavy_tails(residual: Array, usual: float = 3.3) -> bool:
+    """Whether the kurtosis is past the `usual` one by three standard errors.
 
-    Uneven leverage accounts for the tenth. Noise whose level varies has heavy tails too.
+    Gaussian noise has 3, and uneven leverage adds a tenth. A varying level makes heavy tails too.
     """
     parts = residual.view(float)
     squares = (parts / (np.abs(parts).max() or 1.0)) ** 2
-    return bool(np.mean(squares**2) > (3.3 + 15 / len(parts) ** 0.5) * squares.mean() ** 2)
+    return bool(np.mean(squares**2) > (usual + 15 / len(parts) ** 0.5) * squares.mean() ** 2)
 
 
 def _lines_are_sound(task: Sensing, weights: Array, rank: int) -> bool:
@@ -65,18 +68,21 @@ class Conclusion:
 
     Under Gaussian noise it is, once it has lost the components that only fit noise. A residual with
     heavy tails calls for `robust-als`. Where neither leaves plain noise, held-out data decide.
+
+    Attributes:
+        robust: The last iterate of `robust-als`, once that has run.
     """
 
     def __init__(self, task: LowRank, rng: Rng) -> None:
-        self.rng, self._robust, self._is_noisy = rng, list[Factors](), False
+        self.rng, self.robust, self._is_noisy = rng, list[Factors](), False
         self.task = task if isinstance(task, Sensing) and noise.rank_is_bound(task) else None
 
-    def _robustly(self, task: Sensing) -> Generator[Factors, None, bool]:
+    def robustly(self, task: Sensing) -> Generator[Factors, None, bool]:
         """Run `robust-als`, unless it has run; return whether it leaves nothing but noise."""
-        if self._robust or not als.fits_in_memory(task):
+        if self.robust or not als.fits_in_memory(task):
             return False
         for estimate, weights in _robust_fits(task, self.rng):
-            self._robust = [estimate]
+            self.robust = [estimate]
             yield Chosen(*estimate)
             if weights is not None and self._explains(task, estimate, weights):
                 return True
@@ -106,16 +112,16 @@ class Conclusion:
         residual = task.residual(estimate)
         if not np.isfinite(residual).all():
             return False
-        if inner(residual, residual) > 2 * noise.exact_loss(task) and _has_heavy_tails(residual):
+        if inner(residual, residual) > 2 * noise.exact_loss(task) and has_heavy_tails(residual):
             # With fewer samples, a poor local minimum is the likelier cause of heavy tails.
-            return noise.oversampling(task) >= 2 and (yield from self._robustly(task))
+            return noise.oversampling(task) >= 2 and (yield from self.robustly(task))
         if white and not noise.is_white(task, self.rng, residual):
             return False
         chosen = yield from noise.select_rank(task, self.rng, estimate)
         if not noise.leaves_only_noise(task, self.rng, chosen):
             return False
-        if task.loss(chosen) > noise.exact_loss(task) and _has_heavy_tails(task.residual(chosen)):
-            return (yield from self._robustly(task))  # the spare components had hidden them
+        if task.loss(chosen) > noise.exact_loss(task) and has_heavy_tails(task.residual(chosen)):
+            return (yield from self.robustly(task))  # the spare components had hidden them
         yield from noise.polished(task, self.rng, chosen)
         return True
 
@@ -137,8 +143,8 @@ class Conclusion:
 
     def _choice(self, task: Sensing, estimate: Factors) -> Generator[Factors, None, Factors]:
         """The better on held-out data of the robust fit, and least squares at the rank selected."""
-        shown = Chosen(*self._robust[0]) if self._robust else estimate
-        plain = yield from _showing(shown, noise.select_rank(task, self.rng, estimate))
+        shown = Chosen(*self.robust[0]) if self.robust else estimate
+        plain = Factors(*(yield from showing(shown, noise.select_rank(task, self.rng, estimate))))
 
         def refit_plain(part: Sensing) -> Iterator[Factors]:
             lower = noise.with_rank(part, plain.left.shape[1])
@@ -151,7 +157,7 @@ class Conclusion:
         *_, polished = noise.polished(task, self.rng, plain)
         if isinstance(task, Completion) and len(task.values) == math.prod(task.shape):
             return polished  # with no gap to predict, the best approximation is what is wanted
-        candidates = [*((each, refit_robust) for each in self._robust), (polished, refit_plain)]
+        candidates = [*((each, refit_robust) for each in self.robust), (polished, refit_plain)]
         return (yield from validated(task, self.rng, candidates))
 
     def end(self, best_so_far: BestSoFar, further: Iterator[Factors]) -> Iterator[Factors]:
@@ -164,7 +170,7 @@ class Conclusion:
             yield from further
             return
         if not best_so_far.exact:
-            if (yield from self._robustly(task)):
+            if (yield from self.robustly(task)):
                 return
             loss = best_so_far.value
             yield (choice := (yield from self._choice(task, best_so_far.estimate)))
@@ -181,9 +187,9 @@ class Conclusion:
             yield from noise.polished(task, self.rng, chosen)
 
 
-def _showing(
-    shown: Factors, steps: Generator[Factors, None, Factors]
-) -> Generator[Factors, None, Factors]:
+def showing(
+    shown: Factors, steps: Generator[Factors, None, _End]
+) -> Generator[Factors, None, _End]:
     """Take `steps` to their result, and yield `shown` now and then in place of their iterates."""
     try:
         while True:
@@ -191,4 +197,4 @@ def _showing(
                 next(steps)
             yield shown
     except StopIteration as end:
-        return Factors(*end.value)
+        return cast(_End, end.value)

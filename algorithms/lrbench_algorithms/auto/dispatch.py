@@ -58,8 +58,9 @@ def auto(task: Any, rng: Rng) -> Iterator[Any]:
     Gaussian gets `robust-als`, and doubtful fits are compared on held-out measurements.
 
     A file with no rank given gets `table-blend` if it is a table, and `bpmf` if it holds ratings.
-    Robust PCA gets `rpca-scaled-gd`, and with noise least squares on the inliers; a fixed diagonal,
-    `mixing-method`; rotations and identity blocks, `riemannian-staircase`; other programs,
+    Robust PCA gets `rpca-scaled-gd`, then least squares on noisy inliers, or `robust-als` for few
+    entries; a fixed diagonal, `mixing-method`; rotations and identity blocks,
+    `riemannian-staircase`; other programs, `sdp-rank-min` if the rank is known, then
     `burer-monteiro`, `sdp-admm` or `interior-point`, by their cost; mixing chains, `interior-point`
     where it is affordable; phases and labels, `projected-power`.
     """

@@ -21,8 +21,9 @@ from lrbench_algorithms.low_rank.starts import Start, initial_point
 from lrbench_algorithms.sensing import onsager
 from lrbench_algorithms.sensing.regression import closed_form
 
-_RESTARTS = 6
-_POLISH_STEPS = 5000
+_RESTARTS, _POLISH_STEPS = 6, 5000  # these only bound the time
+# The error falls no faster than the ridge. Only uneven samples need that slow, and get restarts.
+_BRISK_DECAY = 0.9
 
 
 def _attempt(task: LowRank, rng: Rng, start: Start | Array, damping: float, decay: float) -> Steps:
@@ -52,7 +53,7 @@ def auto(task: LowRank, rng: Rng) -> Iterator[Factors]:
     """
     best_so_far = BestSoFar(task)
     start: Start | Array = "power"
-    damping = DAMPING
+    damping, decay = DAMPING, DECAY
     if not (isinstance(task, Sensing) or task.constrained):
         steps = quasi_newton_steps(task, initial_point(task, rng, start))
         for _, estimate in while_gaining(steps, 50, 1e-3):
@@ -64,7 +65,9 @@ def auto(task: LowRank, rng: Rng) -> Iterator[Factors]:
         start, damping = task.point(balanced(fit)), 0.0
     elif isinstance(task, Sensing) and onsager.suits(task):
         start = yield from onsager.corrected_steps(task, rng)
-    first = _attempt(task, rng, start, damping, DECAY)
+    elif isinstance(task, Sensing) and onsager.is_plain(task):
+        decay = _BRISK_DECAY
+    first = _attempt(task, rng, start, damping, decay)
     conclusion = Conclusion(task, rng)
     if not (yield from conclusion.lead(best_so_far, first)) and not best_so_far.exact:
         yield from conclusion.end(best_so_far, _restarting(task, rng, best_so_far))

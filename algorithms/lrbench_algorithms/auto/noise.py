@@ -27,8 +27,10 @@ _MARGIN = 1.5
 _CERTAIN = 3.0  # times that again, for a component to be kept without a trial
 _PEAKED = 8  # the kurtosis of a narrow singular vector; a Gaussian one has 3
 _FEWEST_SPARE = 30  # measurements beyond the unknowns, to show the level of the noise
-_TRIAL_STEPS, _POLISH_STEPS = 30, 1000
-WHITE = 1.3  # the most that a residual's spectral norm may be, over that of noise
+_TRIAL_STEPS, _POLISH_STEPS = 30, 1000  # these only bound the time
+# The most that a residual's spectral norm may be, over that of noise. A component that lifts it by
+# under 1.15 is not worth keeping (Gavish and Donoho 2014); the rest allows for uneven samples.
+WHITE = 1.3
 _TRUSTED_ERROR = 0.17  # a fit that implies a larger error may be a local minimum
 
 AnySensing = TypeVar("AnySensing", bound=Sensing)

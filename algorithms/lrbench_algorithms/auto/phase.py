@@ -36,9 +36,10 @@ _AGREED = 0.02  # the relative distance within which two answers are the same
 _CLOSE = 0.07  # a median misfit of the amplitudes; that of a false minimum is about twice as much
 _MODEL_ERROR = 0.03  # a microscope's misfit, past which it may stem from the optics and not noise
 _CONTRACTION = 0.1  # the least share by which a converging pass is shorter than the last
+_LARGE_FRAME = 4096  # pixels, whose transforms take longer than the calls that make them
 _SHORT_PASS = 0.3  # of the signal; far from the answer, passes are longer and need not shrink
-_RESTARTS = 20
-_LONGEST_FACTORISED = 3000
+_RESTARTS = 20  # this only bounds the time
+_LONGEST_FACTORISED = 3000  # unknowns, past which `amp` spends many seconds before its first step
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,7 @@ def _has_outliers(task: PhaseRetrieval) -> bool:
 
 
 def _many_samples(task: PhaseRetrieval) -> bool:
+    """Whether there are n more than the 2n real or 4n complex ones that determine every signal."""
     m, n = task.operator.shape
     return bool(m >= (5 if task.dtype.kind == "c" else 3) * n)
 
@@ -100,6 +102,7 @@ def _misfits(task: PhaseRetrieval, x: Array) -> tuple[Array, Array]:
 
 
 def _heavy_tailed(task: PhaseRetrieval, x: Array) -> bool:
+    """The mean square is 2.2 squared medians under Gauss's law, and 4.2 under Laplace's."""
     return all(np.mean(each**2) > 6 * np.median(each) ** 2 for each in _misfits(task, x))
 
 
@@ -149,9 +152,11 @@ def _polish(task: PhaseRetrieval) -> _Stage:
     return _Stage(lambda start: amplitude_cg(task, start), check_every=5, patience=1, min_gain=1e-3)
 
 
-def _contracting(task: PhaseRetrieval, rng: Rng, start: Array) -> Iterator[Factors]:
+def _contracting(
+    task: PhaseRetrieval, rng: Rng, start: Array, least: float = _CONTRACTION
+) -> Iterator[Factors]:
     """Kaczmarz's passes, until they are short and no longer shrink: noise then drives them."""
-    progress, last = Progress(1, _CONTRACTION), None
+    progress, last = Progress(1, least), None
     for estimate in kaczmarz(task, rng, start=start):
         yield estimate
         if last is not None:
@@ -159,6 +164,15 @@ def _contracting(task: PhaseRetrieval, rng: Rng, start: Array) -> Iterator[Facto
             if progress.has_stopped(move) and move < _SHORT_PASS:
                 return
         last = estimate.left
+
+
+def _frame_passes(task: Ptychography, rng: Rng, start: Array) -> Iterator[Factors]:
+    """Kaczmarz's passes over the frames, for as long as they gain more than gradients would.
+
+    Over small frames the interpreter makes a pass cost several gradients, and only the first pays.
+    """
+    passes = _contracting(task, rng, start, 2 * _CONTRACTION)
+    return passes if math.prod(task.operator.frame_shape[1:]) >= _LARGE_FRAME else islice(passes, 2)
 
 
 def _attempts(task: PhaseRetrieval, rng: Rng) -> Iterator[_Attempt]:
@@ -173,10 +187,7 @@ def _attempts(task: PhaseRetrieval, rng: Rng) -> Iterator[_Attempt]:
         # A large misfit that falls slowly is the model's error, and fitting it spoils the image.
         slow = replace(polish, check_every=10, patience=2, min_gain=1e-4, max_misfit=_MODEL_ERROR)
         fit = [replace(polish, check_every=10, min_gain=0.1), slow]
-        # From a flat start, one pass over the frames gains twice as much as gradients of its cost.
-        opening = _Stage(
-            lambda start: islice(kaczmarz(task, rng, start=start), 2), check_every=2, patience=1
-        )
+        opening = _Stage(partial(_frame_passes, task, rng), check_every=50, patience=1)
         yield _Attempt(spectral, [opening, *fit])
         yield _Attempt(spectral, [replace(escape, patience=2), *fit])
         return
@@ -193,6 +204,10 @@ def _attempts(task: PhaseRetrieval, rng: Rng) -> Iterator[_Attempt]:
         flat = partial(initial_signal, task, rng, "flat")
         sweeps = _Stage(partial(_contracting, task, rng), check_every=6, patience=2)
         yield _Attempt(flat if task.image_shape else random, [sweeps, polish])
+    elif isinstance(operator, DenseMap) and m >= (3 if task.dtype.kind == "c" else 2) * n:
+        # The spectral start is then mostly near enough, and saves the factorisation of `amp`.
+        wandering = _Stage(partial(kaczmarz, task, rng), check_every=10, patience=2)
+        yield _Attempt(spectral, [wandering, polish])
     if operator.orthogonal or (n <= _LONGEST_FACTORISED and isinstance(operator, DenseMap)):
         passing = _Stage(partial(amp, task, rng), check_every=10, patience=15)
         chains = [[passing, polish], [escape, polish]]
@@ -261,10 +276,10 @@ def auto(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
 
     With many samples and noise, one close fit is enough.
 
-    Many samples: Kaczmarz. Few: message passing, then restarts of it and of Fienup's method.
-    Outliers, seen in the intensities or in the misfits: median truncation, then prox-linear. A
-    sparse signal: thresholded flows. The answer with the least mean misfit is then refitted under
-    the noise that its residual shows.
+    Many samples: Kaczmarz. Fewer: the same from the spectral start, then message passing, then
+    restarts of it and of Fienup's method. Outliers, seen in the intensities or in the misfits:
+    median truncation, then prox-linear. A sparse signal: thresholded flows. The answer with the
+    least mean misfit is then refitted under the noise that its residual shows.
     Ptychography: conjugate gradients on the amplitude loss; or, where the optics are not as stated,
     projections that learn the pupil and the LEDs' brightness.
     """

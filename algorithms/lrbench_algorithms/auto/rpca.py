@@ -7,25 +7,29 @@ from itertools import islice
 import numpy as np
 
 from lrbench import Factors
-from lrbench.estimates import compact_svd
+from lrbench.estimates import Chosen, compact_svd
 from lrbench.linalg.partial import power_svd
 from lrbench.solvers.least_absolute import reweighted
 from lrbench.support.arrays import Array, Rng, norm
-from lrbench.tasks import Completion, Implicit, tally
+from lrbench.tasks import Implicit, tally
 from lrbench.tasks.robust_pca import RobustPca
 from lrbench_algorithms.auto import noise
+from lrbench_algorithms.auto.conclusion import Conclusion, has_heavy_tails, showing
 from lrbench_algorithms.auto.escalation import Steps, conjugate, while_gaining
 from lrbench_algorithms.completion.blocks import balanced
+from lrbench_algorithms.robust.als import as_completion
 from lrbench_algorithms.rpca.altproj import rpca_altproj
 from lrbench_algorithms.rpca.scaled_gd import scaled_steps
 
 _SMALL = 2500  # entries, up to which one outlier has much leverage and a second try costs little
 _LARGE = 2 * 10**7  # entries, past which a list of the inliers would take too much memory
-_ITERATIONS, _ROUNDS = 500, 4
+_MODERATE = 10**6  # entries, up to which `robust-als` takes seconds
+_ITERATIONS, _ROUNDS = 500, 4  # these only bound the time
 _LEVELS = (3, 0.02), (10, 1e-3), (20, 1e-6)  # ever stricter windows and changes, to be settled
 _SWEEPS = 60  # each gains a factor of outliers ÷ inliers, so 1e-4 where 46% are outliers
 _FEWEST_SPARE = 100  # entries, to tell noise from outliers
-_INLIER = 3.2  # deviations
+_INLIER = 3.2  # deviations; Gaussian noise exceeds them in one entry of 700
+_INLIER_KURTOSIS = 2.95  # Gaussian noise within those limits has 2.89
 _MEDIAN_SIZE = 0.6745  # of a standard normal number
 
 
@@ -77,8 +81,7 @@ def _refitting(task: RobustPca, rng: Rng, estimate: Factors) -> Iterator[Factors
         previous, inliers = inliers, _inliers(task, task.sparse(estimate))
         if np.count_nonzero(inliers != previous) <= 1e-4 * np.count_nonzero(inliers):
             break
-        rows, cols = np.nonzero(inliers)
-        entries = Completion(task.shape, task.rank, rows, cols, task.matrix[rows, cols])
+        entries = as_completion(task, inliers)
         lower = noise.with_rank(entries, estimate.left.shape[1])
         steps = conjugate(lower, rng, lower.point(balanced(estimate)), 0.0)
         for _, estimate in islice(while_gaining(steps, 1, 1e-3), 1, 20):
@@ -144,7 +147,7 @@ def _with_crowded_lines_refitted(task: RobustPca, estimate: Factors) -> Factors 
     return Factors(*factors) if changed else None
 
 
-def auto(task: RobustPca, rng: Rng) -> Iterator[Factors]:
+def _by_descent(task: RobustPca, rng: Rng) -> Iterator[Factors]:
     """Scaled descent, and least squares on the inliers if that settles at a level of noise.
 
     Otherwise a small matrix gets the better of scaled descent and alternating projections.
@@ -169,3 +172,30 @@ def auto(task: RobustPca, rng: Rng) -> Iterator[Factors]:
         second = ((task.objective(each), each) for each in rpca_altproj(task, rng))
         other = yield from _iterates(while_gaining(islice(second, _ITERATIONS), 25, 1e-9), estimate)
         yield min(estimate, other, key=lambda end: _merit(task, end))
+
+
+def auto(task: RobustPca, rng: Rng) -> Iterator[Factors]:
+    """Scaled descent, with `robust-als` before it if few entries are seen, or else after it.
+
+    A step of the one passes over the whole matrix, and of the other only over the entries, at about
+    rank + 5 times the cost for each. Afterwards it serves noise that is not Gaussian. Either way
+    its fit is the answer only if it leaves a white residual.
+    """
+    if task.share * (task.rank + 5) < 1:
+        entries = as_completion(task, task.observed)
+        if not (
+            noise.rank_is_bound(entries) and (yield from Conclusion(entries, rng).robustly(entries))
+        ):
+            yield from _by_descent(task, rng)
+        return
+    for estimate in _by_descent(task, rng):
+        yield estimate
+    if np.count_nonzero(task.observed) > _MODERATE:
+        return
+    residual, entries = task.sparse(estimate), as_completion(task, task.observed)
+    errors = residual[_inliers(task, residual)]
+    is_noisy = norm(errors) > 1e-6 * norm(estimate.dense())
+    if is_noisy and noise.rank_is_bound(entries) and has_heavy_tails(errors, _INLIER_KURTOSIS):
+        conclusion = Conclusion(entries, rng)
+        if (yield from showing(estimate, conclusion.robustly(entries))):
+            yield Chosen(*conclusion.robust[0])

@@ -1,7 +1,7 @@
 """The choice of method for a semidefinite program."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -9,19 +9,22 @@ from itertools import islice
 from lrbench import Deferred, Factors, Skip
 from lrbench.operators.counter import applications
 from lrbench.solvers import boundary_point, sdp_conic
+from lrbench.solvers.certificates import certificate
 from lrbench.solvers.staircase import block_identity
 from lrbench.support.arrays import Rng
 from lrbench.tasks.sdp import DiagonalSdp, Sdp
+from lrbench_algorithms.low_rank.progress import Progress
 from lrbench_algorithms.sdp.burer_monteiro import burer_monteiro
 from lrbench_algorithms.sdp.interior_point import interior_point
 from lrbench_algorithms.sdp.mixing_method import row_updates
+from lrbench_algorithms.sdp.rank_min import sdp_rank_min
 from lrbench_algorithms.sdp.row_form import row_form
 from lrbench_algorithms.sync.staircase import on_blocks
 
 Iterates = Iterator[Factors | Deferred]
 
-_AFFORDABLE = 3e11  # operations in an interior-point iteration
-_FIRST_SWEEPS = 200
+_AFFORDABLE = 3e11  # operations in an interior-point iteration: about ten seconds of one core
+_FIRST_SWEEPS = 200  # row-wise sweeps that are made before the other route is priced
 # The iterations that each method usually needs. For `burer-monteiro`, passes over the data.
 _NEWTON_STEPS, _ADMM_STEPS, _PASSES = 20, 150, 2000
 _LOOP = 20  # an entry in a sparse pass costs about this many operations in BLAS
@@ -36,7 +39,7 @@ def _thin_factor(task: Sdp, rng: Rng, budget: float) -> Iterates:
         return _OVERHEAD + _LOOP * (entries * width + int(task.constraints.size) / 4)
 
     spent, passes = 0.0, applications()
-    if _PASSES * cost_of_a_pass(8) > budget:
+    if _PASSES * cost_of_a_pass(task.rank or 8) > budget:
         return
     for estimate in burer_monteiro(task, rng):
         spent += (applications() - passes) * cost_of_a_pass(estimate.left.shape[1])
@@ -58,10 +61,33 @@ def _splitting(task: Sdp, most: float) -> Iterates:
                 return
 
 
+def _feasible_point(task: Sdp, rng: Rng) -> Generator[Factors, None, bool]:
+    """`sdp-rank-min` while it converges; whether that has ended at a certified optimum.
+
+    With more constraints than a matrix of the optimum's rank has degrees of freedom, the optimum
+    is for almost all data the only such matrix that is feasible.
+    """
+    if task.rank is None or len(task.values) < 2 * task.rank * task.n:
+        return False
+    if task.constraints.size < task.n**2:  # its dense products would outweigh the constraints
+        return False
+    progress = Progress(4, 0.5)
+    with suppress(Skip):
+        for count, estimate in enumerate(sdp_rank_min(task, rng)):
+            yield estimate
+            if count % 4 == 0 and progress.has_stopped(task.assess(estimate)[1]):
+                break
+        return (
+            not task.shortfall(estimate)
+            and certificate(task, estimate, 1e-7, lazily=True) is not None
+        )
+    return False
+
+
 def _general(task: Sdp, rng: Rng) -> Iterates:
     newton = _NEWTON_STEPS * sdp_conic.work(task)
     step = boundary_point.work(task)
-    if task.rank is not None or min(newton, _NEWTON_STEPS * step) > _NEWTON_STEPS * _AFFORDABLE:
+    if min(newton, _NEWTON_STEPS * step) > _NEWTON_STEPS * _AFFORDABLE:
         yield from burer_monteiro(task, rng)
         return
     yield from _thin_factor(task, rng, min(newton, _ADMM_STEPS * step) / 8)
@@ -91,5 +117,5 @@ def auto(task: Sdp, rng: Rng) -> Iterates:
         yield from interior_point(task, rng)
     elif blocks := block_identity(task):
         yield from on_blocks(blocks, rng)
-    else:
+    elif not (yield from _feasible_point(task, rng)):
         yield from _general(task, rng)

@@ -8,8 +8,7 @@ from lrbench.support.arrays import Array, Rng
 from lrbench.tasks.sync import Synchronisation
 from lrbench_algorithms.sync.projected_power import projected_power
 
-_RESTARTS = 10
-_LONGEST_RUN = 2000
+_RESTARTS, _LONGEST_RUN = 10, 2000  # these only bound the time
 
 
 def auto(task: Synchronisation, rng: Rng) -> Iterator[Array]:

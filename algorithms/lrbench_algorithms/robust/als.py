@@ -23,6 +23,12 @@ def fits_in_memory(task: Sensing) -> bool:
     return not isinstance(task, Completion) or 6 * sum(task.shape) * task.rank**2 <= _MOST_NUMBERS
 
 
+def as_completion(task: RobustPca, kept: Array) -> Completion:
+    """The task of fitting the entries under the mask `kept`."""
+    rows, cols = np.nonzero(kept)
+    return Completion(task.shape, task.rank, rows, cols, task.matrix[rows, cols])
+
+
 def robust_steps(task: Sensing, rng: Rng) -> Iterator[tuple[Factors, Array]]:
     """The iterates, the start first, each with the precision that it gives to each measurement."""
     sizes = np.abs(task.values)
@@ -60,8 +66,7 @@ def robust_als(task: Sensing | RobustPca, rng: Rng) -> Iterator[Factors]:
     each factor, which is slow if the operator is far from an isometry. It has nothing to tune.
     """
     if isinstance(task, RobustPca):
-        rows, cols = np.nonzero(task.observed)
-        task = Completion(task.shape, task.rank, rows, cols, task.matrix[rows, cols])
+        task = as_completion(task, task.observed)
     if task.ridge or not task.least_squares:
         raise lrbench.Skip(
             "it learns its own prior and loss, so it takes no ridge and no other loss."

@@ -31,10 +31,14 @@ def _load(task: Sensing) -> float:
     return (parts * task.point_shape[0] * rank - gauge) / task.values.view(float).size
 
 
+def is_plain(task: Sensing) -> bool:
+    """Whether the task is least squares with no more to it, and so presumably a near isometry."""
+    return task.least_squares and not (task.ridge or task.constrained or has_own_start(task))
+
+
 def suits(task: Sensing) -> bool:
-    """Whether the task is plain least squares, with measurements to spare."""
-    is_plain = task.least_squares and not (task.ridge or task.constrained or has_own_start(task))
-    return is_plain and _load(task) < 0.5
+    """Whether the task is plain, with measurements to spare."""
+    return is_plain(task) and _load(task) < 0.5
 
 
 def _tangent_step(task: Sensing, x: Array, weights: Array) -> Array:
