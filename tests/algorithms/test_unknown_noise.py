@@ -164,9 +164,15 @@ def test_progress_stops_when_the_lowest_value_has_not_fallen(values, stops_at):
     [
         "n=120:noise_model=student",
         "n=120:noise_model=rows",
-        "n=400:oversampling=8:factors=heavy-tailed",
+        "n=400:oversampling=8",
     ],
 )
 def test_robust_pca_ends_near_the_oracle_under_other_laws_and_with_few_entries(case):
     instance = lrbench.make_instance(f"robust-pca:rank=2:fit_rank=4:noise=0.05:{case}", seed=7)
     assert instance.error(lrbench.solve(instance.task)) < 1.07 * instance.floor
+
+
+def test_robust_pca_warns_where_few_entries_leave_rows_undetermined():
+    spec = "robust-pca:n=400:rank=2:fit_rank=4:noise=0.05:oversampling=8:factors=heavy-tailed"
+    with pytest.warns(UserWarning, match="too few to tell outliers"):
+        lrbench.solve(lrbench.make_instance(spec, seed=7).task)

@@ -31,6 +31,10 @@ _FEWEST_SPARE = 100  # entries, to tell noise from outliers
 _INLIER = 3.2  # deviations; Gaussian noise exceeds them in one entry of 700
 _INLIER_KURTOSIS = 2.95  # Gaussian noise within those limits has 2.89
 _MEDIAN_SIZE = 0.6745  # of a standard normal number
+_UNDETERMINED = (
+    "the entries seen are too few to tell outliers from the matrix in every row and column, so "
+    "parts of the fit may be far off"
+)
 
 
 def _merit(task: RobustPca, estimate: Factors) -> tuple[float, float]:
@@ -174,6 +178,23 @@ def _by_descent(task: RobustPca, rng: Rng) -> Iterator[Factors]:
         yield min(estimate, other, key=lambda end: _merit(task, end))
 
 
+def _is_noisy(task: RobustPca, estimate: Factors) -> bool:
+    """Whether the inliers' residual is more than rounding error."""
+    return _inlier_limit(task, task.sparse(estimate)) > 1e-6 * np.abs(estimate.dense()).mean()
+
+
+def _from_few_entries(task: RobustPca, rng: Rng) -> Iterator[Factors]:
+    entries = as_completion(task, task.observed)
+    if noise.rank_is_bound(entries) and (yield from Conclusion(entries, rng).robustly(entries)):
+        return
+    for estimate in _by_descent(task, rng):
+        yield estimate
+    if task.matrix.size <= _LARGE and _is_noisy(task, estimate):
+        doubted = Chosen(*estimate)
+        doubted.doubt = _UNDETERMINED
+        yield doubted
+
+
 def auto(task: RobustPca, rng: Rng) -> Iterator[Factors]:
     """Scaled descent, with `robust-als` before it if few entries are seen, or else after it.
 
@@ -182,20 +203,15 @@ def auto(task: RobustPca, rng: Rng) -> Iterator[Factors]:
     its fit is the answer only if it leaves a white residual.
     """
     if task.share * (task.rank + 5) < 1:
-        entries = as_completion(task, task.observed)
-        if not (
-            noise.rank_is_bound(entries) and (yield from Conclusion(entries, rng).robustly(entries))
-        ):
-            yield from _by_descent(task, rng)
+        yield from _from_few_entries(task, rng)
         return
     for estimate in _by_descent(task, rng):
         yield estimate
-    if np.count_nonzero(task.observed) > _MODERATE:
+    if np.count_nonzero(task.observed) > _MODERATE or not _is_noisy(task, estimate):
         return
     residual, entries = task.sparse(estimate), as_completion(task, task.observed)
     errors = residual[_inliers(task, residual)]
-    is_noisy = norm(errors) > 1e-6 * norm(estimate.dense())
-    if is_noisy and noise.rank_is_bound(entries) and has_heavy_tails(errors, _INLIER_KURTOSIS):
+    if noise.rank_is_bound(entries) and has_heavy_tails(errors, _INLIER_KURTOSIS):
         conclusion = Conclusion(entries, rng)
         if (yield from showing(estimate, conclusion.robustly(entries))):
             yield Chosen(*conclusion.robust[0])
