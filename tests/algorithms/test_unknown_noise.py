@@ -174,5 +174,5 @@ def test_robust_pca_ends_near_the_oracle_under_other_laws_and_with_few_entries(c
 
 def test_robust_pca_warns_where_few_entries_leave_rows_undetermined():
     spec = "robust-pca:n=400:rank=2:fit_rank=4:noise=0.05:oversampling=8:factors=heavy-tailed"
-    with pytest.warns(UserWarning, match="too few to tell outliers"):
+    with pytest.warns(RuntimeWarning, match="too few to tell outliers"):
         lrbench.solve(lrbench.make_instance(spec, seed=7).task)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Generator, Iterator
 from itertools import islice
-from typing import TypeVar, cast
 
 import numpy as np
 
@@ -12,12 +11,10 @@ from lrbench.estimates import Chosen, compact_svd, distance
 from lrbench.support.arrays import Array, Rng, inner
 from lrbench.tasks import Completion, LowRank, Sensing
 from lrbench_algorithms.auto import noise
-from lrbench_algorithms.auto.escalation import BestSoFar, Steps, conjugate, while_gaining
+from lrbench_algorithms.auto.escalation import BestSoFar, Steps, conjugate, showing, while_gaining
 from lrbench_algorithms.auto.validation import validated
 from lrbench_algorithms.low_rank.progress import Progress
 from lrbench_algorithms.robust import als
-
-_End = TypeVar("_End")
 
 _WINDOW, _SETTLED = 4, 0.03  # steps, and the share of the objective that they gain once settled
 _STILL = 0.01  # of its statistical error: a move of a robust fit that no longer matters
@@ -185,16 +182,3 @@ class Conclusion:
         chosen = yield from noise.select_rank(task, self.rng, best_so_far.estimate)
         if chosen is not best_so_far.estimate:
             yield from noise.polished(task, self.rng, chosen)
-
-
-def showing(
-    shown: Factors, steps: Generator[Factors, None, _End]
-) -> Generator[Factors, None, _End]:
-    """Take `steps` to their result, and yield `shown` now and then in place of their iterates."""
-    try:
-        while True:
-            for _ in range(10):
-                next(steps)
-            yield shown
-    except StopIteration as end:
-        return cast(_End, end.value)

@@ -1,8 +1,8 @@
 """What it takes to chain methods: telling when one stalls, and keeping the best that any found."""
 
 import math
-from collections.abc import Iterable, Iterator
-from typing import TypeAlias
+from collections.abc import Generator, Iterable, Iterator
+from typing import TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from lrbench_algorithms.low_rank.starts import Start
 from lrbench_algorithms.low_rank.steps import StepSize, descend, natural_step
 
 Steps: TypeAlias = Iterator[tuple[float, Factors]]  # the objective, near enough, and the iterate
+_End = TypeVar("_End")
 
 SAME = 1e-6  # the relative gap within which two optima count as one
 
@@ -46,6 +47,19 @@ def while_gaining(steps: Steps, window: int, gain: float) -> Steps:
         yield value, estimate
         if progress.has_stopped(value):
             return
+
+
+def showing(
+    shown: Factors, steps: Generator[Factors, None, _End]
+) -> Generator[Factors, None, _End]:
+    """Take `steps` to their result, and yield `shown` now and then in place of their iterates."""
+    try:
+        while True:
+            for _ in range(10):
+                next(steps)
+            yield shown
+    except StopIteration as end:
+        return cast(_End, end.value)
 
 
 def then_projected(task: LowRank, steps: Steps) -> Steps:

@@ -15,6 +15,7 @@ from lrbench.operators.fields import DenseMap
 from lrbench.operators.optics import FrameMap
 from lrbench.support.arrays import Array, Rng, norm
 from lrbench.tasks.phase import PhaseRetrieval, Ptychography
+from lrbench_algorithms.auto.escalation import showing
 from lrbench_algorithms.auto.ptychography import with_calibration
 from lrbench_algorithms.low_rank.progress import Progress
 from lrbench_algorithms.low_rank.steps import StepSize
@@ -246,8 +247,13 @@ def _search(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
     best, least = np.zeros(task.shape[0], task.dtype), math.inf
     for start, stages in _attempts(task, rng):
         x = start()
-        yield lifted(x)
-        x = yield from _chain(task, stages, x)
+        if isinstance(task, Ptychography) and least < math.inf:
+            # A microscope's first image is nearly always right, so it stands during the second try.
+            x = yield from showing(lifted(best), _chain(task, stages, x))
+            yield lifted(x if _amplitude_errors(task, x).mean() < least else best)
+        else:
+            yield lifted(x)
+            x = yield from _chain(task, stages, x)
         if _is_exact(task, gaps := _amplitude_errors(task, x)):
             return
         plain = task.sparsity is None and not isinstance(task, Ptychography)

@@ -14,8 +14,8 @@ from lrbench.support.arrays import Array, Rng, norm
 from lrbench.tasks import Implicit, tally
 from lrbench.tasks.robust_pca import RobustPca
 from lrbench_algorithms.auto import noise
-from lrbench_algorithms.auto.conclusion import Conclusion, has_heavy_tails, showing
-from lrbench_algorithms.auto.escalation import Steps, conjugate, while_gaining
+from lrbench_algorithms.auto.conclusion import Conclusion, has_heavy_tails
+from lrbench_algorithms.auto.escalation import Steps, conjugate, showing, while_gaining
 from lrbench_algorithms.completion.blocks import balanced
 from lrbench_algorithms.robust.als import as_completion
 from lrbench_algorithms.rpca.altproj import rpca_altproj

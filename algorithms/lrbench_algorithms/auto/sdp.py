@@ -71,11 +71,11 @@ def _feasible_point(task: Sdp, rng: Rng) -> Generator[Factors, None, bool]:
         return False
     if task.constraints.size < task.n**2:  # its dense products would outweigh the constraints
         return False
-    progress = Progress(4, 0.5)
+    progress = Progress(2, 0.5)
     with suppress(Skip):
         for count, estimate in enumerate(sdp_rank_min(task, rng)):
             yield estimate
-            if count % 4 == 0 and progress.has_stopped(task.assess(estimate)[1]):
+            if count % 10 == 9 and progress.has_stopped(task.assess(estimate)[1]):
                 break
         return (
             not task.shortfall(estimate)
