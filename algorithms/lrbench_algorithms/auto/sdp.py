@@ -11,7 +11,7 @@ from lrbench.operators.counter import applications
 from lrbench.solvers import boundary_point, sdp_conic
 from lrbench.solvers.certificates import certificate
 from lrbench.solvers.staircase import block_identity
-from lrbench.support.arrays import Rng
+from lrbench.support.arrays import Rng, norm
 from lrbench.tasks.sdp import DiagonalSdp, Sdp
 from lrbench_algorithms.low_rank.progress import Progress
 from lrbench_algorithms.sdp.burer_monteiro import burer_monteiro
@@ -75,7 +75,9 @@ def _feasible_point(task: Sdp, rng: Rng) -> Generator[Factors, None, bool]:
     with suppress(Skip):
         for count, estimate in enumerate(sdp_rank_min(task, rng)):
             yield estimate
-            if count % 10 == 9 and progress.has_stopped(task.assess(estimate)[1]):
+            if count % 10 == 9 and progress.has_stopped(
+                norm(task.measure(*estimate)[1] - task.values)
+            ):
                 break
         return (
             not task.shortfall(estimate)

@@ -7,6 +7,7 @@ from scipy import sparse
 import lrbench
 from helpers import drive, errors
 from lrbench.solvers.boundary_point import boundary_points
+from lrbench.solvers.factored import factored_iterates
 from lrbench.solvers.sdp_conic import SdpConic
 from lrbench.solvers.staircase import block_identity
 from lrbench.tasks import Sdp
@@ -150,3 +151,14 @@ def test_auto_on_theta_programs_of_sdplib(shared_data, name, optimum):
     file = shared_data / "sdplib" / f"{name}.dat-s"
     instance = lrbench.make_instance(f"sdp-file:reference={optimum}", data=file)
     assert errors(AUTO, instance, tol=1e-5)[-1] <= 1e-5
+
+
+def test_a_faint_column_that_the_optimum_needs_returns_after_its_trial():
+    instance = lrbench.make_instance("sdp:n=16:rank=2:oversampling=4:kappa=80")
+    rng = np.random.default_rng(0)
+    steps = list(
+        islice(factored_iterates(instance.task, rng.normal(size=(16, 2)), rng, first_trial=40), 400)
+    )
+    widths = [step.left.shape[1] for step in steps]
+    assert 1 in widths and widths[-1] >= 2
+    assert instance.error(steps[-1]) < 1e-6
