@@ -24,6 +24,7 @@ from lrbench.plugins.decorators import Plugin
 from lrbench.solvers.certificates import Certificate, can_certify, certificate
 from lrbench.support.arrays import arrays_in
 from lrbench.tasks.base import Task
+from lrbench.tasks.robust_pca import RobustPca
 from lrbench.tasks.sdp import Sdp
 from lrbench.tasks.sensing import Sensing
 from lrbench.tasks.tabular.prediction import Prediction
@@ -61,8 +62,10 @@ class _Stopper:
     def __init__(self, task: Task, limits: Limits, watch: Stopwatch, *, patient: bool) -> None:
         self._task, self._limits, self._watch = task, limits, watch
         self.gap, self.certificate = max(limits.tol, _FINEST_GAP), cast(Certificate | None, None)
-        is_open = can_certify(task) or (isinstance(task, Sensing) and task.rank_is_bound)
-        self._window = _WINDOW * (10 if patient and is_open else 1)
+        is_bound = isinstance(task, RobustPca) or (isinstance(task, Sensing) and task.rank_is_bound)
+        self._window = _WINDOW * (10 if patient and (is_bound or can_certify(task)) else 1)
+        # An exact fit may still hold spare components, which are wrong where nothing is observed.
+        self._waits = patient and is_bound
         # Rotations gain twice the digits in a step, so they are certified only at the end.
         self._certify_at, self._value = 1 if isinstance(task, Sdp) else math.inf, math.nan
         self._objective = objective_of(task)
@@ -102,7 +105,7 @@ class _Stopper:
             return self.verdict is not None
         if iteration < self._due and not spent:  # the objective costs as much as an iteration
             return False
-        self._due = iteration + 1 + min(iteration // 8, 25)
+        self._due, self._waits = iteration + 1 + min(iteration // 8, 25), self._waits and not spent
         verdict = self._verdict(iteration, accepted(self._task, estimate))
         if verdict is None and spent:
             verdict = False, f"it used up {self._budget(iteration)}"
@@ -112,7 +115,7 @@ class _Stopper:
     def on_ending(self, trusted: bool) -> tuple[bool, str]:
         """The verdict when an algorithm ends by itself. A `trusted` one has its own test."""
         last = accepted(self._task, self.last)
-        self._certify_at = 0
+        self._certify_at, self._waits = 0, False
         if verdict := self._verdict(self.iteration, last):
             return verdict
         if self._before is not None and not trusted:
@@ -141,7 +144,7 @@ class _Stopper:
             self.best, self.best_at = (value, copy.deepcopy(estimate)), iteration
         if self._is_certified(iteration, estimate, value):
             return True, "its residuals and its gap are small"
-        if 0 <= value <= _EXACT * self._scale and self._scale:
+        if 0 <= value <= _EXACT * self._scale and self._scale and not self._waits:
             return True, "it fits the data exactly"
         if not abs(value - self._level) <= self._limits.tol * abs(value) + _EXACT * self._scale:
             self._level, self._level_at = value, iteration

@@ -34,6 +34,8 @@ class LowRank(Task, ABC):
         constrained: Whether the answer must be a fixed point of `project`.
         fixed_rank: Whether the best fit of exactly this rank is wanted. Otherwise the rank is an
             upper bound, and a method may drop components that only fit noise.
+        has_own_start: Whether `spectral_start` is better than the leading part of the
+            back-projection. It is True in a subclass that defines one, unless that says otherwise.
 
     Examples:
         >>> task = lrbench.tasks.Completion.from_data([[1, 2], [3, np.nan]], rank=1)
@@ -45,6 +47,12 @@ class LowRank(Task, ABC):
 
     constrained = False
     fixed_rank = False
+    has_own_start = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.spectral_start is not LowRank.spectral_start and "has_own_start" not in vars(cls):
+            cls.has_own_start = True
 
     def __init__(
         self,

@@ -20,6 +20,7 @@ from lrbench.tasks import (
 )
 from lrbench_algorithms.auto import completion, mixing, phase, rpca, sdp, sync
 from lrbench_algorithms.auto import low_rank as factored
+from lrbench_algorithms.auto.conclusion import if_undetermined
 from lrbench_algorithms.completion.bpmf import bpmf
 from lrbench_algorithms.completion.table_blend import table_blend
 from lrbench_algorithms.sync.staircase import riemannian_staircase
@@ -31,11 +32,11 @@ def _ratings(task: Ratings, rng: Rng) -> Iterator[Any]:
 
 # A task goes to the row of its nearest class.
 _STRATEGIES: dict[type, Callable[[Any, Rng], Iterator[Any]]] = {
-    Completion: completion.auto,
+    Completion: lambda task, rng: if_undetermined(task, completion.auto(task, rng)),
     Table: table_blend,
     Ratings: _ratings,
     PhaseRetrieval: phase.auto,
-    LowRank: factored.auto,
+    LowRank: lambda task, rng: if_undetermined(task, factored.auto(task, rng)),
     Synchronisation: sync.auto,
     RotationSync: riemannian_staircase,
     RobustPca: rpca.auto,

@@ -206,6 +206,17 @@ def is_white(task: Sensing, rng: Rng, residual: Array) -> bool:
     return bool(power_svd(gradient, 1, rng, passes=3)[1][0] <= WHITE * noise_level(task, loss))
 
 
+def is_banded(task: Completion, rng: Rng) -> bool:
+    """Whether the pattern has a second singular value beyond a random one's, as a band has."""
+    count = len(task.values)
+    if count == math.prod(task.shape) or min(task.shape) < 2:
+        return False
+    weights = task.factors(sampling_weights(task)[:, None] ** -0.5)
+    pattern = _evened(task.adjoint(np.ones(count, task.dtype)), *weights)
+    random = noise_level(task, count / 2) * math.sqrt(1 - count / math.prod(task.shape))
+    return bool(power_svd(pattern, 2, rng, passes=3)[1][1] > WHITE * random)
+
+
 def _evened(matrix: Implicit, by_row: Array, by_column: Array) -> Implicit:
     """`matrix` with its lines scaled, as lines with more entries hold more noise."""
     return Implicit(

@@ -15,6 +15,7 @@ from lrbench.operators.fields import DenseMap
 from lrbench.operators.optics import FrameMap
 from lrbench.support.arrays import Array, Rng, norm
 from lrbench.tasks.phase import PhaseRetrieval, Ptychography
+from lrbench_algorithms.auto.conclusion import doubted
 from lrbench_algorithms.auto.escalation import showing
 from lrbench_algorithms.auto.ptychography import with_calibration
 from lrbench_algorithms.low_rank.progress import Progress
@@ -31,6 +32,9 @@ from lrbench_algorithms.phase.starts import initial_signal, lifted
 from lrbench_algorithms.phase.truncated_wf import median_twf, truncation_rule
 from lrbench_algorithms.robust.intensities import reweighted_fit
 
+_UNCONFIRMED = (
+    "no two starts agree on a signal that fits the intensities, so they may be too few or too noisy"
+)
 _QUARTERS = 0.25, 0.5, 0.75
 _EXACT = 1e-14  # a relative misfit that is rounding error
 _AGREED = 0.02  # the relative distance within which two answers are the same
@@ -230,17 +234,28 @@ def _chain(task: PhaseRetrieval, stages: list[_Stage], x: Array) -> Generator[Fa
     return x
 
 
+def _unknowns(task: PhaseRetrieval) -> int:
+    return (task.sparsity or task.shape[0]) * (2 if task.dtype.kind == "c" else 1)
+
+
 def _is_exact(task: PhaseRetrieval, gaps: Array) -> bool:
     """Whether the answer fits every measurement, or far more of them than chance allows."""
-    unknowns = (task.sparsity or task.shape[0]) * (2 if task.dtype.kind == "c" else 1)
     fitted = np.count_nonzero((gaps < 100 * _EXACT) & (task.values > 0))
-    return bool(gaps.mean() < 10 * _EXACT or fitted > max(2 * unknowns, len(gaps) / 3))
+    return bool(gaps.mean() < 10 * _EXACT or fitted > max(2 * _unknowns(task), len(gaps) / 3))
 
 
 def _agree(a: Array, b: Array, misfit: float) -> bool:
     """Whether two answers are the same. Robust fits scatter by about their median `misfit`."""
     reach = min(max(_AGREED, 2 * misfit), 10 * _AGREED) * norm(a)
     return norm(a) ** 2 + norm(b) ** 2 - 2 * abs(complex(np.vdot(a, b))) <= reach**2
+
+
+def _beats_a_constant(task: PhaseRetrieval, x: Array) -> bool:
+    """Whether the median misfit, allowing for the unknowns, is below the amplitudes' own spread."""
+    spare = max(1 - _unknowns(task) / len(task.values), 0.1)
+    spread = np.median(np.abs(task.amplitudes - np.median(task.amplitudes)))
+    misfit = np.median(_amplitude_errors(task, x)) * math.sqrt(task.level)
+    return bool(misfit <= spare * spread or misfit < _CLOSE * math.sqrt(task.level))
 
 
 def _search(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
@@ -271,10 +286,12 @@ def _search(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:
             best, least = x, float(gaps.mean())
         if confirmed:
             break
-    yield lifted(best)
+    yield (estimate := lifted(best))
     if not isinstance(task, Ptychography) or least < _MODEL_ERROR or _is_additive(task, best):
         for estimate in reweighted_fit(task, best):
             yield Chosen(*estimate)
+    if not isinstance(task, Ptychography) and not (confirmed and _beats_a_constant(task, best)):
+        yield doubted(estimate, _UNCONFIRMED)
 
 
 def auto(task: PhaseRetrieval, rng: Rng) -> Iterator[Factors]:

@@ -14,8 +14,9 @@ from lrbench.support.arrays import Array, Rng, norm
 from lrbench.tasks import Implicit, tally
 from lrbench.tasks.robust_pca import RobustPca
 from lrbench_algorithms.auto import noise
-from lrbench_algorithms.auto.conclusion import Conclusion, has_heavy_tails
+from lrbench_algorithms.auto.conclusion import Conclusion, doubted, has_heavy_tails
 from lrbench_algorithms.auto.escalation import Steps, conjugate, showing, while_gaining
+from lrbench_algorithms.auto.robust_fit import RobustFit
 from lrbench_algorithms.completion.blocks import balanced
 from lrbench_algorithms.robust.als import as_completion
 from lrbench_algorithms.rpca.altproj import rpca_altproj
@@ -30,7 +31,9 @@ _SWEEPS = 60  # each gains a factor of outliers ÷ inliers, so 1e-4 where 46% ar
 _FEWEST_SPARE = 100  # entries, to tell noise from outliers
 _INLIER = 3.2  # deviations; Gaussian noise exceeds them in one entry of 700
 _INLIER_KURTOSIS = 2.95  # Gaussian noise within those limits has 2.89
+_ROUNDING = 1e-6  # of the entries' size: a residual that is no noise, nor an outlier
 _MEDIAN_SIZE = 0.6745  # of a standard normal number
+_ONLY_NOISE = "no component stands out from the noise, so the matrix may have no low-rank part"
 _UNDETERMINED = (
     "the entries seen are too few to tell outliers from the matrix in every row and column, so "
     "parts of the fit may be far off"
@@ -127,6 +130,25 @@ def _without_spikes(
     return estimate
 
 
+def _exact_without_spikes(
+    task: RobustPca, rng: Rng, estimate: Factors, level: tuple[int, float]
+) -> Generator[Factors, None, bool]:
+    """The same without noise: whether a lower rank gives an exact fit that is shorter to state."""
+
+    def numbers(fit: Factors) -> int:
+        missed = np.abs(task.sparse(fit)) > _ROUNDING * np.abs(fit.dense()).mean()
+        return int(np.count_nonzero(missed) + fit.left.shape[1] * sum(task.shape))
+
+    best, lower = estimate, copy.copy(task)
+    while (rank := _spread_rank(estimate)) < lower.rank:
+        lower.rank = rank
+        steps = while_gaining(islice(scaled_steps(lower, rng), _ITERATIONS), *level)
+        estimate = yield from showing(noise.padded(best, task.rank), _iterates(steps, estimate))
+        if not _is_noisy(task, estimate) and numbers(estimate) < numbers(best):
+            yield Chosen(*noise.padded(best := estimate, task.rank))
+    return bool(best.left.shape[1] < task.rank)
+
+
 def _with_crowded_lines_refitted(task: RobustPca, estimate: Factors) -> Factors | None:
     """Fit by least absolute error the lines that are mostly missed; None if that helps none.
 
@@ -163,9 +185,13 @@ def _by_descent(task: RobustPca, rng: Rng) -> Iterator[Factors]:
         previous, estimate = estimate, (yield from _iterates(steps, estimate))
         if estimate is previous:
             break
-        if task.matrix.size <= _LARGE and _white_inliers(task, rng, estimate):
+        if task.matrix.size > _LARGE:
+            continue
+        if _white_inliers(task, rng, estimate):
             estimate = yield from _without_spikes(task, rng, estimate)
             yield from _refitting(task, rng, estimate)
+            return
+        if (yield from _exact_without_spikes(task, rng, estimate, (window, change))):
             return
     if task.matrix.size <= _LARGE and (mended := _with_crowded_lines_refitted(task, estimate)):
         yield (estimate := mended)
@@ -180,7 +206,16 @@ def _by_descent(task: RobustPca, rng: Rng) -> Iterator[Factors]:
 
 def _is_noisy(task: RobustPca, estimate: Factors) -> bool:
     """Whether the inliers' residual is more than rounding error."""
-    return _inlier_limit(task, task.sparse(estimate)) > 1e-6 * np.abs(estimate.dense()).mean()
+    size = float(np.abs(estimate.dense()).mean())
+    return _inlier_limit(task, task.sparse(estimate)) > _ROUNDING * size
+
+
+def _stands_out(task: RobustPca, residual: Array, estimate: Factors) -> bool:
+    """Whether the fit's largest singular value is beyond what the inliers' noise would give it."""
+    rank, seen = task.rank, np.count_nonzero(task.observed)
+    spare = max(1 - rank * (sum(task.shape) - rank) / seen, 0.1)
+    deviation = _inlier_limit(task, residual) / _INLIER / (spare * task.share) ** 0.5
+    return bool(compact_svd(estimate)[1][0] > noise.WHITE * deviation * sum(np.sqrt(task.shape)))
 
 
 def _from_few_entries(task: RobustPca, rng: Rng) -> Iterator[Factors]:
@@ -190,9 +225,7 @@ def _from_few_entries(task: RobustPca, rng: Rng) -> Iterator[Factors]:
     for estimate in _by_descent(task, rng):
         yield estimate
     if task.matrix.size <= _LARGE and _is_noisy(task, estimate):
-        doubted = Chosen(*estimate)
-        doubted.doubt = _UNDETERMINED
-        yield doubted
+        yield doubted(estimate, _UNDETERMINED)
 
 
 def auto(task: RobustPca, rng: Rng) -> Iterator[Factors]:
@@ -211,7 +244,11 @@ def auto(task: RobustPca, rng: Rng) -> Iterator[Factors]:
         return
     residual, entries = task.sparse(estimate), as_completion(task, task.observed)
     errors = residual[_inliers(task, residual)]
-    if noise.rank_is_bound(entries) and has_heavy_tails(errors, _INLIER_KURTOSIS):
-        conclusion = Conclusion(entries, rng)
-        if (yield from showing(estimate, conclusion.robustly(entries))):
-            yield Chosen(*conclusion.robust[0])
+    is_doubtful = task.matrix.size <= _SMALL or has_heavy_tails(errors, _INLIER_KURTOSIS)
+    if noise.rank_is_bound(entries) and is_doubtful:
+        fit = RobustFit(entries, rng)
+        if (yield from showing(estimate, fit.run())):
+            yield Chosen(*fit.estimate)
+            return
+    if not _stands_out(task, residual, estimate):
+        yield doubted(estimate, _ONLY_NOISE)

@@ -191,7 +191,8 @@ def varpro(task: Completion, rng: Rng, *, start: Start = "random") -> Iterator[F
 
     An iteration costs O(r²·Σ (entries of a column)² + (nr)³), for the shorter side n. Past
     nr = 3000, conjugate gradients solve the same system without forming it. On uniform patterns
-    other methods are much faster.
+    other methods are much faster. On a band some starts end in a local minimum, and most do with a
+    small ridge, so compare the objectives of several seeds.
     """
     x = initial_point(task, rng, start)
     yield task.factors(x)

@@ -17,14 +17,9 @@ Start: TypeAlias = Literal["spectral", "power", "random", "small-random", "flat"
 _MOST_DENSE = 2048**2  # entries of a matrix that a start may form
 
 
-def has_own_start(task: LowRank) -> bool:
-    """Whether the task knows a better start than the leading part of its back-projection."""
-    return type(task).spectral_start is not LowRank.spectral_start
-
-
 def _power(task: LowRank, rng: Rng) -> Array:
     """A rough spectral start from two passes of subspace iteration."""
-    if task.psd or has_own_start(task):
+    if task.psd or task.has_own_start:
         # Subspace iteration cannot tell an eigenvalue's sign, nor stand in for a task's own start.
         return task.spectral_start(rng)
     left, values, right = power_svd(task.back_projection(), task.rank, rng)

@@ -10,7 +10,7 @@ from lrbench import Factors
 from lrbench.estimates import Chosen
 from lrbench.support.arrays import Array, Rng, frozen
 from lrbench.tasks import Completion, RobustPca, Sensing
-from lrbench_algorithms.completion.blocks import feasible
+from lrbench_algorithms.completion.blocks import balanced, feasible
 from lrbench_algorithms.low_rank.starts import initial_point
 from lrbench_algorithms.robust.variational import posterior_means
 
@@ -29,7 +29,9 @@ def as_completion(task: RobustPca, kept: Array) -> Completion:
     return Completion(task.shape, task.rank, rows, cols, task.matrix[rows, cols])
 
 
-def robust_steps(task: Sensing, rng: Rng) -> Iterator[tuple[Factors, Array]]:
+def robust_steps(
+    task: Sensing, rng: Rng, start: Factors | None = None
+) -> Iterator[tuple[Factors, Array]]:
     """The iterates, the start first, each with the precision that it gives to each measurement."""
     sizes = np.abs(task.values)
     if not sizes.any():
@@ -37,9 +39,12 @@ def robust_steps(task: Sensing, rng: Rng) -> Iterator[tuple[Factors, Array]]:
         return
     unit = float(np.median(sizes[sizes > 0]))
     scaled, restore = task.rescaled(1 / unit)
-    clipped = copy.copy(scaled)
-    clipped.values = frozen(scaled.values / np.maximum(sizes / (_CLIPPED * unit), 1))
-    start = clipped.factors(initial_point(clipped, rng, "power"))
+    if start is None:
+        clipped = copy.copy(scaled)
+        clipped.values = frozen(scaled.values / np.maximum(sizes / (_CLIPPED * unit), 1))
+        start = clipped.factors(initial_point(clipped, rng, "power"))
+    else:
+        start = Factors(*(each / unit**0.5 for each in balanced(start)))
     yield restore(start), np.ones(len(sizes))
     for estimate, weights in posterior_means(scaled, start):
         if isinstance(task, Completion):

@@ -15,7 +15,7 @@ from lrbench import Factors
 from lrbench.support.arrays import Array, Rng, gram, norm
 from lrbench.tasks import Sensing
 from lrbench_algorithms.low_rank.factored.scaling import precondition
-from lrbench_algorithms.low_rank.starts import has_own_start, initial_point
+from lrbench_algorithms.low_rank.starts import initial_point
 
 _ROUGH = 1e-6  # the share of the data that must be left for single precision to resolve it
 _PACE = 0.35  # the least power of b that a step must gain
@@ -33,7 +33,7 @@ def _load(task: Sensing) -> float:
 
 def is_plain(task: Sensing) -> bool:
     """Whether the task is least squares with no more to it, and so presumably a near isometry."""
-    return task.least_squares and not (task.ridge or task.constrained or has_own_start(task))
+    return task.least_squares and not (task.ridge or task.constrained or task.has_own_start)
 
 
 def suits(task: Sensing) -> bool:

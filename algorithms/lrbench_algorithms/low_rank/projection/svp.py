@@ -12,7 +12,7 @@ from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import Implicit, LowRank
 from lrbench_algorithms.low_rank.factored.lifting import leading_values
 from lrbench_algorithms.low_rank.projection.unconstrained import keeping_psd
-from lrbench_algorithms.low_rank.starts import Start, has_own_start, initial_point
+from lrbench_algorithms.low_rank.starts import Start, initial_point
 from lrbench_algorithms.low_rank.steps import Rule, StepSize
 from lrbench_algorithms.low_rank.thresholding import Decompose, project_gradient
 
@@ -37,7 +37,7 @@ def through_own_start(task: LowRank, rng: Rng, decompose: Decompose) -> Decompos
     The first step from X = 0 is the plain spectral start, which such a task knows to be poor: in
     demixing it holds one source, and later steps may never find the rest.
     """
-    pending = has_own_start(task)
+    pending = task.has_own_start
 
     def first_or_later(matrix: Implicit, x: Array) -> tuple[Array, Array]:
         nonlocal pending

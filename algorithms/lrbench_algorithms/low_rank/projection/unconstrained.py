@@ -5,7 +5,6 @@ from typing import TypeVar
 
 from lrbench import Skip
 from lrbench.tasks import Completion, LowRank, Sensing
-from lrbench_algorithms.low_rank.starts import has_own_start
 
 _Task = TypeVar("_Task", bound=LowRank)
 
@@ -15,7 +14,7 @@ def keeping_psd(task: _Task, psd: bool) -> _Task:
     if psd or not task.psd:
         return task
     plain = isinstance(task, Sensing) and not isinstance(task, Completion)
-    if not plain or task.constrained or has_own_start(task):
+    if not plain or task.constrained or task.has_own_start:
         raise Skip("psd=false is for plain sensing: this task's data need the constraint")
     free = copy.copy(task)
     free.psd = False
