@@ -15,6 +15,7 @@ from lrbench_algorithms.rpca.spectral import first_level, spectral_start
 
 _THRESHOLD, _DECAY = 1.5, 0.8
 _RESOLVED = 1e-6  # the shortest relative step that single precision serves
+_CLEAR = 0.1  # of the weakest component: a residual's norm that shows it is not spurious
 _DRIFT = 0.02  # the relative move of a column after which the factors are balanced afresh
 
 
@@ -65,8 +66,11 @@ def scaled_steps(
             values += 1e-14 * values[0]
             x, drift = np.vstack([basis, cobasis]) * np.sqrt(values), 0.0
         move, sums, outliers = residual.slopes(x, levels)
-        levels = _next_levels(levels, threshold * sums / seen, outliers / seen)
-        misfit = float(sums.sum() / seen.sum())
+        least, misfit = threshold * sums / seen, float(sums.sum() / seen.sum())
+        if spread * misfit < _CLEAR * values[-1]:
+            levels = np.maximum(least, 0.1 * levels)
+        else:
+            levels = _next_levels(levels, least, outliers / seen)
         ridge = min(decay * ridge, spread * misfit)
         ridges = ridge * np.maximum(levels / levels.mean(), 1)[:, None]
         move *= reach
@@ -109,8 +113,8 @@ def rpca_scaled_gd(
     columns' levels, and only across its own span, along which U has already moved.
 
     A level then becomes `threshold` times the mean size of its line's clipped residual, so none
-    falls faster than that line's error, or below the noise. It falls more slowly in a line with
-    under a sixth of outliers. The ridge λ keeps weak components from
+    falls faster than that line's error, or below the noise. While a component is weak, it falls
+    more slowly in a line with under a sixth of outliers. The ridge λ keeps weak components from
     fitting outliers: it is `damping` times the spectral norm of noise like R, more in lines with
     high levels, and falls at least by `decay`. η starts at `step`; it shrinks when steps reverse,
     and grows when they agree.
