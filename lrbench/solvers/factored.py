@@ -191,7 +191,8 @@ def factored_iterates(
                 yield estimate()
         yield estimate()
         missed, taken = norm(residual), taken + steps
-        if trial and taken >= trial.until:
+        # A trial that is won ends at once, so that a factor that is too thin can grow again.
+        if trial and (taken >= trial.until or missed < trial.missed / 100):
             if missed > trial.missed / 2:
                 factor, lagrangian.multipliers, lagrangian.penalty, missed, _ = trial
                 history, previous_violation, trial = Memory(memory), missed, None

@@ -153,6 +153,14 @@ def test_auto_on_theta_programs_of_sdplib(shared_data, name, optimum):
     assert errors(AUTO, instance, tol=1e-5)[-1] <= 1e-5
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_thin_factor_that_is_feasible_on_trial_grows_to_the_optimum(shared_data, seed):
+    file = shared_data / "sdplib/thetaG11.dat-s"
+    instance = lrbench.make_instance("sdp-file:reference=400", data=file)
+    steps = islice(burer_monteiro(instance.task, np.random.default_rng(seed)), 1000)
+    assert any(instance.error(step) <= 1e-5 for step in steps)
+
+
 def test_a_faint_column_that_the_optimum_needs_returns_after_its_trial():
     instance = lrbench.make_instance("sdp:n=16:rank=2:oversampling=4:kappa=80")
     rng = np.random.default_rng(0)
