@@ -30,7 +30,9 @@ def test_a_new_package_installs_passes_its_tests_and_joins_the_leaderboard(
         "--benchmark-json=b.json",
         "--benchmark-max-time=0",
     ]
-    variables = os.environ | {"PYTHONPATH": str(site)}
+    # pytest-benchmark times nothing where it sees the variables of pytest-xdist.
+    variables = {name: value for name, value in os.environ.items() if "XDIST" not in name}
+    variables["PYTHONPATH"] = str(site)
     result = subprocess.run(own_tests, cwd=package, env=variables, capture_output=True, text=True)
     assert "4 passed" in result.stdout, result.stdout
     timed = json.loads((package / "b.json").read_text("utf-8"))["benchmarks"]
@@ -58,12 +60,12 @@ def test_a_name_that_is_no_free_package_name_is_refused(tmp_path, cli, name):
 
 
 def test_only_an_empty_folder_is_written_into(tmp_path, cli):
-    (tmp_path / "mine").mkdir()
-    (hidden := tmp_path / "mine/.notes").write_text("keep")
-    assert cli("new mine").status == 2
+    (tmp_path / "unwritten").mkdir()
+    (hidden := tmp_path / "unwritten/.notes").write_text("keep")
+    assert cli("new unwritten").status == 2
     assert list(hidden.parent.iterdir()) == [hidden]
     hidden.unlink()
-    assert cli("new mine").status == 0
+    assert cli("new unwritten").status == 0
 
 
 def test_the_guide_to_adding_a_method(tmp_path, cli):
