@@ -1,6 +1,7 @@
 """The compiled kernels, reached through the tasks that use them."""
 
 import math
+import multiprocessing
 import timeit
 from collections import defaultdict
 from importlib import metadata
@@ -39,12 +40,20 @@ class Kernels:
     param_names = ("operator", "kernel")
 
     def setup_cache(self) -> dict[tuple[str, str], list[float]]:
-        """Rounds spread a kernel's samples over time, and over places in memory."""
+        """Rounds spread a kernel's samples over time, and over places in memory.
+
+        A process reuses its pages, and how they fall in the cache can cost a kernel a third of its
+        speed. So each round has a new process.
+        """
         samples, problems = defaultdict(list), metadata.entry_points(group="lrbench.problems").names
-        for _ in range(10):
-            for operator, (name, parameters) in TASKS.items():
-                for kernel, times in _times(name, parameters).items() if name in problems else ():
-                    samples[operator, kernel] += times
+        tasks = {operator: task for operator, task in TASKS.items() if task[0] in problems}
+        for task in tasks.values():
+            _times(*task)  # so that no round has to load the kernels
+        with multiprocessing.get_context("fork").Pool(1, maxtasksperchild=1) as pool:
+            for _ in range(10):
+                for operator, task in tasks.items():
+                    for kernel, times in pool.apply(_times, task).items():
+                        samples[operator, kernel] += times
         return dict(samples)
 
     @tracked("Kernels: one call, in reference seconds", "seconds")
