@@ -136,7 +136,7 @@ def test_the_robust_floor_ignores_the_outliers_and_the_gaps():
     )
     sound = small.task.observed & (small.task.matrix == large.task.matrix)
     x = fitted(lambda x: (x[:16] @ x[16:].T - small.task.matrix)[sound], np.vstack(small.truth))
-    assert small.floor == large.floor
+    assert small.floor == pytest.approx(large.floor, rel=1e-12)
     assert small.error(Factors(x[:16], x[16:])) == pytest.approx(small.floor, rel=0.01)
 
 
@@ -157,7 +157,8 @@ def test_below_the_true_rank_the_floor_is_the_tail_of_the_spectrum(problem):
 
 
 def test_a_rank_that_is_too_high_leaves_the_floor_alone():
-    assert make(completion, noise=0.1, fit_rank=6).floor == make(completion, noise=0.1).floor
+    too_high, right = make(completion, noise=0.1, fit_rank=6), make(completion, noise=0.1)
+    assert too_high.floor == pytest.approx(right.floor, rel=1e-12)
 
 
 @pytest.mark.parametrize("oversampling", [0.3, 1.0, 1.1])
