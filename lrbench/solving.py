@@ -105,8 +105,8 @@ class _Stopper:
             return self.verdict is not None
         if iteration < self._due and not spent:  # the objective costs as much as an iteration
             return False
-        self._due, self._waits = iteration + 1 + min(iteration // 8, 25), self._waits and not spent
-        verdict = self._verdict(iteration, accepted(self._task, estimate))
+        self._due = iteration + 1 + min(iteration // 8, 25)
+        verdict = self._verdict(iteration, accepted(self._task, estimate), final=spent)
         if verdict is None and spent:
             verdict = False, f"it used up {self._budget(iteration)}"
         self.verdict = verdict
@@ -115,8 +115,8 @@ class _Stopper:
     def on_ending(self, trusted: bool) -> tuple[bool, str]:
         """The verdict when an algorithm ends by itself. A `trusted` one has its own test."""
         last = accepted(self._task, self.last)
-        self._certify_at, self._waits = 0, False
-        if verdict := self._verdict(self.iteration, last):
+        self._certify_at = 0
+        if verdict := self._verdict(self.iteration, last, final=True):
             return verdict
         if self._before is not None and not trusted:
             before = self.objective_at(accepted(self._task, self._before))
@@ -134,7 +134,7 @@ class _Stopper:
             self.certificate = certificate(self._task, estimate, self.gap, lazily=True)
         return self.certificate is not None
 
-    def _verdict(self, iteration: int, estimate: Any) -> tuple[bool, str] | None:
+    def _verdict(self, iteration: int, estimate: Any, *, final: bool) -> tuple[bool, str] | None:
         if not is_finite(estimate):
             return False, "it diverged"
         value = self.objective_at(estimate)
@@ -144,7 +144,7 @@ class _Stopper:
             self.best, self.best_at = (value, copy.deepcopy(estimate)), iteration
         if self._is_certified(iteration, estimate, value):
             return True, "its residuals and its gap are small"
-        if 0 <= value <= _EXACT * self._scale and self._scale and not self._waits:
+        if 0 <= value <= _EXACT * self._scale and self._scale and (final or not self._waits):
             return True, "it fits the data exactly"
         if not abs(value - self._level) <= self._limits.tol * abs(value) + _EXACT * self._scale:
             self._level, self._level_at = value, iteration

@@ -11,7 +11,14 @@ from lrbench.estimates import Chosen, compact_svd
 from lrbench.support.arrays import Array, Rng, inner
 from lrbench.tasks import Completion, LowRank, Sensing
 from lrbench_algorithms.auto import noise
-from lrbench_algorithms.auto.escalation import BestSoFar, Steps, conjugate, showing, while_gaining
+from lrbench_algorithms.auto.escalation import (
+    BestSoFar,
+    Steps,
+    conjugate,
+    doubted,
+    showing,
+    while_gaining,
+)
 from lrbench_algorithms.auto.robust_fit import RobustFit
 from lrbench_algorithms.auto.validation import validated
 from lrbench_algorithms.low_rank.progress import Progress
@@ -35,12 +42,6 @@ def has_heavy_tails(residual: Array, usual: float = 3.3) -> bool:
     parts = residual.view(float)
     squares = (parts / (np.abs(parts).max() or 1.0)) ** 2
     return bool(np.mean(squares**2) > (usual + 15 / len(parts) ** 0.5) * squares.mean() ** 2)
-
-
-def doubted(estimate: Factors, doubt: str) -> Chosen:
-    chosen = Chosen(*estimate)
-    chosen.doubt = doubt
-    return chosen
 
 
 def if_undetermined(task: LowRank, iterates: Iterator[Factors]) -> Iterator[Factors]:
@@ -76,17 +77,14 @@ class Conclusion:
         self.robust = RobustFit(task, self.rng)
         return (yield from self.robust.run())
 
-    def _overruled(self, task: Sensing, estimate: Factors) -> Generator[Factors, None, bool]:
-        """On a band, whether `robust-als` has given the answer in place of a least-squares fit.
+    def _checked_on_a_band(self, task: Sensing, estimate: Factors) -> Iterator[Factors]:
+        """On a band, the fit of `robust-als` in place of a least-squares one, if it is sound.
 
         A spare component can hide there, by mixing with the others differently in each stretch.
         """
-        if not (isinstance(task, Completion) and noise.is_banded(task, self.rng)):
-            return False
-        if (yield from showing(estimate, self.robustly(task))) and self.robust:
+        is_banded = isinstance(task, Completion) and noise.is_banded(task, self.rng)
+        if is_banded and (yield from showing(estimate, self.robustly(task))) and self.robust:
             yield Chosen(*self.robust.estimate)
-            return True
-        return False
 
     def reached(self, estimate: Factors, *, white: bool = False) -> Generator[Factors, None, bool]:
         """Whether a settled fit leads to the answer, which has then been yielded.
@@ -110,7 +108,7 @@ class Conclusion:
             return (yield from self.robustly(task))  # the spare components had hidden them
         for estimate in noise.polished(task, self.rng, chosen):
             yield estimate
-        yield from self._overruled(task, estimate)
+        yield from self._checked_on_a_band(task, estimate)
         return True
 
     def lead(self, best_so_far: BestSoFar, steps: Steps) -> Generator[Factors, None, bool]:
@@ -173,4 +171,4 @@ class Conclusion:
         if chosen is not best_so_far.estimate:
             for chosen in noise.polished(task, self.rng, chosen):  # noqa: B020
                 yield chosen
-        yield from self._overruled(task, noise.padded(chosen, task.rank))
+        yield from self._checked_on_a_band(task, noise.padded(chosen, task.rank))

@@ -7,6 +7,7 @@ from typing import TypeAlias, TypeVar, cast
 import numpy as np
 
 from lrbench import Factors
+from lrbench.estimates import Chosen
 from lrbench.support.arrays import Array, Rng
 from lrbench.tasks import LowRank
 from lrbench_algorithms.low_rank.factored.scaled_cg import (
@@ -60,6 +61,13 @@ def showing(
             yield shown
     except StopIteration as end:
         return cast(_End, end.value)
+
+
+def doubted(estimate: Factors, doubt: str) -> Chosen:
+    """The estimate as the answer, with the reason for which `solve` should warn of it, if any."""
+    chosen = Chosen(*estimate)
+    chosen.doubt = doubt
+    return chosen
 
 
 def then_projected(task: LowRank, steps: Steps) -> Steps:

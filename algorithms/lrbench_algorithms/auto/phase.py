@@ -15,8 +15,7 @@ from lrbench.operators.fields import DenseMap
 from lrbench.operators.optics import FrameMap
 from lrbench.support.arrays import Array, Rng, norm
 from lrbench.tasks.phase import PhaseRetrieval, Ptychography
-from lrbench_algorithms.auto.conclusion import doubted
-from lrbench_algorithms.auto.escalation import showing
+from lrbench_algorithms.auto.escalation import doubted, showing
 from lrbench_algorithms.auto.ptychography import with_calibration
 from lrbench_algorithms.low_rank.progress import Progress
 from lrbench_algorithms.low_rank.steps import StepSize

@@ -11,6 +11,7 @@ from lrbench.support.arrays import Array, Rng, inner, norm
 from lrbench.tasks import Completion, Sensing
 from lrbench_algorithms.auto import noise
 from lrbench_algorithms.auto.escalation import showing
+from lrbench_algorithms.auto.validation import kept_entries
 from lrbench_algorithms.completion import varpro
 from lrbench_algorithms.low_rank.starts import initial_point
 from lrbench_algorithms.robust import als
@@ -134,11 +135,7 @@ class RobustFit:
     def _restart(self, task: Completion, rank: int) -> Generator[Factors, None, "RobustFit"]:
         """The fit from where `varpro` ends on the trusted entries, from a random start."""
         kept = self._weights > _DISTRUSTED * self._weights.mean()
-        entries = task.rows[kept], task.cols[kept], task.values[kept]
-        part, trial = (
-            Completion(task.shape, rank, *entries, psd=task.psd),
-            RobustFit(task, self.rng),
-        )
+        part, trial = kept_entries(task, kept, rank), RobustFit(task, self.rng)
         steps = varpro.projection_steps(part, initial_point(part, self.rng, "random"), settled=1e-4)
         start = None
         for start in islice(steps, _PROJECTIONS):

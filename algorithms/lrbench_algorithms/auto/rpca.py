@@ -14,9 +14,8 @@ from lrbench.support.arrays import Array, Rng, norm
 from lrbench.tasks import Implicit, tally
 from lrbench.tasks.robust_pca import RobustPca
 from lrbench_algorithms.auto import noise
-from lrbench_algorithms.auto.conclusion import Conclusion, doubted, has_heavy_tails
-from lrbench_algorithms.auto.escalation import Steps, conjugate, showing, while_gaining
-from lrbench_algorithms.auto.robust_fit import RobustFit
+from lrbench_algorithms.auto.conclusion import Conclusion, has_heavy_tails
+from lrbench_algorithms.auto.escalation import Steps, conjugate, doubted, showing, while_gaining
 from lrbench_algorithms.completion.blocks import balanced
 from lrbench_algorithms.robust.als import as_completion
 from lrbench_algorithms.rpca.altproj import rpca_altproj
@@ -210,10 +209,9 @@ def _is_noisy(task: RobustPca, estimate: Factors) -> bool:
     return _inlier_limit(task, task.sparse(estimate)) > _ROUNDING * size
 
 
-def _stands_out(task: RobustPca, residual: Array, estimate: Factors) -> bool:
+def _stands_out(task: RobustPca, residual: Array, estimate: Factors, oversampling: float) -> bool:
     """Whether the fit's largest singular value is beyond what the inliers' noise would give it."""
-    rank, seen = task.rank, np.count_nonzero(task.observed)
-    spare = max(1 - rank * (sum(task.shape) - rank) / seen, 0.1)
+    spare = max(1 - 1 / oversampling, 0.1)
     deviation = _inlier_limit(task, residual) / _INLIER / (spare * task.share) ** 0.5
     return bool(compact_svd(estimate)[1][0] > noise.WHITE * deviation * sum(np.sqrt(task.shape)))
 
@@ -246,9 +244,9 @@ def auto(task: RobustPca, rng: Rng) -> Iterator[Factors]:
     errors = residual[_inliers(task, residual)]
     is_doubtful = task.matrix.size <= _SMALL or has_heavy_tails(errors, _INLIER_KURTOSIS)
     if noise.rank_is_bound(entries) and is_doubtful:
-        fit = RobustFit(entries, rng)
-        if (yield from showing(estimate, fit.run())):
-            yield Chosen(*fit.estimate)
+        conclusion = Conclusion(entries, rng)
+        if (yield from showing(estimate, conclusion.robustly(entries))) and conclusion.robust:
+            yield Chosen(*conclusion.robust.estimate)
             return
-    if not _stands_out(task, residual, estimate):
+    if not _stands_out(task, residual, estimate, noise.oversampling(entries)):
         yield doubted(estimate, _ONLY_NOISE)

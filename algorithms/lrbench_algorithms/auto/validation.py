@@ -12,6 +12,7 @@ from lrbench.operators.entries import Entries
 from lrbench.operators.selected import Selected
 from lrbench.support.arrays import Array, Rng, frozen
 from lrbench.tasks import Completion, Sensing
+from lrbench_algorithms.auto.escalation import doubted
 
 Refit = Callable[[Sensing], Iterator[Factors]]
 
@@ -24,10 +25,15 @@ _NOTHING = (
 )
 
 
+def kept_entries(task: Completion, kept: Array, rank: int) -> Completion:
+    """The task of fitting the entries under the mask `kept`, at this rank."""
+    rows, cols, values = task.rows[kept], task.cols[kept], task.values[kept]
+    return Completion(task.shape, rank, rows, cols, values, psd=task.psd)
+
+
 def _part(task: Sensing, kept: Array) -> Sensing:
     if isinstance(task, Completion):
-        rows, cols, values = task.rows[kept], task.cols[kept], task.values[kept]
-        return Completion(task.shape, task.rank, rows, cols, values, psd=task.psd)
+        return kept_entries(task, kept, task.rank)
     part = copy.copy(task) if type(task) is Sensing or task.constrained else None
     if part is None:  # a subclass may read its own operator's data
         return Sensing(task.operator, np.ma.array(task.values, mask=~kept), task.rank, psd=task.psd)
@@ -79,6 +85,4 @@ def validated(
     lead, fit = _lead(others[best], of_zero), candidates[best][0]
     if lead < 0:
         fit = task.factors(task.project(np.zeros(task.point_shape, task.dtype)))
-    chosen = Chosen(*fit)
-    chosen.doubt = "" if lead > 2 else _NOTHING
-    return chosen
+    return doubted(fit, "" if lead > 2 else _NOTHING)
