@@ -57,6 +57,14 @@ def test_tracks_end_near_the_noise(length, rank, noise, outliers):
     assert error(Completion.from_data(data, rank), truth) < noise + 1e-9
 
 
+def test_a_white_fit_on_a_band_gets_a_warning_unless_other_fits_confirm_it(monkeypatch):
+    monkeypatch.setattr("lrbench_algorithms.auto.robust_fit._RESTARTS", 1)  # too few to confirm
+    truth = low_rank(rng := np.random.default_rng(3), 40, 150, 2)
+    data = np.where(tracks(rng, 40, 150, 24), corrupted(rng, truth, 0.01, 0), np.nan)
+    with pytest.warns(RuntimeWarning, match="fits from different starts disagree"):
+        assert error(Completion.from_data(data, 2), truth) < 0.01
+
+
 @pytest.mark.parametrize("share", [0.05, 0.3, 0.9])
 def test_a_random_pattern_is_no_band_however_uneven(share):
     rng = np.random.default_rng(0)

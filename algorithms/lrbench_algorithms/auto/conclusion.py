@@ -80,11 +80,16 @@ class Conclusion:
     def _checked_on_a_band(self, task: Sensing, estimate: Factors) -> Iterator[Factors]:
         """On a band, the fit of `robust-als` in place of a least-squares one, if it is sound.
 
-        A spare component can hide there, by mixing with the others differently in each stretch.
+        A spare component can hide there, by mixing with the others differently in each stretch. If
+        the robust fits disagree, the least-squares one stands, with their doubt.
         """
-        is_banded = isinstance(task, Completion) and noise.is_banded(task, self.rng)
-        if is_banded and (yield from showing(estimate, self.robustly(task))) and self.robust:
+        if not (isinstance(task, Completion) and noise.is_banded(task, self.rng)):
+            return
+        is_sound = yield from showing(estimate, self.robustly(task))
+        if self.robust and is_sound:
             yield Chosen(*self.robust.estimate)
+        elif self.robust and self.robust.doubt and task.loss(estimate) > noise.exact_loss(task):
+            yield doubted(estimate, self.robust.doubt)
 
     def reached(self, estimate: Factors, *, white: bool = False) -> Generator[Factors, None, bool]:
         """Whether a settled fit leads to the answer, which has then been yielded.

@@ -14,7 +14,7 @@ from lrbench.operators.groups import MAX_RANK, aligned
 from lrbench.support.arrays import Array, Rng, gram, norm
 from lrbench.tasks import Completion, tally
 from lrbench_algorithms.low_rank.progress import Progress
-from lrbench_algorithms.sensing.altmin import _relaxation
+from lrbench_algorithms.sensing.altmin import relaxation_for
 
 _OPENING = 2  # sweeps that are trimmed, and not over-relaxed
 _LEVERAGE = 3  # times the mean, at which a row is trimmed
@@ -59,7 +59,7 @@ class _Side:
     def __init__(self, task: Completion, lists: tuple[Array, Array], own: Array, other: Array):
         self.task, (self.starts, self.entries), self.own, self.other = task, lists, own, other
         self.spans = shares(len(own), len(task.values) * task.rank // _THREAD_WORK)
-        self.relaxation = _relaxation(task)
+        self.relaxation = relaxation_for(task)
 
     def refit(self, *, opening: bool) -> float:
         """Returns about the squared change that an exact refit would make to the entries."""

@@ -114,7 +114,7 @@ def _stages(task: Sensing, rng: Rng, length: int, tol: float) -> Generator[Facto
     return x
 
 
-def _relaxation(task: Sensing) -> float:
+def relaxation_for(task: Sensing) -> float:
     """Young's best factor for two blocks, 2/(1 + √(1 − μ²)).
 
     μ is the largest cosine between what the two factors can change in the measurements. For random
@@ -174,4 +174,4 @@ def altmin(
     fits = refits(task, inner_tol)
     if coherence is not None:
         fits = _penalised(task, x, coherence, fits)
-    yield from _alternate(task, x, fits, _relaxation(task) if overrelax else 1.0)
+    yield from _alternate(task, x, fits, relaxation_for(task) if overrelax else 1.0)
