@@ -19,6 +19,7 @@ from lrbench.errors import InputError, Skip, describe, suggestion
 from lrbench.plugins.decorators import Plugin
 
 _LIBRARIES = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
+FIRST_FAMILY = "completion"  # the one that most users come for
 PROGRAM = "program:"
 _texts: dict[Path, str] = {}  # of the plug-in files that have been run
 

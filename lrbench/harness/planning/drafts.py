@@ -13,7 +13,6 @@ from lrbench.harness.planning.suite import RUNS_PER_TRIAL, Block
 from lrbench.plugins import registry
 
 MOST_RUNS = 5_000_000  # in one command
-_FIRST_FAMILY = "completion"  # the one that most users come for
 
 Say = Callable[[str], None]
 
@@ -178,6 +177,6 @@ def drafts_of(blocks: Sequence[Block], warn: Say) -> list[Draft]:
 def by_family(drafts: Sequence[Draft]) -> dict[str, list[Draft]]:
     """The drafts in the order in which they are run."""
     families = defaultdict(list)
-    for draft in sorted(drafts, key=lambda draft: draft.family != _FIRST_FAMILY):
+    for draft in sorted(drafts, key=lambda draft: draft.family != registry.FIRST_FAMILY):
         families[draft.family].append(draft)
     return dict(families)

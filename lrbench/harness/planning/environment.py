@@ -40,7 +40,10 @@ def _processor() -> str:
 
 
 def processor_in(cpuinfo: str) -> str:
-    """The processor that Linux describes. ARM chips have no name there, or all the same one."""
+    """The processor that Linux describes.
+
+    ARM chips have no name there, or all the same one. A virtual machine may give only the brand.
+    """
 
     def values(key: str) -> list[str]:
         return sorted({v.strip() for v in re.findall(rf"^{key}\s*: (.*)", cpuinfo, re.MULTILINE)})
@@ -48,6 +51,8 @@ def processor_in(cpuinfo: str) -> str:
     names = values("model name") or values("cpu") or values("uarch")
     if parts := values("CPU part"):
         names.append(f"implementer {'+'.join(values('CPU implementer'))} part {'+'.join(parts)}")
+    elif values("cpu family") and not re.search(r"\d", " ".join(names)):
+        names.append(f"family {'+'.join(values('cpu family'))} model {'+'.join(values('model'))}")
     return " ".join(names)
 
 
@@ -73,10 +78,12 @@ def _version(package: str) -> str:
 
 @cache
 def _blas() -> str:
+    """Each loaded BLAS, with the kernel that it chose for this processor."""
     from threadpoolctl import threadpool_info
 
     pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
-    return ", ".join(sorted({f"{pool['internal_api']} {pool['version']}" for pool in pools}))
+    parts = "internal_api", "version", "architecture"
+    return ", ".join(sorted({" ".join(filter(None, map(pool.get, parts))) for pool in pools}))
 
 
 def environment(*packages: str) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from importlib import import_module
 import pandas as pd
 
 from lrbench.errors import require, suggestion
+from lrbench.plugins.registry import FIRST_FAMILY
 from lrbench.results.measures import MEASURES
 from lrbench.results.measures.measure import Measure, Ranking
 from lrbench.results.runs.groups import GroupedRuns
@@ -16,8 +17,6 @@ from lrbench.results.runs.loading import Results, open_runs
 from lrbench.results.runs.published import among_entries, among_published, published_runs
 from lrbench.results.runs.selection import Runs, family_named
 from lrbench.results.runs.tolerance import at_tolerance
-
-_FIRST_FAMILY = "completion"
 
 
 def measure_named(name: str) -> Measure:
@@ -68,7 +67,7 @@ class Board(GroupedRuns):
     def families(self) -> list[str]:
         """Completion, and then the others by their number of runs."""
         runs = Counter(self.runs.frame.problem_family.tolist())
-        return sorted(runs, key=lambda family: (family != _FIRST_FAMILY, -runs[family]))
+        return sorted(runs, key=lambda family: (family != FIRST_FAMILY, -runs[family]))
 
     @property
     def is_frozen(self) -> bool:

@@ -10,6 +10,7 @@ import sysconfig
 from pathlib import Path
 
 import pytest
+import threadpoolctl
 
 import lrbench
 from lrbench.harness.planning import environment, specs
@@ -195,7 +196,18 @@ def test_arm_chips_are_told_apart():
     text = "model name\t: ARMv8 Processor\nCPU implementer\t: 0x41\nCPU part\t: {}\n"
     graviton2, graviton3 = (environment.processor_in(text.format(p)) for p in ("0xd0c", "0xd40"))
     assert graviton2 != graviton3
-    assert environment.processor_in("cpu family\t: 6\nmodel name\t: Xeon\n" * 2) == "Xeon"
+
+
+def test_a_processor_with_only_a_brand_is_named_by_its_generation():
+    text = "cpu family\t: 25\nmodel\t\t: 1\nmodel name\t: {}\n"
+    assert environment.processor_in(text.format("EPYC") * 2) == "EPYC family 25 model 1"
+    assert environment.processor_in(text.format("EPYC 7763") * 2) == "EPYC 7763"
+
+
+def test_the_blas_is_recorded_with_its_kernel():
+    kernels = {pool.get("architecture", "") for pool in threadpoolctl.threadpool_info()}
+    recorded = environment.environment()["versions"]["blas"]
+    assert any(kernel in recorded for kernel in kernels - {""}) or kernels == {""}
 
 
 def test_a_slowed_stack_is_another_machine():
