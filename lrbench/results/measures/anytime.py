@@ -92,12 +92,14 @@ def _in_order(scores: dict[str, Scores], case_count: int) -> list[str]:
     by_score = sorted(scores, key=lambda name: (-_mean(scores[name], scores[name]), name))
     general = [name for name in by_score if len(scores[name]) == case_count]
 
-    def place(name: str) -> float:
+    def place(name: str) -> tuple[float, float]:
         if name in general:
-            return general.index(name)
+            return general.index(name), 0
         own = scores[name]
-        beaten = (i for i, n in enumerate(general) if _mean(own, own) > _mean(scores[n], own))
-        return next(beaten, len(general)) - 0.5
+        leads = [_mean(own, own) - _mean(scores[other], own) for other in general]
+        beaten = next((i for i, lead in enumerate(leads) if lead > 0), len(general))
+        # Specialists in one gap go by these leads, since one's cases may be the easier.
+        return beaten - 0.5, -sum(leads)
 
     return sorted(by_score, key=place)
 

@@ -132,6 +132,20 @@ def test_auto_stands_aside_and_a_specialist_is_placed_on_its_own_cases(tmp_path)
     assert table.place.fillna(0).tolist() == [1, 2, 3, 0]
 
 
+def test_easier_cases_do_not_put_one_specialist_before_a_faster_one(tmp_path):
+    times = {
+        "easy": {"leader": 0.02, "broad": 0.04, "narrow": 0.08},
+        "harder": {"leader": 1.0, "broad": 2.0},
+        "hardest": {"leader": 4.0},
+    }
+    for problem, own in times.items():
+        for name, seconds in own.items():
+            save(tmp_path, name, at_once(seconds), problem=problem)
+    table = board(tmp_path)
+    assert table.index.tolist() == ["leader", "broad", "narrow"]
+    assert table.anytime.idxmax() == "narrow"
+
+
 def test_groups_use_the_pairing_and_no_entry_changes_anothers_score(tmp_path):
     def enter(name, factors):
         for trial, (seconds, factor) in enumerate(
