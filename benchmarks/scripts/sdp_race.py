@@ -3,7 +3,8 @@
     python benchmarks/scripts/sdp_race.py [--timeout SECONDS] [--trials N] [GROUP or CASE ...]
 
 Set LRBENCH_DATA to a folder that holds sdplib/ (Borchers 1999) and poses/. A peer that is not
-solved within the timeout counts as taking just that long, so its ratio is a lower bound.
+solved within the timeout counts as taking just that long, so its ratio is a lower bound. A time
+is the median over the trials.
 """
 
 import argparse
@@ -84,7 +85,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*")
     parser.add_argument("--timeout", type=float, default=3)
-    parser.add_argument("--trials", type=int, default=1)
+    parser.add_argument("--trials", type=int, default=3)
     arguments = parser.parse_args()
     if not Path(os.environ.get("LRBENCH_DATA", ""), "sdplib").is_dir():
         parser.error("set LRBENCH_DATA to a folder that holds sdplib/.")

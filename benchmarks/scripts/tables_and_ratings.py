@@ -116,28 +116,38 @@ def public_tables():
         yield "penguins", numbers.to_numpy(float), frame.drop(columns=list(numbers))
 
 
-def on_tables(folder, gaps, trees, rng):
-    print(f"A fifth of the cells hidden, {gaps}. RMSE in columns' standard deviations.\n")
+def one_mask(folder, truth, words, gaps, rivals, rng):
+    """Each method's error and share of right words, with our coverage and our seconds."""
+    known = np.hstack([~np.isnan(truth), words.notna().to_numpy(bool)])
+    hidden = hidden_cells(known.shape, gaps, rng) & known
+    hidden &= (~hidden & known).any(axis=1)[:, None]  # an empty row is not filled
+    hidden, unsaid = np.split(hidden, [truth.shape[1]], axis=1)
+    given = np.where(hidden, np.nan, truth), words.mask(unsaid)
+    *ours, low, high, seconds = our_fill(folder, *given)
+    fills = [*(rival_fill(algorithm, *given) for algorithm in rivals), ours]
+    unit = np.nanstd(truth, axis=0)
+    unit[unit == 0] = 1
+    errors = [rms(((each - truth) / unit)[hidden]) for each, _ in fills]
+    right = [(w == words.to_numpy())[unsaid].mean() for _, w in fills if unsaid.any()]
+    return errors, ((low <= truth) & (truth <= high))[hidden].mean(), seconds, right
+
+
+def on_tables(folder, given):
+    print(f"A fifth of the cells hidden, {given.gaps}. RMSE in columns' standard deviations,")
+    print(f"as the mean over {given.masks} draws of the hidden cells.\n")
     rivals = {"means": "column-mean", "KNN": "sklearn-knn", "iterative": "sklearn-iterative"}
-    rivals |= {"forest": f"sklearn-forest:trees={trees}"} if trees else {}
+    rivals |= {"forest": f"sklearn-forest:trees={given.trees}"} if given.trees else {}
     header("table", *rivals, "lrbench", "ratio to the best", "coverage", "words right", "seconds")
     ratios = []
     for name, truth, words in public_tables():
-        known = np.hstack([~np.isnan(truth), words.notna().to_numpy(bool)])
-        hidden = hidden_cells(known.shape, gaps, rng) & known
-        hidden &= (~hidden & known).any(axis=1)[:, None]  # an empty row is not filled
-        hidden, unsaid = np.split(hidden, [truth.shape[1]], axis=1)
-        given = np.where(hidden, np.nan, truth), words.mask(unsaid)
-        *ours, low, high, seconds = our_fill(folder, *given)
-        fills = [*(rival_fill(algorithm, *given) for algorithm in rivals.values()), ours]
-        unit = np.nanstd(truth, axis=0)
-        unit[unit == 0] = 1
-        errors = [rms(((each - truth) / unit)[hidden]) for each, _ in fills]
+        if given.tables and name not in given.tables:
+            continue
+        rngs = (np.random.default_rng([given.seed, mask]) for mask in range(given.masks))
+        draws = [one_mask(folder, truth, words, given.gaps, rivals.values(), rng) for rng in rngs]
+        errors, covered, seconds, right = (np.mean(x, axis=0) for x in zip(*draws, strict=True))
         ratios.append(errors[-1] / min(errors[:-1]))
-        covered = ((low <= truth) & (truth <= high))[hidden].mean()
-        right = (f"{(w == words.to_numpy())[unsaid].mean():.1%}" for _, w in fills if unsaid.any())
         figures = (*(f"{error:.3f}" for error in errors), f"{ratios[-1]:.2f}", f"{covered:.1%}")
-        row(name, *figures, ", ".join(right), f"{seconds:.1f}")
+        row(name, *figures, ", ".join(f"{share:.1%}" for share in right), f"{seconds:.1f}")
     print(f"\nGeometric mean of the ratios: {np.exp(np.mean(np.log(ratios))):.3f}")
 
 
@@ -215,6 +225,8 @@ def main():
     parser.add_argument("part", choices=["tables", "ratings", "cost"])
     parser.add_argument("--gaps", choices=["scattered", "across", "down"], default="scattered")
     parser.add_argument("--trees", type=int, default=100, help="of the forest; 0 leaves it out")
+    parser.add_argument("--masks", type=int, default=3, help="draws of a table's hidden cells")
+    parser.add_argument("--tables", nargs="+", metavar="NAME", help="only these tables")
     parser.add_argument("--large", action="store_true")
     parser.add_argument("--only", choices=["tall", "wide", "ratings"])
     parser.add_argument("--seed", type=int, default=0)
@@ -225,7 +237,7 @@ def main():
         if not given.compiled:
             compile_kernels(Path(name), np.random.default_rng(0))
         if given.part == "tables":
-            on_tables(Path(name), given.gaps, given.trees, rng)
+            on_tables(Path(name), given)
         elif given.part == "ratings":
             on_ratings(Path(name), rng)
         else:
