@@ -60,6 +60,8 @@ class Campaign:
         lazy: Whether a family's first instances are made only when its turn comes. That suits an
             installed suite, which holds no mistake of the user's to be refused at once.
         family: The only family of problems to run, if not all.
+        warns_of_unused: Whether to warn of a named method that fits no problem. The names in an
+            installed suite are not the user's, and most of them fit only some of its families.
     """
 
     blocks: Sequence[Block]
@@ -72,6 +74,7 @@ class Campaign:
     debug: bool = False
     lazy: bool = False
     family: str | None = None
+    warns_of_unused: bool = True
 
     @classmethod
     def of(cls, given: Mapping[str, Any], listener: Listener, command: str) -> "Campaign":
@@ -89,8 +92,9 @@ class Campaign:
         if out is None or debug:  # kept while Python runs, so that the traces can be plotted
             out = tempfile.mkdtemp(prefix="lrbench-")
             atexit.register(shutil.rmtree, out, ignore_errors=True)
+        how = scheduler, memory, rerun, debug, lazy, family
         return cls(
-            blocks, Path(out), listener, command, scheduler, memory, rerun, debug, lazy, family
+            blocks, Path(out), listener, command, *how, not lazy or bool(rest.get("algorithms"))
         )
 
     @property
@@ -149,7 +153,8 @@ class Campaign:
             raise _no_fit(self.blocks)
         named = (d for d in drafts if d.block.algorithms and "*" not in d.block.algorithms)
         for label in sorted({c.method.label for d in named for c in d.candidates} - used):
-            warn(f"{label} solves none of these problems, so it has no rows.")
+            if self.warns_of_unused:
+                warn(f"{label} solves none of these problems, so it has no rows.")
 
     def searching(self) -> "Campaign":
         """The searches among its blocks; or, if it has none, every block as a search."""

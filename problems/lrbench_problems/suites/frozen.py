@@ -40,6 +40,7 @@ def v1(family: str | None = None) -> dict[str, Any]:
     suite, manifest = read("v1"), json.loads(MANIFEST.read_text("utf-8"))
     if family is not None:
         known = suite["family"]
+        family = family if family in known else family.replace("-", " ")
         require(family in known, f"v1 has no family '{family}'. {suggestion(family, known)}")
         suite["family"] = {family: known[family]}
     names = [name for name in registry.installed("algorithm") if name not in suite["without"]]

@@ -12,7 +12,7 @@ from lrbench.harness.measuring.instances import make_instance
 from lrbench.harness.planning.frozen import changed_parts
 from lrbench.harness.session import Listener
 from lrbench.results.measures.difficulty import DIFFICULTIES
-from lrbench_problems.suites.frozen import MANIFEST
+from lrbench_problems.suites.frozen import MANIFEST, v1
 from lrbench_problems.suites.generated import read
 
 FAMILIES = read("v1")["family"]
@@ -65,3 +65,16 @@ def test_other_terms_do_not_bear_the_name(given, name, monkeypatch, tmp_path):
     monkeypatch.setenv("LRBENCH_DATA", str(tmp_path))
     blocks = Campaign.of({"suite": "v1", **given}, Listener(), "").blocks
     assert {block.frozen.suite for block in blocks} == {name}
+
+
+def test_a_family_may_be_named_with_a_hyphen():
+    assert v1("phase-retrieval") == v1("phase retrieval")
+
+
+def test_only_a_method_that_the_user_named_is_warned_of(cli):
+    plan = "run v1 --family ptychography --dry-run"
+    assert "no rows" not in cli(plan).err
+    assert (
+        "projected-power solves none of these problems"
+        in cli(f"{plan} -a epie -a projected-power").err
+    )
