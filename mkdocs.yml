@@ -5,6 +5,7 @@ exclude_docs: |
   *.py
   *.toml
   published/
+  leaderboard_parts/
   __pycache__/
 theme:
   name: material
@@ -14,7 +15,7 @@ validation:
   omitted_files: warn
   unrecognized_links: warn
   anchors: warn
-markdown_extensions: [tables, pymdownx.superfences, pymdownx.highlight]
+markdown_extensions: [tables, md_in_html, pymdownx.superfences, pymdownx.highlight]
 plugins:
   - search
   - mkdocstrings:

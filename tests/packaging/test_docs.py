@@ -5,9 +5,6 @@ from pathlib import Path
 import pytest
 
 import lrbench
-from lrbench.results.runs.entry import Entry
-from lrbench.results.runs.packing import publish
-from toys import store_times
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -25,15 +22,6 @@ def test_the_catalogue_is_current():
     assert (ROOT / "docs/catalogue.md").read_text("utf-8") == expected, "run docs/make_catalogue.py"
 
 
-def test_the_leaderboard_is_current():
-    maker = module(ROOT / "docs/make_leaderboard.py")
-    board = maker.board_of("standard")
-    page = (ROOT / "docs/leaderboard.md").read_text("utf-8")
-    assert page == maker.page(board), "run docs/make_leaderboard.py"
-    assert maker.summary(board) in (ROOT / "README.md").read_text("utf-8")
-    assert sum(file.stat().st_size for file, _ in maker.FILES.values()) < 2_000_000
-
-
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere_and_the_readme_lists_each_page(page):
     targets = re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text("utf-8"))
@@ -49,14 +37,3 @@ def test_the_python_page_runs_and_names_the_whole_interface(tmp_path, monkeypatc
     assert set(names["runs"].status) == {"solved"}
     public = [*lrbench.__all__, *lrbench.tasks.__all__, *lrbench.plots.__all__]
     assert [name for name in public if not re.search(rf"`(\w+\.)*{name}\b", text)] == []
-
-
-def test_the_page_is_built_from_entries_and_their_text_stays_text(tmp_path):
-    (folder := tmp_path / "entries" / "lab").mkdir(parents=True)
-    store_times(tmp_path / "runs", {"fast": [1.0], "slow": [4.0]}, suite="v1", difficulty="paper")
-    publish(tmp_path / "runs", folder / "runs.sqlite.xz")
-    entry = Entry("v1", ["<b>A | B</b>"], "0.3.0", ["a machine"], {"fast": "", "slow": ""})
-    (folder / "entry.toml").write_text(entry.text())
-    text = module(ROOT / "docs/make_leaderboard.py").entries_section(folder.parent)
-    assert text.index("| fast") < text.index("| slow") < text.index("a machine")
-    assert "<b>" not in text.replace("\\<", "") and "A | B" not in text

@@ -167,7 +167,7 @@ def _family(board: Board, name: str, first: Sequence[Ranking], figures: _Figures
     }
 
 
-def _write(runs: Runs, generated: GeneratedFiles, all_figures: bool) -> Path:
+def write_page(runs: Runs, generated: GeneratedFiles, all_figures: bool) -> Path:
     board = Board(runs)
     first = {name: _first_tables(board, name) for name in board.families}
     figures = _Figures(board, [headline(tables[0]) for tables in first.values() if tables])
@@ -222,4 +222,4 @@ def write_report(results: Path, all_figures: bool = True) -> Path:
         store.verify()
         if store.is_packed:
             results = results.with_name(f"{results.name.removesuffix(PACKED)}-report")
-        return _write(runs, files.report_files(results), all_figures)
+        return write_page(runs, files.report_files(results), all_figures)

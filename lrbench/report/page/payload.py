@@ -124,8 +124,9 @@ def _runs_as_counted(board: Board) -> pd.DataFrame:
     """The runs table, in which a run ends at the last iterate that it gave in time."""
     table = public_table(board.runs)
     groups = (*board.groups, *board.cost_groups, *board.searches)
-    counted = {run.run_id: run for group in groups for run in group.runs}
-    runs, stored = [counted.get(run_id) for run_id in table.run_id], table.copy()
+    counted = {(r.results_directory, r.run_id): r for group in groups for r in group.runs}
+    keys = zip(table.results_directory, table.run_id, strict=True)
+    runs, stored = list(map(counted.get, keys)), table.copy()
     for name in ("status", "message", "iterations", "error", "score"):
         pairs = zip(runs, stored[name], strict=True)
         table[name] = [getattr(run, name) if run else value for run, value in pairs]

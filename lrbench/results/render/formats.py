@@ -17,7 +17,7 @@ def legends(tables: Sequence[Table]) -> list[str]:
     return list(dict.fromkeys(table.legend for table in tables if table.legend))
 
 
-def _markdown_text(text: str) -> str:
+def markdown_text(text: str) -> str:
     text = re.sub(r"([\\`*_\[\]|~$#])", r"\\\1", one_line(text))
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
@@ -26,14 +26,14 @@ def markdown(tables: Sequence[Table]) -> str:
     lines = []
     for table in tables:
         columns, rows = table.grid()
-        lines += [f"### {_markdown_text(table.title)}", "", _markdown_text(table.subtitle), ""]
-        cells = [[_markdown_text(c) for c in row] for row in [[c.header for c in columns], *rows]]
+        lines += [f"### {markdown_text(table.title)}", "", markdown_text(table.subtitle), ""]
+        cells = [[markdown_text(c) for c in row] for row in [[c.header for c in columns], *rows]]
         cells.insert(1, [":--" if column.text else "--:" for column in columns])
         lines += [*(f"| {' | '.join(row)} |" for row in cells), ""]
-        lines += [f"- {_markdown_text(note)}" for note in table.notes] + (
+        lines += [f"- {markdown_text(note)}" for note in table.notes] + (
             [""] if table.notes else []
         )
-    return "\n".join([*lines, "\n\n".join(map(_markdown_text, legends(tables)))]) + "\n"
+    return "\n".join([*lines, "\n\n".join(map(markdown_text, legends(tables)))]) + "\n"
 
 
 def as_csv(tables: Sequence[Table]) -> str:

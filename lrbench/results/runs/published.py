@@ -40,6 +40,18 @@ def _cases(runs: Runs) -> pd.Series:
     return pd.Series(list(zip(labels, frame.data_digest, seeds, targets, strict=True)))
 
 
+def _as_published(runs: Runs, own: Runs) -> pd.DataFrame:
+    """The runs, marked as published, and with one key for each case's searches: that in `own`."""
+    # A search's key holds the revision of its problem's code.
+    keys: dict[object, tuple[str, object]] = {}
+    for each in (runs, own):
+        searches = zip(each.frame.phase_search, each.frame.search_range, strict=True)
+        keys |= dict(zip(_cases(each), searches, strict=True))
+    names, ranges = zip(*map(keys.__getitem__, _cases(runs)), strict=True)
+    marks = {"published": True, "beside_published": True}
+    return runs.frame.assign(phase_search=names, search_range=ranges, **marks)
+
+
 def entry_runs(folder: Path | None = None) -> Runs | None:
     """The runs of all entries. Methods that share a name in a family get their entry's as well."""
     files = sorted((folder or ENTRIES).glob(f"*/{RUNS_FILE}"))
@@ -48,7 +60,8 @@ def entry_runs(folder: Path | None = None) -> Runs | None:
     frame = pd.concat([open_runs(file).frame.assign(entry=file.parent.name) for file in files])
     clashes = frame.groupby(["problem_family", "algorithm_label"]).entry.transform("nunique") > 1
     labels = frame.algorithm_label.mask(clashes, frame.algorithm_label + " (" + frame.entry + ")")
-    return Runs(frame.assign(algorithm_label=labels, published=True).reset_index(drop=True))
+    runs = Runs(frame.assign(algorithm_label=labels).reset_index(drop=True))
+    return Runs(_as_published(runs, runs))
 
 
 def among_entries(own: Runs) -> tuple[Runs, list[str]]:
@@ -71,24 +84,9 @@ def among_entries(own: Runs) -> tuple[Runs, list[str]]:
 
 def _beside(own: Runs, published: Runs) -> Runs:
     """Both sets of runs as one, in which searches of the same case share a key."""
-    # A search's key holds the revision of its problem's code.
-    keys: dict[object, tuple[str, object]] = {}
-    for runs in (published, own):
-        frame = runs.frame
-        keys |= dict(
-            zip(_cases(runs), zip(frame.phase_search, frame.search_range, strict=True), strict=True)
-        )
-    labels, (searches, ranges) = (
-        published.frame.algorithm_label,
-        zip(*map(keys.__getitem__, _cases(published)), strict=True),
-    )
-    frame = published.frame.assign(
-        published=True,
-        phase_search=searches,
-        search_range=ranges,
-        algorithm_label=labels.mask(
-            labels.isin(own.frame.algorithm_label), labels + " (published)"
-        ),
+    frame, labels = _as_published(published, own), published.frame.algorithm_label
+    frame["algorithm_label"] = labels.mask(
+        labels.isin(own.frame.algorithm_label), labels + " (published)"
     )
     return Runs(Runs.joined([own, Runs(frame)]).frame.assign(beside_published=True))
 
