@@ -15,6 +15,7 @@ validation:
   omitted_files: warn
   unrecognized_links: warn
   anchors: warn
+extra_css: [style.css]
 markdown_extensions: [tables, md_in_html, pymdownx.superfences, pymdownx.highlight]
 plugins:
   - search

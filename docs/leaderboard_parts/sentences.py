@@ -70,7 +70,7 @@ def _auto(family: Standings) -> Iterator[str]:
         for kind in family.difficulties
         if (best := _best_on(family, kind))[kind] >= auto[kind] + CLEAR
     ]
-    close = f"on no difficulty is it {CLEAR} points behind the best method"
+    close = f"on each difficulty it is ahead of the best method or within {CLEAR} points of it"
     rest = f"it is behind {listed(behind)}" if behind else close
     yield f"`auto` scores {auto['anytime']:.1f}, and {rest}."
 
