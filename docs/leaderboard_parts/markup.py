@@ -27,6 +27,5 @@ def bullets(items: Iterable[str]) -> str:
     return "".join(f"- {item}\n" for item in items)
 
 
-def folded(title: str, *parts: str) -> str:
-    body = "\n".join(filter(None, parts))
+def folded(title: str, body: str) -> str:
     return f"<details markdown>\n<summary>{title}</summary>\n\n{body}\n</details>\n" if body else ""

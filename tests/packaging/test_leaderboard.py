@@ -1,6 +1,5 @@
 import re
 import sys
-import tomllib
 from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
@@ -10,10 +9,11 @@ from PIL import Image
 
 from lrbench.results.runs.entry import Entry
 from lrbench.results.runs.packing import publish
+from lrbench_problems.suites.generated import read
 from toys import store_times
 
 ROOT = Path(__file__).parents[2]
-SUITE = tomllib.loads((ROOT / "problems/lrbench_problems/suites/v1.toml").read_text("utf-8"))
+SUITE = read("v1")
 
 
 @pytest.fixture
