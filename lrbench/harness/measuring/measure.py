@@ -27,9 +27,10 @@ from lrbench.instance import Instance
 from lrbench.results.store.outcome import CHANGED_INSTANCE, CHANGED_TASK, Outcome, pack_pictures
 from lrbench.support.arrays import arrays_in
 
-_SPARSE_JUDGING = (
-    0.02  # in a frozen suite, an iterate is judged once the clock has gained this share
-)
+# In a frozen suite, an iterate is judged once the clock has gained this share.
+_SPARSE_JUDGING = 0.02
+# There a trace's scores get this many seconds, since one can cost a full SVD.
+_SCORING = 1.0
 
 _warm: set[tuple[str, str]] = set()
 
@@ -96,7 +97,8 @@ def _timed(
 ) -> tuple[Referee, str]:
     """The referee of a finished run, and the traceback of any exception that ended it."""
     stepped = driver.algorithm.style != "iterations"
-    referee = Referee(instance, limits, driver.watch, logbook, spacing if stepped else 0.0)
+    scoring = _SCORING if spacing else math.inf
+    referee = Referee(instance, limits, driver.watch, logbook, spacing if stepped else 0.0, scoring)
     try:
         driver.run(referee.observe, limits.max_iter)
         referee.judge_last()

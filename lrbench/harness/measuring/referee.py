@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from time import perf_counter
 from typing import Any
 
 from lrbench.errors import describe
@@ -41,6 +42,8 @@ class Referee:
 
     Args:
         spacing: The share by which the clock must gain before another iterate is judged.
+        scoring: The seconds to spend on the scores in the trace, if the instance has an error to
+            judge by. After those, only the last iterate is scored.
 
     Attributes:
         target: The error within which the run is solved.
@@ -54,6 +57,7 @@ class Referee:
         watch: Stopwatch,
         logbook: Logbook,
         spacing: float = 0.0,
+        scoring: float = math.inf,
     ) -> None:
         self._instance, self._limits, self._watch, self._logbook = instance, limits, watch, logbook
         objective = objective_of(instance.task)
@@ -70,7 +74,7 @@ class Referee:
         self.verdict: tuple[str, str] | None = None
         self.outside = -1
         self.last: Any = None
-        self._spacing = spacing
+        self._spacing, self._scoring = spacing, scoring if instance.error else math.inf
         self._passed_over: tuple[int, Any] | None = None
         self._meter = MemoryMeter(logbook)
 
@@ -148,8 +152,10 @@ class Referee:
             self._cpu_seconds = self._watch.cpu_seconds
         verdict = self._verdict(row, value, estimate)
         keep = verdict is not None or self._logbook.wants(iteration, error)
-        if keep and finite:
+        if keep and finite and (verdict or self._scoring > 0):
+            began = perf_counter()
             row = row._replace(score=self._scored(estimate))
+            self._scoring -= perf_counter() - began
         self._logbook.note(row, keep=keep)
         self._latest, self.last = row, estimate if finite else None
         return verdict

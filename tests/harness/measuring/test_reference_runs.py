@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lrbench
-from lrbench.harness.measuring import driving, reference, stopwatch
+from lrbench.harness.measuring import driving, referee, reference, stopwatch
 from lrbench.harness.measuring.logbook import Logbook
 from lrbench.harness.measuring.measure import judge_run
 from lrbench.harness.planning.frozen import changed_parts, fingerprint
@@ -53,6 +53,30 @@ def test_sparse_judging_sees_the_last_iterate_the_budget_and_a_stall(judge):
     assert judge(np.linspace(1, 0.5, 5000), spacing=0.02)[0].seconds == pytest.approx(3, abs=2e-3)
     stalled = judge([0.5] * 9000, spacing=0.02, timeout=30)[0]
     assert stalled.message == "stopped improving" and stalled.iterations < 2200
+
+
+@pytest.mark.parametrize(("spacing", "scored"), [(0.02, 4), (0.0, 10)])
+def test_a_frozen_run_spends_little_on_dear_scores_but_has_the_last(monkeypatch, spacing, scored):
+    now, errors, logbook = [0.0], np.geomspace(1, 1e-7, 10), Logbook()
+    for module in (driving, stopwatch, referee):
+        monkeypatch.setattr(module, "perf_counter", lambda: now[0])
+
+    def method(task, rng):
+        for error in errors:
+            now[0] += 1e-3
+            yield np.array([error])
+
+    def score(estimate):
+        now[0] += 0.4
+        return 7 * float(estimate[0])
+
+    instance = lrbench.Instance(Toy(1, 0), lambda e: float(e[0]), score=score)
+    watch = stopwatch.Stopwatch(logbook, 3.0, 1.0)
+    driver = driving.Driver(scripted(method), {}, instance.task, 0, watch)
+    outcome = judge_run(driver, instance, Limits(timeout=3, tol=2e-7), logbook, spacing=spacing)[0]
+    assert outcome.status == "solved" and outcome.score == pytest.approx(7e-7)
+    assert outcome.seconds == pytest.approx(0.01)
+    assert np.isfinite(np.frombuffer(outcome.trace).reshape(-1, 5)[:, 3]).sum() == scored
 
 
 # The norm of each result, and the nominal seconds.
