@@ -1,14 +1,21 @@
+import base64
+import gzip
+import io
 import re
 import sys
 from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 from PIL import Image
 
+from lrbench.report.page.payload import downloads
+from lrbench.results.measures.board import Board
+from lrbench.results.runs import published
 from lrbench.results.runs.entry import Entry
-from lrbench.results.runs.packing import publish
+from lrbench.results.runs.packing import LIMIT, publish
 from lrbench_problems.suites.generated import read
 from toys import store_times
 
@@ -52,6 +59,24 @@ def test_the_page_and_its_pictures_are_those_of_the_entries(docs):
             assert picture.text["Description"] == docs.figures.scores_of(shown), fix
     for family in families:
         check_the_notes(docs, family)
+
+
+def test_the_published_runs_stay_small():
+    """They are installed with the package."""
+    sizes = [file.stat().st_size for file in published.FILE.parent.rglob("*.sqlite.xz")]
+    assert max(sizes) < LIMIT and sum(sizes) < 10_000_000
+
+
+def test_the_report_s_download_keeps_the_entries_runs_apart(tmp_path):
+    """Each entry numbers its runs from 1."""
+    for name, times in {"first": [0.1, -0.2], "second": [-0.3, 0.4]}.items():
+        store_times(tmp_path / name, {name: times}, suite="v1", difficulty="paper")
+        (entry := tmp_path / "entries" / name).mkdir(parents=True)
+        publish(tmp_path / name, entry / "runs.sqlite.xz")
+    text = downloads(Board(published.entry_runs(tmp_path / "entries")))["runs.csv"]
+    runs = pd.read_csv(io.BytesIO(gzip.decompress(base64.b64decode(text))))
+    statuses = runs.sort_values("trial").groupby("algorithm").status.agg(list).to_dict()
+    assert statuses == {"first": ["solved", "failed"], "second": ["failed", "solved"]}
 
 
 def entered(docs, folder, cases, authors=("Somebody",), seed=0):
