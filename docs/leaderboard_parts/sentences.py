@@ -10,6 +10,7 @@ from scipy.stats import spearmanr
 from leaderboard_parts.markup import code, listed
 from leaderboard_parts.standings import NOTES, Standings
 from lrbench.results.measures.verdict import placed
+from lrbench.results.runs.groups import Group
 from lrbench.results.runs.run import solved_count
 from lrbench.results.table import Row, duration, number
 
@@ -51,6 +52,27 @@ def _by_difficulty(family: Standings) -> Iterator[str]:
         yield f"Prefer {choices}."
 
 
+def _solves(method: str, group: Group) -> bool:
+    runs = group.attempts.get(method, ())
+    return 2 * solved_count(runs) > len(runs)
+
+
+def _missed(family: Standings) -> Iterator[str]:
+    """A method can score well on a case through its first targets, and never meet the last."""
+    leader, instead = family.leader, defaultdict(dict)
+    for kind, groups in family.difficulties.items():
+        for group in groups:
+            solvers = [row for row in placed(family.table.rows) if _solves(row["method"], group)]
+            if solvers and leader not in solvers:
+                instead[_name(solvers[0])][NOTES["difficulty"][kind]] = None
+    if instead:
+        choices = "; ".join(f"{name} for {listed(kinds)}" for name, kinds in instead.items())
+        yield (
+            f"Where {_name(leader)} misses a case's last target, the highest-placed method that "
+            f"meets it is {choices}."
+        )
+
+
 def _specialists(family: Standings) -> Iterator[str]:
     leader = family.leader
     for row in placed(family.table.rows)[: int(leader["place"]) - 1]:
@@ -89,7 +111,7 @@ def _unsolved(family: Standings) -> Iterator[str]:
     hard = [
         code(group.label)
         for group in family.table.groups
-        if all(2 * solved_count(runs) <= len(runs) for runs in group.attempts.values())
+        if not any(_solves(method, group) for method in group.attempts)
     ]
     if hard:
         yield f"No method solves most trials of {listed(hard)} within the budget."
@@ -103,7 +125,7 @@ def _absent(family: Standings) -> Iterator[str]:
 def advice(family: Standings) -> list[str]:
     """What to use when."""
     first = " ".join([_first_place(family), *_by_difficulty(family)])
-    parts = (_specialists, _auto, _samples, _unsolved, _absent)
+    parts = (_missed, _specialists, _auto, _samples, _unsolved, _absent)
     return [first, *(sentence for part in parts for sentence in part(family))]
 
 

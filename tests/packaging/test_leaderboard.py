@@ -111,6 +111,16 @@ def test_the_advice_follows_the_times(docs, tmp_path):
     assert unsolved.startswith("No method solves most trials of `large")
 
 
+def test_the_advice_says_who_meets_a_target_that_the_leader_misses(docs, tmp_path):
+    cases = {
+        "paper": {"fast": 0.03, "plain": 0.5, "robust": 9.0},
+        "large": {"fast": 0.03, "plain": 0.5, "robust": 9.0},
+        "outliers": {"fast": -1, "plain": -1, "robust": 9.0},
+    }
+    missed = docs.sentences.advice(entered(docs, tmp_path, cases))[1]
+    assert missed.startswith("Where `fast` misses") and missed.endswith("`robust` for outliers.")
+
+
 def test_equal_methods_are_not_told_apart(docs, tmp_path):
     family = entered(docs, tmp_path, {"paper": {"a": 1.0, "b": 1.0, "c": 4.0}})
     assert docs.sentences.advice(family)[0].endswith("do not tell it from `b`.")
