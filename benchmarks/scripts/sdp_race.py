@@ -37,7 +37,6 @@ GROUPS = {
         {
             "theta5": 57.23231,
             "thetaG11": 400,
-            "thetaG51": 349,
             "hamming_8_3_4": HAMMING.format(256, "3+4"),
             "hamming_9_8": HAMMING.format(512, 8),
             "random_200": "lovasz-theta:n=200:p=0.15",
