@@ -14,7 +14,7 @@ from PIL import Image
 from lrbench.report.page.payload import downloads
 from lrbench.results.measures.board import Board
 from lrbench.results.runs import published
-from lrbench.results.runs.entry import Entry
+from lrbench.results.runs.entry import RUNS_FILE, Entry
 from lrbench.results.runs.packing import LIMIT, publish
 from lrbench_problems.suites.generated import read
 from toys import store_times
@@ -67,12 +67,16 @@ def test_the_published_runs_stay_small():
     assert max(sizes) < LIMIT and sum(sizes) < 10_000_000
 
 
+def packed_as_entry(runs, entry):
+    entry.mkdir(parents=True)
+    publish(runs, entry / RUNS_FILE)
+
+
 def test_the_report_s_download_keeps_the_entries_runs_apart(tmp_path):
     """Each entry numbers its runs from 1."""
     for name, times in {"first": [0.1, -0.2], "second": [-0.3, 0.4]}.items():
         store_times(tmp_path / name, {name: times}, suite="v1", difficulty="paper")
-        (entry := tmp_path / "entries" / name).mkdir(parents=True)
-        publish(tmp_path / name, entry / "runs.sqlite.xz")
+        packed_as_entry(tmp_path / name, tmp_path / "entries" / name)
     text = downloads(Board(published.entry_runs(tmp_path / "entries")))["runs.csv"]
     runs = pd.read_csv(io.BytesIO(gzip.decompress(base64.b64decode(text))))
     statuses = runs.sort_values("trial").groupby("algorithm").status.agg(list).to_dict()
@@ -85,8 +89,7 @@ def entered(docs, folder, cases, authors=("Somebody",), seed=0):
         about = {"suite": "v1", "difficulty": difficulty, "seed": seed}
         trials = {name: [time * (1 + k / 100) for k in range(5)] for name, time in times.items()}
         store_times(folder / "runs", trials, problem=difficulty.split()[0], **about)
-    (entry := folder / "entries" / "lab").mkdir(parents=True)
-    publish(folder / "runs", entry / "runs.sqlite.xz")
+    packed_as_entry(folder / "runs", entry := folder / "entries" / "lab")
     methods = {name: "" for times in cases.values() for name in times}
     (entry / "entry.toml").write_text(Entry("v1", [*authors], "0.3.0", ["a PC"], methods).text())
     (family,) = docs.maker.families_in(entry.parent)

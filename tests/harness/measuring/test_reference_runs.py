@@ -16,20 +16,26 @@ from toys import Toy, scripted
 def judge(monkeypatch):
     """Judge errors on a clock that each iterate moves by 1 ms; gives the outcome and the calls."""
     now = [0.0]
-    for module in (driving, stopwatch):
+    for module in (driving, stopwatch, referee):
         monkeypatch.setattr(module, "perf_counter", lambda: now[0])
 
-    def judge(errors, pace=1.0, spacing=0.0, timeout=3.0):
+    def judge(errors, pace=1.0, spacing=0.0, timeout=3.0, is_scored=False, **limits):
         def method(task, rng):
             for error in errors:
                 now[0] += 1e-3
                 yield np.array([error])
 
-        calls, logbook = [], Logbook()
-        instance = lrbench.Instance(Toy(1, 0), lambda e: calls.append(e) or float(e[0]))
+        def dear_score(estimate):
+            now[0] += 0.4
+            return 7 * float(estimate[0])
+
+        calls, logbook, score = [], Logbook(), dear_score if is_scored else None
+        instance = lrbench.Instance(
+            Toy(1, 0), lambda e: calls.append(e) or float(e[0]), score=score
+        )
         watch = stopwatch.Stopwatch(logbook, timeout, pace)
         driver = driving.Driver(scripted(method), {}, instance.task, 0, watch)
-        limits = Limits(timeout=timeout, max_iter=10**12)
+        limits = Limits(timeout=timeout, max_iter=10**12, **limits)
         return judge_run(driver, instance, limits, logbook, spacing=spacing)[0], len(calls)
 
     return judge
@@ -56,24 +62,8 @@ def test_sparse_judging_sees_the_last_iterate_the_budget_and_a_stall(judge):
 
 
 @pytest.mark.parametrize(("spacing", "scored"), [(0.02, 4), (0.0, 10)])
-def test_a_frozen_run_spends_little_on_dear_scores_but_has_the_last(monkeypatch, spacing, scored):
-    now, errors, logbook = [0.0], np.geomspace(1, 1e-7, 10), Logbook()
-    for module in (driving, stopwatch, referee):
-        monkeypatch.setattr(module, "perf_counter", lambda: now[0])
-
-    def method(task, rng):
-        for error in errors:
-            now[0] += 1e-3
-            yield np.array([error])
-
-    def score(estimate):
-        now[0] += 0.4
-        return 7 * float(estimate[0])
-
-    instance = lrbench.Instance(Toy(1, 0), lambda e: float(e[0]), score=score)
-    watch = stopwatch.Stopwatch(logbook, 3.0, 1.0)
-    driver = driving.Driver(scripted(method), {}, instance.task, 0, watch)
-    outcome = judge_run(driver, instance, Limits(timeout=3, tol=2e-7), logbook, spacing=spacing)[0]
+def test_a_frozen_run_spends_little_on_dear_scores_but_has_the_last(judge, spacing, scored):
+    outcome = judge(np.geomspace(1, 1e-7, 10), spacing=spacing, is_scored=True, tol=2e-7)[0]
     assert outcome.status == "solved" and outcome.score == pytest.approx(7e-7)
     assert outcome.seconds == pytest.approx(0.01)
     assert np.isfinite(np.frombuffer(outcome.trace).reshape(-1, 5)[:, 3]).sum() == scored
