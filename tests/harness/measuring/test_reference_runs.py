@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lrbench
-from lrbench.harness.measuring import driving, referee, reference, stopwatch
+from lrbench.harness.measuring import driving, referee, reference, stopwatch, waiting
 from lrbench.harness.measuring.logbook import Logbook
 from lrbench.harness.measuring.measure import judge_run
 from lrbench.harness.planning.frozen import changed_parts, fingerprint
@@ -16,7 +16,7 @@ from toys import Toy, scripted
 def judge(monkeypatch):
     """Judge errors on a clock that each iterate moves by 1 ms; gives the outcome and the calls."""
     now = [0.0]
-    for module in (driving, stopwatch, referee):
+    for module in (driving, stopwatch, referee, waiting):
         monkeypatch.setattr(module, "perf_counter", lambda: now[0])
 
     def judge(errors, pace=1.0, spacing=0.0, timeout=3.0, is_scored=False, **limits):
